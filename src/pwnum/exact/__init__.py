@@ -1,0 +1,1 @@
+"""Table entries without rounding: in Arb balls, as series, and as expressions."""

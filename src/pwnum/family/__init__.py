@@ -1,0 +1,1 @@
+"""Families of waves: table entries joined to an evaluator."""

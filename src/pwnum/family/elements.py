@@ -1,0 +1,136 @@
+"""Single matrix elements."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwnum._support import require_memory
+from pwnum.family import inputs
+from pwnum.family.family import shared_family
+from pwnum.irreps import labels
+from pwnum.irreps.branching import distance
+from pwnum.irreps.labels import Label, LabelLike
+from pwnum.tables import records, shipped, store
+from pwnum.tables.form import Form, Piece
+
+
+def matrix_element(
+    d: int,
+    pi: LabelLike,
+    rho: LabelLike,
+    sigma: LabelLike,
+    mu: LabelLike,
+    theta: Any = None,
+    *,
+    cos_theta: Any = None,
+    derivative: int = 0,
+    wrt: str | None = None,
+    digits: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+) -> Any:
+    """F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in the irrep pi of Spin(d-1), shaped like theta.
+
+    rho (outgoing) and sigma (incoming) are irreps of Spin(d-2), and mu is one of Spin(d-3). The
+    basis is orthonormal Gelfand-Tsetlin; as theta -> 0+, F has the sign (-1)^(boxes removed on the
+    way from sigma to rho). The options are those of `Family.evaluate`.
+
+    >>> round(float(matrix_element(10, (7, 1), 2, 2, 1, 0.8)), 13)
+    -0.0256937566797
+    """
+    d, pi, rho, sigma, mu = labels.parse_wave(d, pi, rho, sigma, mu)
+    table = shared_family(d, rho, sigma, pi[1:], (mu,)).evaluate(
+        pi[:1] or (0,),
+        theta,
+        cos_theta=cos_theta,
+        derivative=derivative,
+        wrt=wrt,
+        digits=digits,
+        threads=threads,
+        executor=executor,
+    )
+    return table[0, 0]
+
+
+def wigner_d(
+    J: Any, m: Any, m_prime: Any, theta: Any = None, *, cos_theta: Any = None, digits: int | None = None
+) -> Any:
+    """Wigner's d^J_(m m')(theta) = <J m| exp(-i theta J_y) |J m'>, shaped like theta.
+
+    The convention is Condon and Shortley's; docs/conventions.md relates it to `matrix_element`.
+
+    >>> bool(np.isclose(wigner_d("1/2", "1/2", "-1/2", 0.7), -np.sin(0.35)))
+    True
+    """
+    spin = labels.parse_spin(J)
+    if spin < 0:
+        raise ValueError(f"J = {spin} breaks J >= 0")
+    for value, name in ((m, "m"), (m_prime, "m_prime")):
+        helicity = labels.parse_row(value, name)
+        if abs(helicity) > spin:
+            raise ValueError(f"{name} = {helicity} breaks |{name}| <= J = {spin}")
+        if (spin - helicity) % 1:
+            raise ValueError(f"{name} = {helicity} and J = {spin} must differ by an integer")
+    return matrix_element(4, spin, m_prime, m, (), theta, cos_theta=cos_theta, digits=digits)
+
+
+def reduced_function(
+    d: int, pi: LabelLike, rho: LabelLike, sigma: LabelLike, t: Any, y: Any = 0.0, x: Any = 0.0
+) -> Any:
+    """The f(t, y, x) of Burić, Russo and Vichi, for d >= 8 and two rows; t, y and x broadcast.
+
+        f = sum_mu weight_mu (F_mu(t) / c_mu) P_mu(y, x),    t = cos(theta)
+
+    Here F_mu = c_mu theta^e + ..., and P_mu is `derive.gt_polynomial`. The paper fixes f up to a
+    constant only; here the first component has weight 1, and the order of the pair does not matter.
+
+    >>> reduced_function(8, 1, 1, 1, t=0.5, y=[0.0, 2.0])  # t - y
+    array([ 0.5, -1.5])
+    """
+    from pwnum.family.plan import Plan
+    from pwnum.family.tabulate import tabulate
+
+    d, pi, rho, sigma = generic_labels(d, pi, rho, sigma)
+    family = shared_family(d, rho, sigma, pi[1:])
+    angles = inputs.read_angles(None, t)
+    y, x = (_widened(inputs.numeric(value, name)) for value, name in ((y, "y"), (x, "x")))
+    shape = np.broadcast_shapes(angles.given.shape, y.shape, x.shape)
+    require_memory(16 * (3 * int(np.prod(shape, dtype=object)) + len(family.components) * angles.given.size))
+    stored = [store.generic_record(rho, sigma, pi[1:], mu) for mu in family.components]
+    forms = tuple(enumerate(_unnormalised(record, d, rho, sigma) for record in stored))
+    n = np.array([labels.first_row(pi) - family.lowest_spin])
+    plan = Plan(d, [Piece(forms, np.array([0]), n)], (1, len(forms)), is_derivative=False)
+    values = np.empty((1, len(forms), *angles.given.shape), angles.dtype)
+    tabulate(plan, angles, values, None)
+    total = np.zeros(shape, np.result_type(values, y, x))
+    for value, record in zip(values[0], stored, strict=True):
+        terms = records.bivariate(record["P"], d).terms.items()
+        total += value * sum(float(c) * y**i * x**k for (i, k), c in terms)
+    return total[()]
+
+
+def generic_labels(
+    d: int, pi: LabelLike, rho: LabelLike, sigma: LabelLike
+) -> tuple[int, Label, Label, Label]:
+    """Read the labels of a reduced function."""
+    d = labels.parse_dimension(d)
+    pi, rho, sigma = (
+        labels.parse_label(value, name) for value, name in ((pi, "pi"), (rho, "rho"), (sigma, "sigma"))
+    )
+    labels.check_wave(d, pi, rho, sigma)
+    shipped.require_generic(d, rho, sigma, "f(t, y, x)")
+    return d, pi, rho, sigma
+
+
+def _widened(array: NDArray[Any]) -> NDArray[Any]:
+    return array.astype(inputs.COMPLEX if array.dtype.kind == "c" else inputs.FLOAT)
+
+
+def _unnormalised(record: records.Record, d: int, rho: Label, sigma: Label) -> Form:
+    """weight sin(theta)^e (A g + B h)."""
+    (form,) = records.forms(record, d, rho, sigma)
+    factor = records.number(record["weight"], d) * 2 ** distance(rho, sigma)
+    shape = dataclasses.replace(form.shape, binomials=())
+    return Form(shape, factor * abs(factor), form.on_g, form.on_h)

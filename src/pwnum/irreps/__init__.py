@@ -1,0 +1,1 @@
+"""Representation theory of Spin(n): labels, branching, tensor products and the generator."""

@@ -1,0 +1,128 @@
+"""A batch of angles held in SIMD registers, with the arithmetic operators of a number.
+
+`load` gives a batch from a float64 array and a single number from a complex128 array, so one
+kernel source serves both. A batch spans several registers, which hides the latency of a recurrence.
+"""
+
+import operator
+from typing import Any
+
+import llvmlite.binding
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from pwnum.kernels.jit import lowered
+
+WIDTH = 32 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 16
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    blank = ir.Constant(ir.VectorType(value.type, WIDTH), None)
+    first = builder.insert_element(blank, value, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(_INDICES, None))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        both = {left, right}
+        return _LANES if _LANES in both and both <= {_LANES, types.float64} else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = [_spread(builder, argument) for argument in arguments]
+        return getattr(builder, instruction)(*operands, flags=("contract",))
+
+    type_callable(operation)(lambda context: typer)
+    for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
+        lower_builtin(operation, *operands)(emit)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def _batch(array: Any) -> Any:
+    return _LANES if array.dtype == types.float64 else array.dtype
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    batch = context.get_value_type(_batch(array))
+    return builder.bitcast(builder.gep(data, [arguments[1]]), batch.as_pointer())
+
+
+@lowered
+def width(typing_context: Any, array: Any) -> Any:
+    """How many entries of `array` make a batch."""
+    count = WIDTH if _batch(array) == _LANES else 1
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@lowered
+def zeros(typing_context: Any, array: Any) -> Any:
+    """A batch of zeros of the kind that `load(array, ...)` gives."""
+    return _batch(array)(array), lambda context, *_: context.get_constant_null(_batch(array))
+
+
+@lowered
+def load(typing_context: Any, array: Any, start: Any) -> Any:
+    """The batch at a flat index of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments), align=8)
+
+    return _batch(array)(array, types.intp), emit
+
+
+@lowered
+def store(typing_context: Any, array: Any, start: Any, batch: Any) -> Any:
+    """Write a batch at a flat index of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.intp, batch), emit
+
+
+@lowered
+def total(typing_context: Any, batch: Any) -> Any:
+    """The sum over a batch of real numbers, always in the same order."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, half = arguments[0], WIDTH // 2
+        while half:
+            partner = ir.Constant(_INDICES, [lane ^ half for lane in range(WIDTH)])
+            value = builder.fadd(value, builder.shuffle_vector(value, value, partner))
+            half //= 2
+        return builder.extract_element(value, cgutils.int32_t(0))
+
+    return types.float64(_LANES), emit
+
+
+@lowered
+def aligned_start(typing_context: Any, array: Any) -> Any:
+    """The first index of `array` that starts a cache line."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        gap = builder.and_(builder.neg(builder.ptrtoint(data, cgutils.intp_t)), cgutils.intp_t(63))
+        return builder.udiv(gap, cgutils.intp_t(array.dtype.bitwidth // 8))
+
+    return types.intp(array), emit

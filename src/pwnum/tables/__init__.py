@@ -1,0 +1,1 @@
+"""The table format, the shipped tables and the user's cache."""
