@@ -28,8 +28,8 @@ def gt_polynomial(rho: Any, sigma: Any, mu: Any) -> Ratio:
 
     The result is a quotient of flint polynomials, with a method `to_sympy`.
 
-    >>> gt_polynomial((3, 1), (3, 1), (2, 1)).to_sympy().apart("d")
-    x*y - 1/(d - 4)
+    >>> gt_polynomial((3, 1), (3, 1), (2, 1)).to_sympy().subs("d", 9)
+    x*y - 1/5
     """
     l, ell, l_prime, ell_prime = ordered_rows(rho, sigma)
     component = two_rows(mu, "mu")

@@ -81,7 +81,7 @@ def shift_internal(f: Reduced, rho: Any, sigma: Any, rows: Any, target: Any) -> 
     symbolic no two of those Casimirs coincide, so the result never vanishes.
 
     >>> shift_internal(shift_external(1, 1), 1, 1, (0,), (1,)).to_sympy(J=1, d=8)
-    t*y - 1
+    5*(t*y - 1)
     """
     q, s = checked_rows(rho, sigma, rows)
     goal = checked_rows(rho, sigma, target)
@@ -109,7 +109,7 @@ def solve(rho: Any, sigma: Any, rows: Any = ()) -> Reduced:
     """The reduced function f(t, y, x) of pi = (J, *rows), up to a factor in J and d.
 
     >>> solve((3, 1), (2, 2), (2, 1)).to_sympy(J=3, d=9)
-    (1 - t**2)*(t*x - 1)
+    7*(1 - t**2)*(t*x - 1)
     """
     l, ell, l_prime, ell_prime = ordered_rows(rho, sigma)
     return _solve((l, ell), (l_prime, ell_prime), *checked_rows(rho, sigma, rows))

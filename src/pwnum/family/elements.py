@@ -92,7 +92,10 @@ def reduced_function(
     from pwnum.family.plan import Plan
     from pwnum.family.tabulate import tabulate
 
-    d, pi, rho, sigma = generic_labels(d, pi, rho, sigma)
+    d, pi = labels.parse_dimension(d), labels.parse_label(pi, "pi")
+    rho, sigma = labels.parse_label(rho, "rho"), labels.parse_label(sigma, "sigma")
+    labels.check_wave(d, pi, rho, sigma)
+    shipped.require_generic(d, rho, sigma, "f(t, y, x)")
     family = shared_family(d, rho, sigma, pi[1:])
     angles = inputs.read_angles(None, t)
     y, x = (_widened(inputs.numeric(value, name)) for value, name in ((y, "y"), (x, "x")))
@@ -109,19 +112,6 @@ def reduced_function(
         terms = records.bivariate(record["P"], d).terms.items()
         total += value * sum(float(c) * y**i * x**k for (i, k), c in terms)
     return total[()]
-
-
-def generic_labels(
-    d: int, pi: LabelLike, rho: LabelLike, sigma: LabelLike
-) -> tuple[int, Label, Label, Label]:
-    """Read the labels of a reduced function."""
-    d = labels.parse_dimension(d)
-    pi, rho, sigma = (
-        labels.parse_label(value, name) for value, name in ((pi, "pi"), (rho, "rho"), (sigma, "sigma"))
-    )
-    labels.check_wave(d, pi, rho, sigma)
-    shipped.require_generic(d, rho, sigma, "f(t, y, x)")
-    return d, pi, rho, sigma
 
 
 def _widened(array: NDArray[Any]) -> NDArray[Any]:

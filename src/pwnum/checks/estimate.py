@@ -1,0 +1,27 @@
+"""A value with an error estimate, and what it can say about another value."""
+
+from typing import Literal, NamedTuple
+
+
+class Estimate(NamedTuple):
+    """A number and an estimate of its absolute error.
+
+    >>> Estimate(1.0, 1e-15).verdict(1.0, 1e-12), Estimate(1.0, 1e-3).verdict(1.0, 1e-12)
+    ('agree', 'inconclusive')
+    """
+
+    value: complex
+    error: float
+
+    def verdict(self, candidate: complex, tolerance: float) -> Literal["agree", "disagree", "inconclusive"]:
+        """Whether `candidate` lies within `tolerance` of the truth, where the error allows saying so.
+
+        >>> Estimate(1.0, 1e-3).verdict(2.0, 1e-12)
+        'disagree'
+        """
+        gap = abs(candidate - self.value)
+        if gap + self.error <= tolerance:
+            return "agree"
+        if candidate != candidate or gap > tolerance + self.error:
+            return "disagree"
+        return "inconclusive"

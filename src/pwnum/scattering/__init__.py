@@ -1,0 +1,1 @@
+"""From particles to partial waves: vertices, symmetries and polarisations."""

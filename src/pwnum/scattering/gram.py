@@ -1,0 +1,163 @@
+"""Exact SO(d-3)-invariant structures for d >= 6, as polynomials in dot products.
+
+Vectors 0 and 1 are the transverse polarisations of the incoming pair, 2 and 3 those of the outgoing
+pair, and 4 is the axis e2. For tensors of ranks (a, b) in the two-row irreps rho and sigma,
+
+    T = sum_(m in mu) <w3 w4 | rho, mu, m> <sigma, mu, m | w1 w2>.
+
+T starts from its term without traces, which is fixed by the shapes of the three diagrams and has
+the Gelfand-Tsetlin sign. Casimir operators then project out everything of fewer boxes.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+
+Rows: TypeAlias = tuple[int, int]
+AXIS = 4
+#: The variables: every dot product but AXIS . AXIS = 1.
+PAIRS = [(i, j) for i in range(4) for j in range(i, 5)]
+_RING = fmpq_mpoly_ctx.get([f"g{i}{j}" for i, j in PAIRS], "lex")
+_ZERO, _ONE = _RING.constant(0), _RING.constant(1)
+_ON_NULL_VECTORS = {f"g{i}{i}": 0 for i in range(4)}
+INCOMING, OUTGOING = (0, 1), (2, 3)
+
+
+class Side(NamedTuple):
+    """Two traceless tensors of the given ranks, coupled to a diagram of two rows."""
+
+    ranks: Rows
+    rows: Rows
+
+
+def _dot(i: int, j: int) -> fmpq_mpoly:
+    return _ONE if i == j == AXIS else _RING.gen(PAIRS.index((min(i, j), max(i, j))))
+
+
+def _partial(f: fmpq_mpoly, i: int, j: int) -> fmpq_mpoly:
+    """The coefficient of vector j in the gradient with respect to vector i."""
+    return f.derivative(PAIRS.index((min(i, j), max(i, j)))) * (2 if i == j else 1)
+
+
+def _contract(f: fmpq_mpoly, i: int, j: int, n: int) -> fmpq_mpoly:
+    """(d/dw_i . d/dw_j) f in n dimensions."""
+    total = n * _partial(f, i, j)
+    for first in range(5):
+        slope = _partial(f, i, first)
+        if not slope.is_zero():
+            total += sum(_dot(first, second) * _partial(slope, j, second) for second in range(5))
+    return total
+
+
+def _casimir(f: fmpq_mpoly, moving: Sequence[int], fixed: Sequence[int], n: int) -> fmpq_mpoly:
+    """The Casimir of SO(n), rotating the `moving` vectors against the `fixed` ones."""
+    total = _ZERO
+    for i, first in itertools.product(moving, fixed):
+        slope = _partial(f, i, first)
+        if not slope.is_zero():
+            total += (n - 1) * _dot(i, first) * slope
+            for j, second in itertools.product(moving, fixed):
+                weight = _dot(i, second) * _dot(j, first) - _dot(i, j) * _dot(first, second)
+                total += weight * _partial(slope, j, second)
+    return total
+
+
+def _isolate(
+    f: fmpq_mpoly, rows: Rows, moving: Sequence[int], fixed: Sequence[int], n: int, *, null: bool
+) -> fmpq_mpoly:
+    """The part of f in the irrep `rows`, given that the rest lies in diagrams inside it."""
+
+    def eigenvalue(first: int, second: int) -> int:
+        return first * (first + n - 2) + second * (second + n - 4)
+
+    inside = itertools.product(range(rows[0] + 1), range(rows[1] + 1))
+    lower = {eigenvalue(i, j) for i, j in inside if i >= j and (sum(rows) - i - j) % 2 == 0}
+    for value in lower - {eigenvalue(*rows)}:
+        f = (_casimir(f, moving, fixed, n) - value * f) / (eigenvalue(*rows) - value)
+        f = f.subs(_ON_NULL_VECTORS) if null else f
+    return f
+
+
+def _traceless(f: fmpq_mpoly, i: int, rank: int, n: int) -> fmpq_mpoly:
+    total = term = f
+    for k in range(1, rank // 2 + 1):
+        term = _contract(term, i, i, n) / (-2 * k * (n + 2 * rank - 2 - 2 * k))
+        total += _dot(i, i) ** k * term
+    return total
+
+
+def _leading_form(side: Side, mu: Rows, vectors: Rows) -> list[fmpq_mpoly]:
+    """Entry p multiplies the mu-tensor that takes p of its free boxes from the first vector."""
+    z_first, z_second = _dot(vectors[0], AXIS), _dot(vectors[1], AXIS)
+    form = [_ZERO] * (mu[0] - mu[1] + 2)
+    columns = side.rows[1] - mu[1]  # columns of two boxes that hold the axis
+    for k in range(columns + 1):
+        along_axis = z_first ** (side.rows[0] - mu[0] + columns - k) * (-z_second) ** k
+        form[mu[0] - side.rows[1] + k] = math.comb(columns, k) * along_axis
+    for _ in range(side.rows[0] - side.ranks[0] + _traces(side)):  # hand boxes to the second vector
+        form = [
+            z_second * _partial(form[p], vectors[0], AXIS) + (p + 1) * form[p + 1]
+            for p in range(len(form) - 1)
+        ] + [_ZERO]
+    return form[:-1]
+
+
+def _traces(side: Side) -> int:
+    return (sum(side.ranks) - sum(side.rows)) // 2
+
+
+def _pairing(p: int, q: int, free: int) -> fmpq_mpoly:
+    """The contraction of an incoming and an outgoing symmetric tensor with `free` boxes."""
+    total = _ZERO
+    for k in range(max(0, p + q - free), min(p, q) + 1):
+        term = _dot(0, 2) ** k * _dot(0, 3) ** (p - k) * _dot(1, 2) ** (q - k) * _dot(1, 3) ** (free - p - q + k)
+        total += term * fmpq(math.comb(p, k) * math.comb(free - p, q - k), math.comb(free, q))
+    return total
+
+
+@functools.lru_cache(maxsize=4096)
+def unnormalised(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_mpoly:
+    """T for irreps of O(n) and O(n-1), times a positive factor for each side."""
+    forms = _leading_form(incoming, mu, INCOMING), _leading_form(outgoing, mu, OUTGOING)
+    f = _ZERO
+    for (p, first), (q, second) in itertools.product(*map(enumerate, forms)):
+        f += first * second * _pairing(p, q, mu[0] - mu[1])
+    f *= (_dot(0, 2) * _dot(1, 3) - _dot(0, 3) * _dot(1, 2)) ** mu[1]
+    # So far the dot products leave out the axis.
+    f = _isolate(f, mu, INCOMING, OUTGOING, n - 1, null=False)
+    f = f.compose(*(_dot(i, j) - int(j != AXIS) * _dot(i, AXIS) * _dot(j, AXIS) for i, j in PAIRS))
+    # Traces of a single vector are dropped meanwhile, and restored at the end.
+    f = f.subs(_ON_NULL_VECTORS)
+    for side, own, other in ((incoming, INCOMING, OUTGOING), (outgoing, OUTGOING, INCOMING)):
+        f = _isolate(f, side.rows, own, (*other, AXIS), n, null=True) * _dot(*own) ** _traces(side)
+    for i, rank in enumerate(incoming.ranks + outgoing.ranks):
+        f = _traceless(f, i, rank, n)
+    return f
+
+
+@functools.lru_cache(maxsize=4096)
+def trace(n: int, side: Side, mu: Rows) -> fmpq:
+    """The trace of `unnormalised` between equal sides."""
+    f = unnormalised(n, side, side, mu)
+    for i, rank in enumerate(side.ranks):
+        for _ in range(rank):
+            f = _contract(f, i, i + 2, n)
+        f /= math.factorial(rank) ** 2
+    return f.leading_coefficient()
+
+
+def pfaffian(f: fmpq_mpoly, moving: Rows, fixed: Sequence[int]) -> dict[tuple[int, ...], fmpq_mpoly]:
+    """epsilon(w_i, w_j, d/dw_i, d/dw_j) f in four dimensions, by the vectors inside epsilon.
+
+    On the irrep (l, ell) of SO(4) this operator is (l + 1) ell.
+    """
+    i, j = moving
+    return {
+        (i, j, first, second): _partial(_partial(f, i, first), j, second)
+        - _partial(_partial(f, i, second), j, first)
+        for first, second in itertools.combinations(fixed, 2)
+    }

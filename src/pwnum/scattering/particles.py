@@ -1,0 +1,103 @@
+"""External particles."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+from pwnum.irreps import labels
+from pwnum.irreps.branching import mirror, restrict
+from pwnum.irreps.labels import Label, LabelLike, show
+
+NAMED_SPINS = {"scalar": 0, "photon": 1, "graviton": 2}
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Particle:
+    """A particle, by the irrep of its little group: Spin(d-2) if massless, Spin(d-1) if massive.
+
+    Args:
+        spin: a number, or the rows of the irrep, such as (1, 1) for a 2-form. A massless particle
+            in d = 4 has both helicities, +spin and -spin.
+        mass: zero or positive.
+        parity: the intrinsic parity, +1 for a true tensor and -1 for a pseudotensor.
+        name: tells apart species that are otherwise equal. Equal particles are identical.
+
+    >>> Particle("3/2", mass=2)
+    Particle(spin=(Fraction(3, 2),), mass=2.0, parity=1, name='')
+    """
+
+    spin: Label
+    mass: float
+    parity: int
+    name: str
+
+    def __init__(self, spin: LabelLike, mass: float = 0.0, *, parity: Any = 1, name: str = "") -> None:
+        if not isinstance(mass, numbers.Real) or not 0 <= mass < math.inf:
+            raise ValueError(f"mass = {mass!r} must be a finite number >= 0")
+        if parity not in (1, -1, "+", "-"):
+            raise ValueError(f"parity = {parity!r} must be +1 or -1")
+        object.__setattr__(self, "spin", labels.parse_label(spin, "spin"))
+        object.__setattr__(self, "mass", float(mass))
+        object.__setattr__(self, "parity", 1 if parity in (1, "+") else -1)
+        object.__setattr__(self, "name", str(name))
+
+
+def read_particles(d: int, particles: Any) -> tuple[Particle, ...]:
+    """Four particles that exist in d dimensions, from one or four names or `Particle`s."""
+    given = list(particles) if isinstance(particles, list | tuple) else [particles] * 4
+    if len(given) != 4:
+        raise ValueError(f"a process has four particles, not {len(given)}")
+    four = tuple(_read_particle(d, particle) for particle in given)
+    if sum(labels.is_spinor(particle.spin) for particle in four) % 2:
+        raise ValueError("an odd number of the four particles are fermions, so there is no amplitude")
+    return four
+
+
+def _read_particle(d: int, particle: Any) -> Particle:
+    if isinstance(particle, str) and particle in NAMED_SPINS:
+        particle = Particle(NAMED_SPINS[particle])
+    if not isinstance(particle, Particle):
+        raise ValueError(
+            f"unknown particle {particle!r}: give one of {', '.join(NAMED_SPINS)}, or a Particle"
+        )
+    labels.check_irrep(particle.spin, little_group(d, particle), "spin")
+    labels.check_vertex_limits(particle.spin, d, "spin")
+    if d == 4 and particle.spin and particle.spin[0] < 0:
+        raise ValueError(
+            f"spin = {show(particle.spin)} breaks spin >= 0; in d = 4 a particle has both helicities"
+        )
+    return particle
+
+
+def little_group(d: int, particle: Particle) -> int:
+    """The n of the particle's Spin(n)."""
+    return d - 1 if particle.mass else d - 2
+
+
+def is_chiral(d: int, particle: Particle) -> bool:
+    """Whether a reflection turns the particle into another one."""
+    return d > 4 and particle.spin != mirror(particle.spin, little_group(d, particle))
+
+
+def transverse_irreps(d: int, particle: Particle, *, backwards: bool) -> list[Label]:
+    """The particle's states under the Spin(d-2) of rotations about e1, as it moves along +-e1.
+
+    Turning a massless particle around mirrors its irrep: helicity h along -e1 has weight -h.
+    """
+    if particle.mass:
+        return restrict(d - 1, particle.spin)
+    if d == 4:
+        return sorted({particle.spin, mirror(particle.spin, 2)})
+    return [mirror(particle.spin, d - 2) if backwards else particle.spin]
+
+
+def tensor_rank(d: int, particle: Particle) -> int:
+    """k, for a particle whose polarisation is e^k."""
+    if len(particle.spin) > 1 or labels.is_spinor(particle.spin):
+        advice = "give the amplitude by helicity instead" if d == 4 else "this is not supported in d > 4"
+        raise ValueError(
+            f"spin = {show(particle.spin)} is a spinor or has several rows, so it has no "
+            f"polarisation vector; {advice}"
+        )
+    return int(labels.first_row(particle.spin))
