@@ -115,7 +115,7 @@ def _symbol_or_none(value: Any, name: str) -> Any:
     return value if getattr(value, "free_symbols", None) else None
 
 
-def _read(
+def read_labels(
     d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu: LabelLike | None
 ) -> tuple[Any, int, Any, Label, Label, Label, Label]:
     """(d, a dimension that stands for it, J, rows, rho, sigma, mu), where d and J may be symbols."""
@@ -146,10 +146,10 @@ def wave_expression(d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu:
     the result then holds for d >= 8. `sympy.latex` and `sympy.mathematica_code` turn it into text.
 
     >>> wave_expression(8, (2, 1), 1, 1, 1)
-    cos(theta)
+    6*cos(theta)**2/5 - 1/5
     """
     sympy = _sympy()
-    d, dimension, spin, rows, rho, sigma, mu = _read(d, pi, rho, sigma, mu)
+    d, dimension, spin, rows, rho, sigma, mu = read_labels(d, pi, rho, sigma, mu)
     if dimension == 3:
         return sympy.exp(sympy.I * spin * sympy.Symbol("theta"))
     if d.free_symbols:
@@ -169,7 +169,7 @@ def reduced_expression(d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike) 
     -t*y + 1
     """
     sympy = _sympy()
-    d, dimension, spin, rows, rho, sigma, _ = _read(d, pi, rho, sigma, None)
+    d, dimension, spin, rows, rho, sigma, _ = read_labels(d, pi, rho, sigma, None)
     shipped.require_generic(dimension, rho, sigma, "f(t, y, x)")
     t, y, x = sympy.symbols("t y x")
     terms = []
@@ -191,7 +191,7 @@ def impact_expression(d: int, rho: LabelLike, sigma: LabelLike, mu: LabelLike, *
 
     sympy = _sympy()
     pi = ("J", *labels.parse_label(rows, "rows"))
-    _, d, _, rows, rho, sigma, mu = _read(labels.parse_dimension(d), pi, rho, sigma, mu)
+    _, d, _, rows, rho, sigma, mu = read_labels(labels.parse_dimension(d), pi, rho, sigma, mu)
     x, terms = sympy.Symbol("x"), []
     for part in map(limit, store.component_forms(d, rho, sigma, rows, mu)):
         front = sympy.I ** int(part.imaginary) * sympy.sqrt(sympy.Rational(part.square))

@@ -77,6 +77,18 @@ def couplings(d: int, particles: tuple[Particle, ...], identical: bool, parity: 
     return tuple(sorted(found, key=lambda coupling: coupling.rows))
 
 
+def towers(all_couplings: Iterable[Coupling], *, by_parity: bool) -> Iterator[tuple[list[Coupling], Row, int]]:
+    """(couplings, first J, step) for each tower, after the single low spins (step 0) that lack some."""
+    groups: dict[Any, list[Coupling]] = defaultdict(list)
+    for coupling in all_couplings:
+        groups[coupling.rows, coupling.first % coupling.step, by_parity and coupling.outgoing.parity].append(coupling)
+    for group in groups.values():
+        spin, last = min(one.first for one in group), max(one.first for one in group)
+        while spin <= last:
+            yield [one for one in group if one.first <= spin], spin, group[0].step if spin == last else 0
+            spin += group[0].step
+
+
 class Vertices(tuple[Vertex, ...]):
     """The vertices of one exchange. Matrices are [outgoing, incoming], in these orders.
 

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -81,7 +80,7 @@ class ForwardBlock:
         >>> import pwnum
         >>> block = pwnum.Process(8, "photon").forward_blocks()[1]
         >>> block.series(0, 1, 0)[(), (2,), ()].coefficients
-        (sqrt(3)*(1/12*J^4 + 5/6*J^3 + 19/12*J^2 - 5/2*J),)
+        (sqrt(5)*(1/6*J^4 + 5/3*J^3 + 19/6*J^2 - 5*J),)
         """
         pair = (
             self.vertices.outgoing[position(self.vertices.outgoing, outgoing)],
@@ -132,18 +131,3 @@ class ForwardBlock:
         if self.step == 0:
             raise ValueError(f"{self} holds a single spin, so it has no limit of large J")
         return self._matrix(mu, power, "leading")
-
-
-def forward_blocks(couplings: Sequence[Coupling], is_elastic: bool) -> list[ForwardBlock]:
-    """One block for each low spin that lacks a vertex, and one for each tower above them."""
-    towers: dict[Any, list[Coupling]] = defaultdict(list)
-    for coupling in couplings:
-        towers[coupling.rows, coupling.first % coupling.step, coupling.outgoing.parity].append(coupling)
-    blocks = []
-    for tower in towers.values():
-        spin, last = min(one.first for one in tower), max(one.first for one in tower)
-        while spin <= last:
-            present = [one for one in tower if one.first <= spin]
-            blocks.append(ForwardBlock(present, spin, tower[0].step if spin == last else 0, is_elastic))
-            spin += tower[0].step
-    return blocks

@@ -12,7 +12,7 @@ from pwnum.family import inputs
 from pwnum.irreps import labels
 from pwnum.irreps.labels import Label, LabelLike, halve, show
 from pwnum.scattering import counting, frames
-from pwnum.scattering.couplings import Coupling, Vertices, couplings, exchange_table
+from pwnum.scattering.couplings import Coupling, Vertices, couplings, exchange_table, towers
 from pwnum.scattering.particles import Particle, is_chiral, read_particles
 from pwnum.scattering.vertices import position
 from pwnum.scattering.waves import BlockSequence, Waves
@@ -299,9 +299,9 @@ class Process:
         [<ForwardBlock J = 0, rows = (), vertices ['(0)']>,
          <ForwardBlock J = 2*x + 2, rows = (), vertices ['(0)', '(2)']>]
         """
-        from pwnum.scattering.forward import forward_blocks
+        from pwnum.scattering.forward import ForwardBlock
 
-        return forward_blocks(self._couplings, self.is_elastic)
+        return [ForwardBlock(*tower, self.is_elastic) for tower in towers(self._couplings, by_parity=True)]
 
     def _require_four_dimensions(self) -> None:
         if self.d != 4:

@@ -90,7 +90,8 @@ class Waves(Mapping[Label, WaveMatrix]):
     """A mapping from pi to its `WaveMatrix`, so `waves[pi][out, in]` is (components, *theta.shape).
 
     `blocks` holds the same numbers as whole arrays over J. `theta` holds the angles, or their
-    cosines if `by_cosine`. `digits` is None for float64.
+    cosines if `by_cosine`. `digits` is None for float64. A file on a Gauss grid also brings its
+    quadrature `weights`.
 
     >>> import pwnum
     >>> pwnum.Process(4, "scalar").waves(cos_theta=[0.0, 1.0], j_max=2)[2][0, 0]
@@ -105,6 +106,7 @@ class Waves(Mapping[Label, WaveMatrix]):
     by_cosine: bool
     digits: int | None
     blocks: Sequence[WaveBlock]
+    weights: NDArray[Any] | None = None
 
     @functools.cached_property
     def _places(self) -> ByExchange[list[tuple[WaveBlock, int]]]:

@@ -1,0 +1,8 @@
+"""Input for positivity solvers, and their results. See docs/solvers.md."""
+
+from pwnum.bootstrap.arrays import Arrays
+from pwnum.bootstrap.program import Program
+from pwnum.bootstrap.solution import Solution
+from pwnum.exact.polynomial import Polynomial
+
+__all__ = ["Arrays", "Polynomial", "Program", "Solution"]

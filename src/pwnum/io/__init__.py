@@ -1,0 +1,1 @@
+"""Files: grids of angles in, tables of waves out."""

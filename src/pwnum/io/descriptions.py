@@ -1,0 +1,44 @@
+"""Labels, particles and vertices as JSON, and back. A half-integer is a number such as 1.5."""
+
+from typing import Any
+
+from pwnum.irreps.labels import Label, parse_label
+from pwnum.scattering.channels import Channel
+from pwnum.scattering.particles import Particle
+from pwnum.scattering.vertices import Vertex
+
+
+def describe_label(label: Label) -> list[int | float]:
+    """The rows."""
+    return [row if isinstance(row, int) else float(row) for row in label]
+
+
+def read_label(rows: list[Any]) -> Label:
+    """The inverse of `describe_label`."""
+    return parse_label(rows, "a label")
+
+
+def describe_particle(particle: Particle) -> dict[str, Any]:
+    """The arguments of `Particle`."""
+    spin = describe_label(particle.spin)
+    return {"spin": spin, "mass": particle.mass, "parity": particle.parity, "name": particle.name}
+
+
+def describe_vertex(vertex: Vertex) -> dict[str, Any]:
+    """The fields of a vertex."""
+    terms = [
+        {name: describe_label(getattr(channel, name)) for name in ("irrep", "first", "second")}
+        | {"copy": channel.copy, "sign": sign}
+        for channel, sign in vertex.terms
+    ]
+    irrep = describe_label(vertex.irrep)
+    return {"irrep": irrep, "multiplicity": vertex.multiplicity, "parity": vertex.parity, "terms": terms}
+
+
+def read_vertex(fields: dict[str, Any]) -> Vertex:
+    """The inverse of `describe_vertex`."""
+    terms = tuple(
+        (Channel(read_label(t["irrep"]), read_label(t["first"]), read_label(t["second"]), t["copy"]), t["sign"])
+        for t in fields["terms"]
+    )
+    return Vertex(read_label(fields["irrep"]), fields["multiplicity"], fields["parity"], terms)

@@ -1,0 +1,152 @@
+"""Files of waves. docs/formats.md defines the format."""
+
+import json
+import os
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import pwnum
+from pwnum._support import atomic_path, progress
+from pwnum.io import containers
+from pwnum.io.descriptions import describe_label, describe_particle, describe_vertex, read_label, read_vertex
+from pwnum.scattering.particles import Particle
+from pwnum.scattering.waves import WaveBlock, Waves
+
+FORMAT, FORMAT_VERSION = "pwnum-waves", 1
+CONVENTION = (
+    "F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in the irrep pi = (J, *rows) of Spin(d-1), with "
+    "rho outgoing and sigma incoming. Orthonormal Gelfand-Tsetlin basis; L12 is positive where it "
+    "adds a box. A block has shape (spins, components, angles). A vertex that holds an irrep and "
+    "its mirror image weights each by its sign over sqrt(2)."
+)
+#: Decimal strings carry this many digits beyond the certain ones.
+GUARD_DIGITS = 2
+
+
+def _as_text(values: NDArray[Any], digits: int) -> NDArray[Any]:
+    """Decimal strings, as "re" or "re im"."""
+    import mpmath
+
+    def text(value: Any) -> str:
+        if isinstance(value, str):
+            return value.strip()
+        with mpmath.workdps(digits + 5):
+            number = mpmath.mpmathify(value)
+        parts = (number.real, number.imag) if isinstance(number, mpmath.mpc) else (number,)
+        return " ".join(mpmath.nstr(part, digits, strip_zeros=True) for part in parts)
+
+    return np.array([text(value) for value in values.flat], "S").reshape(values.shape)
+
+
+def _from_text(values: NDArray[Any], digits: int) -> NDArray[Any]:
+    import mpmath
+
+    def number(text: str) -> Any:
+        with mpmath.workdps(max(digits + 5, len(text))):
+            return mpmath.mpc(*text.split()) if " " in text else mpmath.mpf(text)
+
+    return np.array([number(value.decode()) for value in values.flat], object).reshape(values.shape)
+
+
+def _store_block(store: Callable[..., None], index: int, block: WaveBlock, digits: int | None) -> dict[str, Any]:
+    names = {"values": f"values_{index:04d}", "spins": f"spins_{index:04d}"}
+    store(names["values"], _as_text(block.values, digits + GUARD_DIGITS) if digits else block.values)
+    store(names["spins"], block.spins)
+    return names | {
+        "rows": describe_label(block.rows),
+        "outgoing": describe_vertex(block.outgoing),
+        "incoming": describe_vertex(block.incoming),
+        "components": [
+            dict(zip(("rho", "sigma", "mu"), map(describe_label, component), strict=True))
+            for component in block.components
+        ],
+    }
+
+
+def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False) -> None:
+    """Write the result of `Process.waves` to .npz, or to HDF5 if the name ends in .h5.
+
+    The file holds the labels, the angles, the convention and a format version, and one array of
+    shape (spins, components, *theta.shape) for each block. It appears whole or not at all.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(f"{folder}/w.npz", pwnum.Process(4, "scalar").waves([0.0], 2))
+    ...     with np.load(f"{folder}/w.npz") as file:
+    ...         file["spins_0000"]
+    array([0, 2])
+    """
+    hdf5, digits = containers.is_hdf5_name(Path(path)), waves.digits
+    with atomic_path(path, overwrite=overwrite) as temporary, containers.writer(temporary, hdf5=hdf5) as store:
+        store("format_version", np.array(FORMAT_VERSION))
+        grids = {"cos_theta" if waves.by_cosine else "theta": waves.theta, "weights": waves.weights}
+        for name, grid in grids.items():
+            if grid is not None:  # waves magnify an error in the angle, so it gets more digits
+                store(name, _as_text(grid, 2 * digits + 20) if digits else grid)
+        indices = progress(range(len(waves.blocks)), "writing waves")
+        metadata = {
+            "format": FORMAT,
+            "written_by": f"pwnum {pwnum.__version__}",
+            "convention": CONVENTION,
+            "d": waves.d,
+            "particles": [describe_particle(particle) for particle in waves.particles],
+            "identical": waves.identical,
+            "parity": waves.parity,
+            "digits": digits,
+            "blocks": [_store_block(store, i, waves.blocks[i], digits) for i in indices],
+        }
+        store("metadata", np.array(json.dumps(metadata)))
+
+
+def load(path: str | os.PathLike[str]) -> Waves:
+    """Read a file of `save` or of `pwnum waves`; `waves[pi][out, in]` is (components, *theta.shape).
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(f"{folder}/w.npz", pwnum.Process(4, "scalar").waves([0.0], 2))
+    ...     load(f"{folder}/w.npz")[2][0, 0]
+    array([[1.]])
+    """
+    try:
+        arrays = containers.read_all(Path(path))
+        version, metadata = int(arrays["format_version"]), json.loads(arrays["metadata"].item())
+        if metadata["format"] != FORMAT:
+            raise ValueError(f"its format is {metadata['format']!r}")
+        if version == FORMAT_VERSION:
+            return _waves(arrays, metadata)
+    except (FileNotFoundError, PermissionError, IsADirectoryError):
+        raise
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError, OSError) as error:
+        raise ValueError(f"{path} is not a whole file of pwnum waves ({error!r})") from None
+    raise ValueError(f"{path} has format version {version}, which needs a newer pwnum")
+
+
+def _waves(arrays: dict[str, NDArray[Any]], metadata: dict[str, Any]) -> Waves:
+    digits, by_cosine = metadata["digits"], "cos_theta" in arrays
+
+    def numbers(name: str) -> NDArray[Any]:
+        return _from_text(arrays[name], digits) if digits else arrays[name]
+
+    theta = numbers("cos_theta" if by_cosine else "theta")
+    blocks = tuple(
+        WaveBlock(
+            read_label(block["rows"]),
+            read_vertex(block["outgoing"]),
+            read_vertex(block["incoming"]),
+            tuple((read_label(c["rho"]), read_label(c["sigma"]), read_label(c["mu"])) for c in block["components"]),
+            arrays[block["spins"]],
+            numbers(block["values"]),
+        )
+        for block in metadata["blocks"]
+    )
+    for block in blocks:
+        if block.values.shape != (len(block.spins), len(block.components), *theta.shape):
+            raise ValueError(f"a block has shape {block.values.shape}, against its labels")
+    particles = tuple(Particle(**fields) for fields in metadata["particles"])
+    weights = numbers("weights") if "weights" in arrays else None
+    return Waves(metadata["d"], particles, metadata["identical"], metadata["parity"], theta, by_cosine, digits, blocks, weights)
