@@ -1,6 +1,7 @@
 """Turning exact forms into the arrays that kernels take."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pwnum.kernels import END
 from pwnum.tables.form import Form, Shape
 from pwnum.tables.polynomial import Bivariate, Powers
 
@@ -96,9 +98,8 @@ class Stack:
         self.owners = np.repeat(np.arange(len(forms)), np.diff(self._bounds[::2]))
         header = [self.shape.a, self.shape.b, uses_parity, len(basis), len(forms)]
         flat_basis = [power for pair in basis for power in pair]
-        self.layout = np.array(
-            [*header, *flat_basis, *self._bounds, *map(basis.index, powers)], np.int64
-        )
+        groups = [[*map(basis.index, powers[low:high]), END] for low, high in itertools.pairwise(self._bounds)]
+        self.layout = np.array([*header, *flat_basis, *itertools.chain(*groups)], np.int64)
 
     def norms(self, n: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:
         """What multiplies the integer terms, as mantissas and binary exponents (spins, components)."""

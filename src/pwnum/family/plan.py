@@ -51,7 +51,8 @@ class Pass:
         if min(shape.a, shape.b) < 0 or np.abs(self._exponents).max() > _RANGE // 2 or shape.drop > 8:
             return 0.0
         norms = np.ldexp(self._mantissas, self._exponents)
-        self.coefficients = self.stack.floats(self.piece.n) * norms[:, self.stack.owners]
+        self.coefficients = self.stack.floats(self.piece.n)
+        self.coefficients *= norms[:, self.stack.owners]
         # On [-1, 1] the envelope of g spans less than binom(top + weight + 1, top), either way.
         weight = max(self.alpha, self.beta) + 1
         spread = (math.lgamma(top + weight + 1) - math.lgamma(top + 1) - math.lgamma(weight + 1)) / math.log(2)

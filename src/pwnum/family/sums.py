@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwnum.family.plan import Pass, Plan
-from pwnum.family.tabulate import block, check_roots, chunks, thread_count, warn_of_overflow
+from pwnum.family.tabulate import ANGLES_PER_CALL, block, check_roots, chunks, thread_count, warn_of_overflow
 from pwnum.kernels import sums
-from pwnum.kernels.geometry import step_factors
+from pwnum.kernels.geometry import fill_grid, new_grid, step_factors
+from pwnum.kernels.lanes import WIDTH
 from pwnum.kernels.threads import run
 
 _WORK_PER_CALL = 1 << 27
@@ -33,6 +34,14 @@ class _Fused:
         self.columns = one.columns[one.stack.owners]
         self.is_dense = bool(np.array_equal(one.degrees, np.arange(len(self.steps))))
         self.cost = len(self.steps) * len(self.columns)
+
+    def grid(self, angles: NDArray[Any], by_cosine: bool, unsafe: NDArray[np.bool_]) -> tuple[Any, int]:
+        """The grid and its stride. Angles that it leaves out are marked in `unsafe`."""
+        one, places = self.one, np.empty(angles.size, np.int64)
+        grid, stride = new_grid(one.stack.basis_count, angles.size, np.float64)
+        count = fill_grid(angles, by_cosine, one.largest_cosine, one.stack.layout, grid, stride, places)
+        unsafe[places[:count]] = True
+        return grid, stride
 
     def weights(self, coefficients: NDArray[Any]) -> NDArray[np.complex128]:
         """The weight (terms, degrees) of each Jacobi polynomial."""
@@ -74,14 +83,10 @@ def synthesize(
     def fill(chunk: slice) -> None:
         unsafe = np.full(chunk.stop - chunk.start, fused is None)
         for part, part_weights in zip(fused or (), weights, strict=True):
-            one, flags = part.one, np.empty(unsafe.size, bool)
-            values = np.zeros((len(one.columns), unsafe.size), np.complex128)
-            sums.synthesize(
-                angles[chunk], by_cosine, one.largest_cosine, one.stack.layout, part.steps,
-                part_weights, values, np.empty(sums.workspace_size(one.stack.basis_count)), flags,
-            )  # fmt: skip
-            out[one.columns, chunk] += values
-            unsafe |= flags
+            values = np.zeros((len(part.one.columns), unsafe.size), np.complex128)
+            grid, stride = part.grid(angles[chunk], by_cosine, unsafe)
+            sums.synthesize(grid, stride, part.one.stack.layout, part.steps, part_weights, values)
+            out[part.one.columns, chunk] += values
         if unsafe.any():
             for places, table in _blocks(plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine):
                 terms = table * coefficients[:, :, None]
@@ -89,7 +94,7 @@ def synthesize(
 
     cost = 10 + sum(part.cost for part in fused) if fused else plan.cost * 8
     threads = thread_count(threads, cost * angles.size)
-    size = min(max(32, _WORK_PER_CALL // cost), -(-angles.size // threads))
+    size = min(max(32, _WORK_PER_CALL // cost), ANGLES_PER_CALL, -(-angles.size // threads))
     run(fill, chunks(angles.size, max(size, 1)), threads)
     return out
 
@@ -104,11 +109,13 @@ def adjoint(
     def over(chunk: slice) -> NDArray[np.complex128]:
         result = np.zeros(plan.shape, np.complex128)
         unsafe = np.full(chunk.stop - chunk.start, fused is None)
-        moments = [_moments(part, values[:, chunk], angles[chunk], by_cosine, unsafe) for part in fused or ()]
-        if len(moments) > 1 and unsafe.any():  # an angle must be left out of every pass or of none
-            kept = np.where(unsafe, 0, values[:, chunk])
-            moments = [_moments(part, kept, angles[chunk], by_cosine, unsafe) for part in fused or ()]
-        for part, moment in zip(fused or (), moments, strict=True):
+        grids = [part.grid(angles[chunk], by_cosine, unsafe) for part in fused or ()]
+        kept = np.where(unsafe, 0j, values[:, chunk])  # an angle is left out of every pass or of none
+        for part, (grid, stride) in zip(fused or (), grids, strict=True):
+            moment = np.empty((len(part.columns), len(part.steps)), np.complex128)
+            work = np.empty((2 * len(part.steps) + 1) * WIDTH)
+            data = np.ascontiguousarray(kept[part.one.columns], np.complex128)
+            sums.adjoint(grid, stride, part.one.stack.layout, part.steps, data, moment, work)
             terms = part.factors.conj() * (moment if part.is_dense else moment[:, part.one.degrees])
             for column, term in zip(part.columns, terms, strict=True):
                 result[part.one.piece.rows, column] += term
@@ -125,17 +132,3 @@ def adjoint(
         for partial in run(over, runs[batch], threads):
             total += partial
     return total
-
-
-def _moments(
-    part: _Fused, values: NDArray[Any], angles: NDArray[Any], by_cosine: bool, unsafe: NDArray[Any]
-) -> NDArray[np.complex128]:
-    one, flags = part.one, np.empty(angles.size, bool)
-    moments = np.empty((len(part.columns), len(part.steps)), np.complex128)
-    work = np.empty(sums.workspace_size(one.stack.basis_count, len(part.steps)))
-    sums.adjoint(
-        angles, by_cosine, one.largest_cosine, one.stack.layout, part.steps,
-        np.ascontiguousarray(values[one.columns], np.complex128), moments, work, flags,
-    )  # fmt: skip
-    unsafe |= flags
-    return moments

@@ -1,5 +1,6 @@
 """Filling a table of waves in float64: the fast kernel, then the careful one, then Arb."""
 
+import itertools
 import warnings
 from typing import Any
 
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from pwnum.family.inputs import Angles
 from pwnum.family.plan import Pass, Plan
 from pwnum.kernels import table
+from pwnum.kernels.geometry import fill_grid, new_grid
+from pwnum.kernels.lanes import CACHE_LINE, WIDTH
 from pwnum.kernels.threads import default_threads, run
 from pwnum.tables.form import Piece
 
@@ -17,15 +20,20 @@ from pwnum.tables.form import Piece
 _WORK_PER_CALL = 1 << 24
 #: Less work than this is done before a second thread has woken.
 _WORK_PER_THREAD = 1 << 19
+#: Angles for one call, so that their grid stays in the second-level cache.
+ANGLES_PER_CALL = 4096
+#: A larger table is written past the caches.
+_STREAMED_BYTES = 1 << 22
 #: Entries of a temporary table.
 _SCRATCH_ENTRIES = 1 << 18
 #: A complex wave is two real ones, which cancel at complex angles. This much loss is harmless.
 _HARMLESS_CANCELLATION = 16
 
 
-def chunks(count: int, size: int) -> list[slice]:
-    """Consecutive slices that cover `count` items."""
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+def chunks(count: int, size: int, head: int = 0) -> list[slice]:
+    """Consecutive slices that cover `count` items; a first one of `head` items, then of `size`."""
+    edges = [*range(min(head, count), count, size), count]
+    return [slice(*pair) for pair in itertools.pairwise([0] * (edges[0] > 0) + edges)]
 
 
 def thread_count(threads: int | None, work: int) -> int:
@@ -64,7 +72,10 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
     if not is_direct:
         size = min(size, max(32, _SCRATCH_ENTRIES // (plan.shape[0] * plan.shape[1])))
     threads = thread_count(threads, cost * flat.size)
-    size = min(size, -(-flat.size // threads))
+    size = min(size, ANGLES_PER_CALL, -(-flat.size // threads))
+    head = 0
+    if is_direct and out.nbytes > _STREAMED_BYTES:  # start the calls on cache lines
+        head, size = -out.ctypes.data % CACHE_LINE // out.itemsize, -(-size // WIDTH) * WIDTH
 
     def fill(chunk: slice) -> bool:
         if is_direct:
@@ -78,7 +89,7 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
             (out if out.ndim > 2 else out[..., None])[(..., *places)] = values
         return overflowed
 
-    if fill(slice(0, size)) if size == flat.size else any(run(fill, chunks(flat.size, size), threads)):
+    if any(run(fill, chunks(flat.size, size, head), threads)):
         warn_of_overflow()
 
 
@@ -108,10 +119,12 @@ def _run(one: Pass, angles: NDArray[Any], by_cosine: bool, out: NDArray[Any], fi
     limit = one.cosine_limit(angles.dtype.kind == "c")
     if limit:
         unsafe = np.empty(angles.size, np.int64)
-        work = np.empty(table.workspace_size(one.stack.basis_count, angles.size), angles.dtype)
-        count = table.write_table(
-            angles, by_cosine, limit, one.alpha, one.beta, one.stack.layout, one.degrees,
-            one.coefficients, one.targets, out.reshape(-1), out.shape[2], first, work, unsafe,
+        grid, stride = new_grid(one.stack.basis_count, angles.size, angles.dtype)
+        count = fill_grid(angles, by_cosine, limit, one.stack.layout, grid, stride, unsafe)
+        table.write_table(
+            grid, stride, angles.size, one.alpha, one.beta, one.stack.layout, one.degrees,
+            one.coefficients, one.targets, out, out.shape[2], first,
+            out.nbytes > _STREAMED_BYTES, np.empty(3 * table.TILE),
         )  # fmt: skip
         if count == 0:
             return False

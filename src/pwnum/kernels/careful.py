@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from pwnum.kernels import END
 from pwnum.kernels.double_double import Pair, add, exact_sum, multiply, ratio, scale, subtract
 from pwnum.kernels.geometry import (
     BASIS_COUNT,
@@ -19,7 +20,7 @@ from pwnum.kernels.geometry import (
     POWER_B,
     USES_PARITY,
     half_root,
-    term_tables,
+    term_list,
 )
 from pwnum.kernels.jit import by_type, helper, kernel
 
@@ -196,7 +197,6 @@ def write_table(
     `coefficients[j, term]` is a pair, and mantissas[j, c] 2^exponents[j, c] multiplies the sum.
     With `judge`, `doubtful[j, i]` is set where the result may be short of the promised accuracy.
     """
-    bounds, bases = term_tables(layout)
     for start in range(0, angles.size, BLOCK):
         count = min(BLOCK, angles.size - start)
         for i in range(count):
@@ -206,20 +206,22 @@ def write_table(
             while m < degrees[j]:
                 m += 1
                 _advance(m, alpha, beta, work, real_work, count)
+            term, entry = 0, term_list(layout)
             for c in range(layout[COMPONENT_COUNT]):
                 for side in range(2):
                     row, sizes = _ON_G + 2 * side, (_SIZE_G + side) * BLOCK
                     for i in range(count):
                         work[row * BLOCK + i] = work[(row + 1) * BLOCK + i] = 0.0
                         real_work[sizes + i] = 0.0
-                    group = bounds + 2 * c + side
-                    for term in range(layout[group], layout[group + 1]):
+                    while layout[entry] != END:
                         coefficient = (coefficients[j, term, 0], coefficients[j, term, 1])
-                        basis = _BASIS + 2 * layout[bases + term]
+                        basis = _BASIS + 2 * layout[entry]
                         for i in range(count):
                             product = multiply(_get(work, basis, i), coefficient)
                             _put(work, row, i, add(_get(work, row, i), product))
                             real_work[np.uintp(sizes + i)] += _size(product[0])
+                        term, entry = term + 1, entry + 1
+                    entry += 1
                 for i in range(count):
                     value = add(
                         multiply(_get(work, _ON_G, i), _get(work, _G, i)),

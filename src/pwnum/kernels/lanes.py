@@ -16,6 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from pwnum.kernels.jit import lowered
 
 WIDTH = 32 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 16
+CACHE_LINE = 64
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
@@ -101,6 +102,72 @@ def store(typing_context: Any, array: Any, start: Any, batch: Any) -> Any:
     return types.void(array, types.intp, batch), emit
 
 
+def _store_masked(builder: Any, value: Any, pointer: Any, count: Any) -> None:
+    limit = _spread(builder, builder.trunc(count, cgutils.int32_t))
+    mask = builder.icmp_signed("<", ir.Constant(_INDICES, list(range(WIDTH))), limit)
+    operands = [value, pointer, cgutils.int32_t(8), mask]
+    kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+    name = f"llvm.masked.store.v{WIDTH}f64.p0"
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def _store_whole(builder: Any, value: Any, pointer: Any, streaming: Any) -> None:
+    offset = builder.and_(builder.ptrtoint(pointer, cgutils.intp_t), cgutils.intp_t(CACHE_LINE - 1))
+    with builder.if_else(builder.and_(streaming, cgutils.is_null(builder, offset))) as (past, cached):
+        with past:
+            hint = builder.module.add_metadata([cgutils.int32_t(1)])
+            builder.store(value, pointer, align=CACHE_LINE).set_metadata("nontemporal", hint)
+            # Without a barrier LLVM merges the two branches' stores, and drops the hint.
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        with cached:
+            builder.store(value, pointer, align=8)
+
+
+@lowered
+def write(typing_context: Any, array: Any, start: Any, batch: Any, count: Any, streaming: Any) -> Any:
+    """Like `store`, but of no more than `count` >= 1 entries.
+
+    With `streaming`, a batch that starts a cache line bypasses the caches, which spares reading the
+    line first. A `fence` must follow.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = _pointer(context, builder, signature, arguments)
+        value, count, streaming = arguments[2:]
+        if batch != _LANES:
+            builder.store(value, pointer, align=8)
+            return
+        is_whole = builder.icmp_signed(">=", count, count.type(WIDTH))
+        with builder.if_else(is_whole, likely=True) as (whole, partial):
+            with whole:
+                _store_whole(builder, value, pointer, streaming)
+            with partial:
+                _store_masked(builder, value, pointer, count)
+
+    return types.void(array, types.intp, batch, types.intp, types.boolean), emit
+
+
+@lowered
+def fence(typing_context: Any) -> Any:
+    """Make streamed stores visible to other threads."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), emit
+
+
+@lowered
+def item(typing_context: Any, array: Any, index: Any) -> Any:
+    """The entry at a flat index of a contiguous array, without numba's test for negative indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.load(builder.gep(data, [arguments[1]]))
+
+    return array.dtype(array, types.intp), emit
+
+
 @lowered
 def total(typing_context: Any, batch: Any) -> Any:
     """The sum over a batch of real numbers, always in the same order."""
@@ -122,7 +189,7 @@ def aligned_start(typing_context: Any, array: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        gap = builder.and_(builder.neg(builder.ptrtoint(data, cgutils.intp_t)), cgutils.intp_t(63))
+        gap = builder.and_(builder.neg(builder.ptrtoint(data, cgutils.intp_t)), cgutils.intp_t(CACHE_LINE - 1))
         return builder.udiv(gap, cgutils.intp_t(array.dtype.bitwidth // 8))
 
     return types.intp(array), emit

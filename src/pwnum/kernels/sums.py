@@ -2,22 +2,18 @@
 
 They never store a wave. A batch of angles stays in registers through the whole recurrence, which
 runs on g and h divided by the product of its factors k; the caller folds that into the weights.
+`steps[m]` is (eps, r) of the step from degree m.
 """
 
 from typing import Any
 
-from pwnum.kernels.geometry import BASIS, BASIS_COUNT, COMPONENT_COUNT, G, H, T, W, prepare, term_tables
+from pwnum.kernels import END
+from pwnum.kernels.geometry import BASIS, COMPONENT_COUNT, G, H, T, W, term_list
 from pwnum.kernels.jit import helper, kernel
-from pwnum.kernels.lanes import WIDTH, aligned_start, load, store, total, zeros
+from pwnum.kernels.lanes import WIDTH, aligned_start, item, load, store, total, zeros
 
-#: The length of the rows of `work`.
-_STRIDE = WIDTH
-_REAL, _IMAGINARY = G * _STRIDE, H * _STRIDE
-
-
-def workspace_size(basis_count: int, degrees: int = 0) -> int:
-    """The length of `work`; the adjoint also keeps two batches for each degree."""
-    return (BASIS + basis_count + 2 * degrees) * _STRIDE + 8
+# The grid's scratch rows hold the real and the imaginary part of one component.
+_REAL, _IMAGINARY = G, H
 
 
 @helper
@@ -27,99 +23,63 @@ def _step(g: Any, h: Any, t: Any, w: Any, eps: float, r: float, symmetric: bool)
     return (t + eps) * g - h, r * ((t - eps) * h + w * g)
 
 
-@helper
-def _prepare_batch(
-    angles: Any, start: int, by_cosine: bool, limit: float, layout: Any, work: Any, unsafe: Any
-) -> int:
-    base, count = aligned_start(work), min(WIDTH, angles.size - start)
-    for row in range(BASIS + layout[BASIS_COUNT]):
-        store(work, base + row * _STRIDE, zeros(work))
-    for i in range(count):
-        is_safe = prepare(angles[start + i], by_cosine, limit, layout, work, base + i, _STRIDE)
-        unsafe[start + i] = not is_safe
-    return int(count)
-
-
 @kernel
-def synthesize(
-    angles: Any,
-    by_cosine: bool,
-    largest_cosine: float,
-    layout: Any,
-    steps: Any,
-    weights: Any,
-    out: Any,
-    work: Any,
-    unsafe: Any,
-) -> None:
-    """out[c, i] += sum over the terms of c and over m of weights[term, m] basis (g_m or h_m).
+def synthesize(grid: Any, stride: int, layout: Any, steps: Any, weights: Any, out: Any) -> None:
+    """out[c, i] = the sum over c's terms and over m of weights[term, m] basis (g_m or h_m).
 
-    `steps[m]` is (eps, r) of the step from degree m. `weights` and `out` are complex. Angles marked
-    in `unsafe` on return have added nothing.
+    `weights` and `out` are complex, and `out` starts as zeros.
     """
-    base = aligned_start(work)
-    bounds, bases = term_tables(layout)
-    symmetric = steps[0, 0] == 0.0
-    for start in range(0, angles.size, WIDTH):
-        count = _prepare_batch(angles, start, by_cosine, largest_cosine, layout, work, unsafe)
-        t, w = load(work, base + T * _STRIDE), load(work, base + W * _STRIDE)
-        for group in range(2 * layout[COMPONENT_COUNT]):
-            for term in range(layout[bounds + group], layout[bounds + group + 1]):
-                real = imaginary = h = zeros(work)
+    base, count, symmetric = aligned_start(grid), out.shape[1], item(steps, 0) == 0.0
+    term, entry = 0, term_list(layout)
+    for group in range(2 * item(layout, COMPONENT_COUNT)):
+        while item(layout, entry) != END:
+            for at in range(base, base + count, WIDTH):
+                t, w = load(grid, at + T * stride), load(grid, at + W * stride)
+                real = imaginary = h = zeros(grid)
                 g = h + 1.0
-                for m in range(steps.shape[0]):
-                    value = h if group & 1 else g
-                    real = real + weights[term, m].real * value
-                    imaginary = imaginary + weights[term, m].imag * value
-                    g, h = _step(g, h, t, w, steps[m, 0], steps[m, 1], symmetric)
-                basis = load(work, base + (BASIS + layout[bases + term]) * _STRIDE)
-                store(work, base + _REAL, real * basis)
-                store(work, base + _IMAGINARY, imaginary * basis)
-                for i in range(count):
-                    sums = complex(work[base + _REAL + i], work[base + _IMAGINARY + i])
-                    out[group >> 1, start + i] += sums
+                for m in range(len(steps)):
+                    value, weight = h if group & 1 else g, item(weights, term * len(steps) + m)
+                    real, imaginary = real + weight.real * value, imaginary + weight.imag * value
+                    g, h = _step(g, h, t, w, item(steps, 2 * m), item(steps, 2 * m + 1), symmetric)
+                basis = load(grid, at + (BASIS + item(layout, entry)) * stride)
+                store(grid, at + _REAL * stride, real * basis)
+                store(grid, at + _IMAGINARY * stride, imaginary * basis)
+            for i in range(count):
+                at = base + i
+                out[group >> 1, i] += complex(item(grid, at + _REAL * stride), item(grid, at + _IMAGINARY * stride))
+            term, entry = term + 1, entry + 1
+        entry += 1
 
 
 @kernel
-def adjoint(
-    angles: Any,
-    by_cosine: bool,
-    largest_cosine: float,
-    layout: Any,
-    steps: Any,
-    values: Any,
-    out: Any,
-    work: Any,
-    unsafe: Any,
-) -> None:
+def adjoint(grid: Any, stride: int, layout: Any, steps: Any, values: Any, out: Any, work: Any) -> None:
     """out[term, m] = sum_i values[c, i] basis (g_m or h_m), for each term of each component c.
 
-    `values` and `out` are complex. Angles marked in `unsafe` on return are left out.
+    `values` and `out` are complex. `work` has room for 2 len(steps) + 1 batches.
     """
-    base = aligned_start(work)
-    bounds, bases = term_tables(layout)
-    symmetric = steps[0, 0] == 0.0
-    sums = base + (BASIS + layout[BASIS_COUNT]) * _STRIDE
-    for group in range(2 * layout[COMPONENT_COUNT]):
-        for term in range(layout[bounds + group], layout[bounds + group + 1]):
-            for m in range(2 * steps.shape[0]):
+    base, count, symmetric = aligned_start(grid), values.shape[1], item(steps, 0) == 0.0
+    sums, term, entry = aligned_start(work), 0, term_list(layout)
+    for group in range(2 * item(layout, COMPONENT_COUNT)):
+        for i in range(count):
+            value = item(values, (group >> 1) * count + i)
+            grid[base + i + _REAL * stride], grid[base + i + _IMAGINARY * stride] = value.real, value.imag
+        while item(layout, entry) != END:
+            for m in range(2 * len(steps)):
                 store(work, sums + m * WIDTH, zeros(work))
-            for start in range(0, angles.size, WIDTH):
-                count = _prepare_batch(angles, start, by_cosine, largest_cosine, layout, work, unsafe)
-                for i in range(count):
-                    work[base + _REAL + i] = values[group >> 1, start + i].real
-                    work[base + _IMAGINARY + i] = values[group >> 1, start + i].imag
-                t, w = load(work, base + T * _STRIDE), load(work, base + W * _STRIDE)
-                basis = load(work, base + (BASIS + layout[bases + term]) * _STRIDE)
-                real = load(work, base + _REAL) * basis
-                imaginary = load(work, base + _IMAGINARY) * basis
+            for at in range(base, base + count, WIDTH):
+                t, w = load(grid, at + T * stride), load(grid, at + W * stride)
+                basis = load(grid, at + (BASIS + item(layout, entry)) * stride)
+                real = load(grid, at + _REAL * stride) * basis
+                imaginary = load(grid, at + _IMAGINARY * stride) * basis
                 h = zeros(work)
                 g = h + 1.0
-                for m in range(steps.shape[0]):
-                    value, at = h if group & 1 else g, sums + 2 * m * WIDTH
-                    store(work, at, load(work, at) + real * value)
-                    store(work, at + WIDTH, load(work, at + WIDTH) + imaginary * value)
-                    g, h = _step(g, h, t, w, steps[m, 0], steps[m, 1], symmetric)
-            for m in range(steps.shape[0]):
-                at = sums + 2 * m * WIDTH
-                out[term, m] = complex(total(load(work, at)), total(load(work, at + WIDTH)))
+                for m in range(len(steps)):
+                    wave, slot = h if group & 1 else g, sums + 2 * m * WIDTH
+                    store(work, slot, load(work, slot) + real * wave)
+                    store(work, slot + WIDTH, load(work, slot + WIDTH) + imaginary * wave)
+                    g, h = _step(g, h, t, w, item(steps, 2 * m), item(steps, 2 * m + 1), symmetric)
+            for m in range(len(steps)):
+                slot = sums + 2 * m * WIDTH
+                out[term, m] = complex(total(load(work, slot)), total(load(work, slot + WIDTH)))
+            term, entry = term + 1, entry + 1
+        entry += 1

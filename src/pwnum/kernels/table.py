@@ -2,36 +2,21 @@
 
 from typing import Any
 
-from pwnum.kernels.geometry import (
-    BASIS,
-    BASIS_COUNT,
-    COMPONENT_COUNT,
-    SCRATCH,
-    G,
-    H,
-    T,
-    W,
-    prepare,
-    step_factors,
-    term_tables,
-)
+from pwnum.kernels import END
+from pwnum.kernels.geometry import BASIS, COMPONENT_COUNT, G, H, T, W, step_factors, term_list
 from pwnum.kernels.jit import kernel
-from pwnum.kernels.lanes import WIDTH, aligned_start, load, store, width, zeros
+from pwnum.kernels.lanes import aligned_start, fence, item, load, store, width, write, zeros
 
-#: Angles that run through the recurrence together.
-BLOCK = 4096
-
-
-def workspace_size(basis_count: int, angles: int) -> int:
-    """The length of the `work` array of `write_table`."""
-    return (BASIS + basis_count) * (min(BLOCK, angles) + 2 * WIDTH) + 16
+#: Steps that a batch takes in registers. Stores to the grid in between stall the stores to the
+#: table, while many more steps would scatter those over too many pages.
+TILE = 16
 
 
 @kernel
 def write_table(
-    angles: Any,
-    by_cosine: bool,
-    largest_cosine: float,
+    grid: Any,
+    stride: int,
+    count: int,
     alpha: float,
     beta: float,
     layout: Any,
@@ -41,62 +26,53 @@ def write_table(
     out: Any,
     row_length: int,
     first: int,
-    work: Any,
-    unsafe: Any,
-) -> int:
+    streaming: bool,
+    factors: Any,
+) -> None:
     """Write component c of `degrees[j]` (ascending) from out[targets[j, c] * row_length + first].
 
-    `coefficients[j]` lists the terms that `layout` describes. Angles whose values could leave
-    float64's range are written as zeros and listed in `unsafe`; the result is their number.
+    `grid` holds `count` angles, and `coefficients[j]` lists the terms that `layout` describes.
+    `factors` is scratch space for 3 * TILE numbers.
     """
-    lanes, base = width(work), aligned_start(work)
-    bounds, bases = term_tables(layout)
-    # The spare batch keeps the rows off the same cache sets.
-    stride = (min(BLOCK, angles.size) + WIDTH - 1) // WIDTH * WIDTH + WIDTH
-    at_t, at_w = base + T * stride, base + W * stride
-    at_g, at_h, scratch = base + G * stride, base + H * stride, base + SCRATCH * stride
-    unsafe_count = 0
-    for start in range(0, angles.size, BLOCK):
-        count = min(BLOCK, angles.size - start)
-        for i in range(count):
-            if not prepare(angles[start + i], by_cosine, largest_cosine, layout, work, base + i, stride):
-                unsafe[unsafe_count] = start + i
-                unsafe_count += 1
-            work[at_g + i], work[at_h + i] = 1.0, 0.0
-        for row in range(BASIS + layout[BASIS_COUNT]):
-            store(work, base + row * stride + count, zeros(work))
-
-        m = 0
-        for j in range(degrees.size):
-            while m < degrees[j]:
-                m += 1
-                eps, k, r = step_factors(m, alpha, beta)
-                for i in range(0, count, lanes):
-                    t, w = load(work, at_t + i), load(work, at_w + i)
-                    g, h = load(work, at_g + i), load(work, at_h + i)
-                    store(work, at_g + i, k * ((t + eps) * g - h))
-                    store(work, at_h + i, (k * r) * (w * g + (t - eps) * h))
-
-            for c in range(layout[COMPONENT_COUNT]):
-                target = targets[j, c] * row_length + first + start
-                low, middle = layout[bounds + 2 * c], layout[bounds + 2 * c + 1]
-                high = layout[bounds + 2 * c + 2]
-                for i in range(0, count, lanes):
-                    at_basis = base + BASIS * stride + i
-                    on_g = on_h = zeros(work)
-                    for term in range(low, middle):
-                        basis = load(work, at_basis + layout[bases + term] * stride)
-                        on_g = on_g + coefficients[j, term] * basis
-                    value = on_g * load(work, at_g + i)
-                    if high > middle:
-                        for term in range(middle, high):
-                            basis = load(work, at_basis + layout[bases + term] * stride)
-                            on_h = on_h + coefficients[j, term] * basis
-                        value = value + on_h * load(work, at_h + i)
-                    if i + lanes <= count:
-                        store(out, target + i, value)
-                    else:
-                        store(work, scratch, value)
-                        for lane in range(count - i):
-                            out[target + i + lane] = work[scratch + lane]
-    return unsafe_count
+    components, base = item(layout, COMPONENT_COUNT), aligned_start(grid)
+    first_entry = term_list(layout)
+    top, symmetric = item(degrees, degrees.size - 1), alpha == beta
+    j = 0
+    for lowest in range(0, top + 1, TILE):
+        for step in range(TILE):
+            eps, k, r = step_factors(lowest + step + 1, alpha, beta)
+            factors[3 * step], factors[3 * step + 1], factors[3 * step + 2] = eps, k, k * r
+        first_due = j
+        for i in range(0, count, width(grid)):
+            at, at_basis, j = base + i, base + i + BASIS * stride, first_due
+            t, w = load(grid, at + T * stride), load(grid, at + W * stride)
+            g, h = load(grid, at + G * stride), load(grid, at + H * stride)
+            if lowest == 0:
+                g = g + 1.0
+            for step in range(min(TILE, top + 1 - lowest)):
+                while j < degrees.size and item(degrees, j) == lowest + step:
+                    term, entry = j * coefficients.shape[1], first_entry
+                    for c in range(components):
+                        on_g = on_h = zeros(grid)
+                        while item(layout, entry) != END:
+                            on_g = on_g + item(coefficients, term) * load(grid, at_basis + item(layout, entry) * stride)
+                            term, entry = term + 1, entry + 1
+                        value, entry = on_g * g, entry + 1
+                        if item(layout, entry) != END:
+                            while item(layout, entry) != END:
+                                on_h = on_h + item(coefficients, term) * load(grid, at_basis + item(layout, entry) * stride)
+                                term, entry = term + 1, entry + 1
+                            value = value + on_h * h
+                        entry += 1
+                        place = item(targets, j * components + c) * row_length + first + i
+                        write(out, place, value, count - i, streaming)
+                    j += 1
+                eps, kr = item(factors, 3 * step), item(factors, 3 * step + 2)
+                if symmetric:  # eps = 0 and k = 1
+                    g, h = t * g - h, kr * (w * g + t * h)
+                else:
+                    g, h = item(factors, 3 * step + 1) * ((t + eps) * g - h), kr * (w * g + (t - eps) * h)
+            store(grid, at + G * stride, g)
+            store(grid, at + H * stride, h)
+    if streaming:
+        fence()
