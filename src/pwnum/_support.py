@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _ALWAYS_FITS = 1 << 26
+_QUIET_SECONDS = 0.5
 
 
 def available_memory() -> int:
@@ -40,7 +41,7 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
         return items
     from tqdm import tqdm
 
-    bar: Iterable[T] = tqdm(items, desc=description, total=total, delay=0.5, leave=False)
+    bar: Iterable[T] = tqdm(items, desc=description, total=total, delay=_QUIET_SECONDS, leave=False)
     return bar
 
 

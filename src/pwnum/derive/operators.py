@@ -128,10 +128,12 @@ def laplacian(f: Any, rho: Any, sigma: Any, *, d: Any = None) -> Any:
     )
 
 
-def _raise_first_row(f: Any, raised: Any, other: Any) -> Any:
+def _raise_first_row(f: Any, rho: Any, sigma: Any, *, of_sigma: bool) -> Any:
     on = Calculus(f)
-    _, ell, _, ell_prime = ordered_rows(raised, other)
-    own_row, other_row = two_rows(raised, "the vertex")[0], two_rows(other, "the vertex")[0]
+    _, ell, _, ell_prime = ordered_rows(rho, sigma)
+    own_row, other_row = two_rows(rho, "rho")[0], two_rows(sigma, "sigma")[0]
+    if of_sigma:
+        own_row, other_row = other_row, own_row
     singular = on.diff(f, "x") * (on.x**2 - 1) + on.diff(f, "y") * (on.y**2 - 1)
     singular += f * ((ell_prime - other_row) * on.y - ell * on.x - own_row * on.t)
     return on.diff(f, "theta") + on.over_sine(singular)
@@ -146,7 +148,7 @@ def q(f: Any, rho: Any, sigma: Any) -> Any:
     >>> q(sympy.Symbol("t"), 0, 0)
     -sqrt(1 - t**2)
     """
-    return _raise_first_row(f, rho, sigma)
+    return _raise_first_row(f, rho, sigma, of_sigma=False)
 
 
 def qbar(f: Any, rho: Any, sigma: Any) -> Any:
@@ -159,7 +161,7 @@ def qbar(f: Any, rho: Any, sigma: Any) -> Any:
     >>> sympy.simplify(qbar(q(t, 0, 0), 1, 0))
     -t + y
     """
-    return _raise_first_row(f, sigma, rho)
+    return _raise_first_row(f, rho, sigma, of_sigma=True)
 
 
 def raise_second_row(f: Any, rho: Any) -> Any:

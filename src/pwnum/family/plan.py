@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,20 +10,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwnum.family.coefficients import Stack
-from pwnum.tables.form import Form, Piece
+from pwnum.tables.form import Form, Piece, lifted
 
 #: Above this degree the two terms may cancel beyond double-double, so each value is judged.
 _JUDGED_DEGREE = 8
+_LONGEST_FAST_ROW = 4
 #: The binary orders of magnitude that the float64 kernels may span.
 _RANGE = 850
 
 
-def fits_float64(form: Form, d: int) -> bool:
-    """Whether float64 meets the promised accuracy. The terms cancel more as d and the degree grow.
+def choose_method(form: Form, d: int) -> tuple[bool, int]:
+    """Whether float64 meets the promised accuracy, and how often to lift the form first.
 
-    The thresholds are measured: see docs/accuracy.md.
+    The two terms cancel more as d, the degree and the rows grow. The thresholds are measured, with
+    a margin of two: see docs/accuracy.md.
     """
-    return d <= {1: 100, 2: 26, 3: 14, 4: 14}.get(form.degree, 0)
+    degree, shape = form.degree, form.shape
+    if degree <= 0:
+        return True, 0
+    if shape.lowest <= _LONGEST_FAST_ROW:
+        if d <= {1: 100, 2: 26, 3: 14, 4: 10 if shape.a == shape.b else 0}[degree]:
+            return True, 0
+        if degree == 2 or d <= 14:
+            return True, 1
+    return False, degree // 2 if degree > _JUDGED_DEGREE else 0
+
+
+@functools.lru_cache(maxsize=1024)
+def _lifted(form: Form, times: int) -> Form:
+    return lifted(_lifted(form, times - 1)) if times else form
 
 
 class Pass:
@@ -90,18 +106,23 @@ class Plan:
 
     @functools.cached_property
     def passes(self) -> list[Pass]:
-        """Each piece, split by precision."""
+        """Each piece, split by method. A spin with n below the number of lifts takes n of them."""
         passes = []
         for piece in self.pieces:
-            for fast in (True, False):
-                forms = tuple(item for item in piece.forms if self._is_fast(item[1]) == fast)
-                if forms:
-                    part = Piece(forms, piece.rows, piece.n, piece.sign)
-                    passes.append(Pass(part, self.shape[1], fast))
+            groups = defaultdict(list)
+            for column, form in piece.forms:
+                groups[self._method(form)].append((column, form))
+            for (fast, lifts), forms in groups.items():
+                for times in range(lifts + 1):
+                    chosen = np.minimum(piece.n, lifts) == times
+                    if chosen.any():
+                        moved = tuple((column, _lifted(form, times)) for column, form in forms)
+                        part = Piece(moved, piece.rows[chosen], piece.n[chosen], piece.sign)
+                        passes.append(Pass(part, self.shape[1], fast))
         return passes
 
-    def _is_fast(self, form: Form) -> bool:
-        return form.degree <= 0 or (not self._is_derivative and fits_float64(form, self._d))
+    def _method(self, form: Form) -> tuple[bool, int]:
+        return (form.degree <= 0, 0) if self._is_derivative else choose_method(form, self._d)
 
     @functools.cached_property
     def cost(self) -> int:

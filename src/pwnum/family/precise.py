@@ -76,9 +76,9 @@ def tabulate(
         for index in progress(range(len(tasks)), f"waves to {digits} digits"):
             columns = futures[index].result() if futures else _task(*tasks[index])
             for i, column in enumerate(columns, starts[index]):
-                if angles[i].real is not None and by_cosine and any(map(mpmath.isnan, column)):
+                if angles[i].real is not None and any(map(mpmath.isnan, column)):
                     raise ZeroDivisionError(
-                        f"this derivative is infinite at cos_theta = {angles[i].real}"
+                        f"this derivative in cos(theta) is infinite at the pole {angles[i].real}"
                     )
                 out[i] = np.fromiter(column, object, entries)
     except BaseException:

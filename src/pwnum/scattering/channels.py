@@ -74,6 +74,8 @@ def _signs(first: Label, second: Label, n: int) -> dict[Label, list[Signs]]:
         channel = Channel(irrep, first, second)
         alternation = -1 if sum(irrep) % 2 else 1
         exchange, parity = alternation * exchange_traces.get(irrep, 0), parity_traces.get(irrep, 0)
+        if is_spinor(first) and is_spinor(second):
+            parity = -parity  # on spinors a reflection anticommutes with turning the particle around
         product = alternation * square.get(irrep, 0) * (-1 if is_spinor(first) else 1)
         keeps_exchange, keeps_parity = channel.exchanged(n) == channel, channel.mirrored(n) == channel
         if keeps_exchange and keeps_parity:

@@ -69,7 +69,9 @@ def _design(d: int, particles: tuple[Particle, ...]) -> _Design:
     chosen: list[int] = []
     for _ in range(2 if any(ranks) else 1):
         remaining = np.setdiff1d(np.arange(pool_size), chosen)
-        chosen += remaining[linalg.qr(balanced[:, remaining], mode="r", pivoting=True)[1][:count]].tolist()
+        for i, pivot in enumerate(linalg.lu_factor(balanced[:, remaining].T)[1]):
+            remaining[[i, pivot]] = remaining[[pivot, i]]
+        chosen += remaining[:count].tolist()  # pivoting has put an independent set first
     unitary, triangle = np.linalg.qr(balanced[:, chosen].T)
     inverse = linalg.solve_triangular(triangle, unitary.conj().T) / norms[:, None]
     return _Design(basis, pool[chosen], values[:, chosen].T, inverse)

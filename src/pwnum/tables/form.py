@@ -109,9 +109,7 @@ def differentiate(form: Form, *, in_cosine: bool, constant_jacobi: bool) -> Form
         value, slope = (form.on_g, ZERO), (form.on_g.derivative(), ZERO)
     else:
         value, slope = _in_next_basis(form)
-        shape = dataclasses.replace(
-            shape, alpha=shape.alpha + 1, beta=shape.beta + 1, drop=shape.drop + 1
-        )
+        shape = _next_shape(shape)
     # d/dt (s^a c^b P) = s^(a-2) c^(b-2) [(b u - a v)/4 P + u v P'], with u = s^2 and v = c^2.
     # Where a power is zero, its u or v divides the bracket and stays outside.
     a, b = shape.a, shape.b
@@ -123,6 +121,19 @@ def differentiate(form: Form, *, in_cosine: bool, constant_jacobi: bool) -> Form
         on_value, on_slope, a, b = on_value * -2, on_slope * -2, a + 1, b + 1
     on_g, on_h = (value[i] * on_value + slope[i] * on_slope for i in range(2))
     return Form(dataclasses.replace(shape, a=a, b=b), form.signed_square, on_g, on_h)
+
+
+def lifted(form: Form) -> Form:
+    """The same function on the Jacobi polynomial of one degree less, so for degrees >= 1.
+
+    A and B gain a degree, but cancel less: they no longer have to reach as far up in alpha, which
+    is the unstable direction.
+    """
+    return Form(_next_shape(form.shape), form.signed_square, *_in_next_basis(form)[0])
+
+
+def _next_shape(shape: Shape) -> Shape:
+    return dataclasses.replace(shape, alpha=shape.alpha + 1, beta=shape.beta + 1, drop=shape.drop + 1)
 
 
 def _in_next_basis(form: Form) -> tuple[tuple[Bivariate, Bivariate], ...]:
