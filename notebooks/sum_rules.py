@@ -74,7 +74,8 @@ def scalar_towers(d, n_max):
     for n in range(4, n_max + 1):
         rules = [(0, k) for k in range(2, n + 1, 2)]
         amplitudes = [
-            [(_y + _t**2) ** ((n - 3 * b) // 2) * (_t * _y) ** b] for b in range(n % 2, n // 3 + 1, 2)
+            [(_y + _t**2) ** ((n - 3 * b) // 2) * (_t * _y) ** b]
+            for b in range(n % 2, n // 3 + 1, 2)
         ]
         for weights in null_combinations(rules, amplitudes, n):
             terms = zip(weights, rules, strict=True)
@@ -91,16 +92,25 @@ def _photon_amplitudes(n):
         return sympy.rem(sympy.expand(polynomial), s**2 + s * _t - _y, s)
 
     return [
-        [in_y(s ** (n - 2 * b) * (_t * u) ** b + u ** (n - 2 * b) * (s * _t) ** b), _t ** (n - 2 * b) * (-_y) ** b]
+        [
+            in_y(s ** (n - 2 * b) * (_t * u) ** b + u ** (n - 2 * b) * (s * _t) ** b),
+            _t ** (n - 2 * b) * (-_y) ** b,
+        ]
         for b in range(n // 2)
     ]
 
 
 def photon_towers(n_max):
     """g(s|t,u) = g2 s^2 + g3 s^3 + ...; states of helicity 0 and of helicity 2."""
-    d00, d22, flipped = (wave_in_t(4, rho, sigma, n_max) for rho, sigma in ((0, 0), (2, 2), (-2, 2)))
+    d00, d22, flipped = (
+        wave_in_t(4, rho, sigma, n_max) for rho, sigma in ((0, 0), (2, 2), (-2, 2))
+    )
     towers = []
-    for name, first, direct, crossed in (("++", 0, d00, 0), ("+- even", 2, d22, 1), ("+- odd", 3, d22, -1)):
+    for name, first, direct, crossed in (
+        ("++", 0, d00, 0),
+        ("+- even", 2, d22, 1),
+        ("+- odd", 3, d22, -1),
+    ):
         waves = [direct, [crossed * term for term in flipped]]
         rows = [(2, sum_rule(direct, 2, 2) / 2), (3, -sum_rule(direct, 3, 2) / 3)]
         for n in range(4, n_max + 1):

@@ -94,24 +94,34 @@ def test_wigner_d_matches_sympy(spin):
     for m, n in itertools.product([j - k for k in range(2 * j + 1)], repeat=2):
         expected = float(Rotation.d(j, m, n, sympy.Rational(7, 10)).doit())
         assert wigner_d(spin, str(m), str(n), 0.7) == pytest.approx(expected, abs=1e-15)
-        assert matrix_element(4, spin, str(n), str(m), (), 0.7) == pytest.approx(expected, abs=1e-15)
+        assert matrix_element(4, spin, str(n), str(m), (), 0.7) == pytest.approx(
+            expected, abs=1e-15
+        )
 
 
-@pytest.mark.parametrize(("pi", "l", "m", "j"), [((3, 1), 2, 1, 1), ((3, -2), 2, 3, -1), (("5/2", "1/2"), "3/2", "1/2", "1/2")])
+@pytest.mark.parametrize(
+    ("pi", "l", "m", "j"),
+    [((3, 1), 2, 1, 1), ((3, -2), 2, 3, -1), (("5/2", "1/2"), "3/2", "1/2", "1/2")],
+)
 def test_five_dimensions_match_the_clebsch_gordan_sum(pi, l, m, j):
     spin, q, l, m, j = map(sympy.Rational, (*pi, l, m, j))
     a, b = (spin + q) / 2, (spin - q) / 2
     expected = sum(
-        complex(clebsch_gordan(a, b, l, k, j - k, j) * clebsch_gordan(a, b, m, k, j - k, j)) * np.exp(0.7j * float(2 * k - j))
+        complex(clebsch_gordan(a, b, l, k, j - k, j) * clebsch_gordan(a, b, m, k, j - k, j))
+        * np.exp(0.7j * float(2 * k - j))
         for k in (a - step for step in range(2 * a + 1))
     )
-    assert matrix_element(5, pi, str(l), str(m), str(j), 0.7) == pytest.approx(1j ** int(m - l) * expected, abs=1e-14)
+    assert matrix_element(5, pi, str(l), str(m), str(j), 0.7) == pytest.approx(
+        1j ** int(m - l) * expected, abs=1e-14
+    )
 
 
 @pytest.mark.parametrize("spin", [86, 151, 360, 5000, 100_000])
 def test_extreme_helicity(spin):
     with mpmath.workdps(30):
-        expected = float((-1) ** spin * mpmath.sqrt(mpmath.binomial(2 * spin, spin)) / mpmath.mpf(2) ** spin)
+        expected = float(
+            (-1) ** spin * mpmath.sqrt(mpmath.binomial(2 * spin, spin)) / mpmath.mpf(2) ** spin
+        )
     at_zero, at_right_angle = wigner_d(spin, spin, 0, [0, np.pi / 2])
     assert at_zero == 0
     assert at_right_angle == pytest.approx(expected, rel=promised_error(spin))
@@ -134,7 +144,18 @@ def test_signs():
     assert wigner_d(0.5, 0.5, -0.5, 0.7) == pytest.approx(-math.sin(0.35), abs=1e-16)
 
 
-@pytest.mark.parametrize("labels", [(4, 2, -2), (4, 0.5, 0.5), (4, 3, 1), (10, 4, 4), (5, 2, 2, (1,)), (6, (2, 1), (2, -1), (1,)), (10, 6, 6)])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        (4, 2, -2),
+        (4, 0.5, 0.5),
+        (4, 3, 1),
+        (10, 4, 4),
+        (5, 2, 2, (1,)),
+        (6, (2, 1), (2, -1), (1,)),
+        (10, 6, 6),
+    ],
+)
 def test_the_end_points_continue_their_neighbours(labels):
     family = Family(*labels)
     spins = family.spins(30)
@@ -146,14 +167,23 @@ def test_the_end_points_continue_their_neighbours(labels):
 
 @pytest.mark.parametrize(
     ("labels", "message"),
-    [((2, 3, 0), "m = 3"), ((2, 0, -3), "m_prime = -3"), ((0.5, 0, 0.5), "m = 0"), ((0.3, 0, 0), "J = 0.3"), ((-1, 0, 0), "J = -1")],
+    [
+        ((2, 3, 0), "m = 3"),
+        ((2, 0, -3), "m_prime = -3"),
+        ((0.5, 0, 0.5), "m = 0"),
+        ((0.3, 0, 0), "J = 0.3"),
+        ((-1, 0, 0), "J = -1"),
+    ],
 )
 def test_wigner_labels_that_do_not_exist(labels, message):
     with pytest.raises(ValueError, match=message):
         wigner_d(*labels, 0.5)
 
 
-@pytest.mark.parametrize(("d", "rho", "sigma"), [(100, 0, 0), (100, 4, 2), (100, 16, 16), (4, 2, -2), (4, 30_000, -20_000)])
+@pytest.mark.parametrize(
+    ("d", "rho", "sigma"),
+    [(100, 0, 0), (100, 4, 2), (100, 16, 16), (4, 2, -2), (4, 30_000, -20_000)],
+)
 def test_the_largest_spin(d, rho, sigma):
     labels = (d, 100_000, rho, sigma, ())
     theta = np.array([0, 1e-300, 1e-21, 3e-4, 1.0, np.pi])
@@ -170,10 +200,14 @@ def test_values_whose_factors_leave_the_range_of_float64():
     labels = (4, 2000, 1000, -1000, ())
     with mpmath.workdps(30):
         half = mpmath.mpf(1.57) / 2
-        expected = mpmath.sin(half) ** 2000 * mpmath.jacobi(1000, 2000, 0, mpmath.cos(2 * half), maxprec=20000)
+        expected = mpmath.sin(half) ** 2000 * mpmath.jacobi(
+            1000, 2000, 0, mpmath.cos(2 * half), maxprec=20000
+        )
     assert matrix_element(*labels, 1.57) == pytest.approx(float(expected), rel=1e-11)
     labels = (10, 100_000, 16, 0, 0)
-    assert matrix_element(*labels, 1e-21) == pytest.approx(float(generator_exponential(*labels, 1e-21).real), rel=1e-13, abs=0)
+    assert matrix_element(*labels, 1e-21) == pytest.approx(
+        float(generator_exponential(*labels, 1e-21).real), rel=1e-13, abs=0
+    )
     assert matrix_element(*labels, 1e-30) == 0
     for z in (100.0, 100 + 1j, 1e300, -1e300j):
         with pytest.warns(RuntimeWarning, match="digits="):

@@ -69,8 +69,13 @@ def _traceless(matrix):
 
 def _three_form(p, e):
     product = np.einsum("...a,...b,...c->...abc", p[..., 0, 1:], e[..., 0, 1:], e[..., 1, 1:])
-    signs = {order: np.linalg.det(np.eye(3)[list(order)]) for order in itertools.permutations(range(3))}
-    return sum(sign * np.einsum(f"...abc->...{''.join('abc'[i] for i in order)}", product) for order, sign in signs.items())
+    signs = {
+        order: np.linalg.det(np.eye(3)[list(order)]) for order in itertools.permutations(range(3))
+    }
+    return sum(
+        sign * np.einsum(f"...abc->...{''.join('abc'[i] for i in order)}", product)
+        for order, sign in signs.items()
+    )
 
 
 def _two_form(p, e):
@@ -80,7 +85,11 @@ def _two_form(p, e):
 @pytest.mark.parametrize("d", [8, 9, 11])
 @pytest.mark.parametrize(
     ("current", "pi"),
-    [(lambda p, e: trace(*field_strengths(p, e)), ()), (_three_form, (1, 1, 1)), (lambda p, e: _traceless(_field_product(p, e)), (2,))],
+    [
+        (lambda p, e: trace(*field_strengths(p, e)), ()),
+        (_three_form, (1, 1, 1)),
+        (lambda p, e: _traceless(_field_product(p, e)), (2,)),
+    ],
     ids=["scalar", "3-form", "spin 2"],
 )
 def test_a_tree_exchange_between_photons(d, current, pi):
@@ -88,7 +97,9 @@ def test_a_tree_exchange_between_photons(d, current, pi):
 
 
 def test_a_two_form_needs_distinguishable_photons():
-    assert_single_exchange(Process(8, "photon", identical=False).project(tree(_two_form), 2.0, 4), (1, 1))
+    assert_single_exchange(
+        Process(8, "photon", identical=False).project(tree(_two_form), 2.0, 4), (1, 1)
+    )
     with pytest.warns(SymmetryWarning, match="Bose"):
         a = Process(8, "photon").project(tree(_two_form), 2.0, 4)
     assert max(abs(matrix).max() for matrix in a.values()) < 1e-18
@@ -118,11 +129,15 @@ def test_the_first_massive_level_of_the_open_superstring(d):
     p, e = process.kinematics(1.0, THETA)
     w = legs(e)
     scalar = process.weight(0) * a[0][0, 0] * process.polarised_wave(0, 0, 0, p, e)
-    np.testing.assert_allclose(scalar, (10 - d) / (8 * (d - 1)) * dot(w[0], w[1]) * dot(w[2], w[3]), atol=1e-13)
+    np.testing.assert_allclose(
+        scalar, (10 - d) / (8 * (d - 1)) * dot(w[0], w[1]) * dot(w[2], w[3]), atol=1e-13
+    )
     if d == 4:
         assert a.exchanges[0][1].parity == -1 and a[0][1, 1].real > 1e-3
     for pi in [(2,), *forms]:
-        assert np.linalg.matrix_rank(a[pi], 1e-10 * abs(a[pi]).max()) == 1 and a[pi].trace().real > 0
+        assert (
+            np.linalg.matrix_rank(a[pi], 1e-10 * abs(a[pi]).max()) == 1 and a[pi].trace().real > 0
+        )
 
 
 def _graviton_term(p, e):
@@ -134,7 +149,9 @@ def _graviton_term(p, e):
 @pytest.mark.parametrize("d", range(4, 12))
 def test_a_polynomial_graviton_amplitude_is_a_finite_sum(d):
     def amplitude(p, e):
-        return t8f4(p, e) ** 2 + symmetrised(lambda p, e: dot(p[..., 0, :], p[..., 2, :]) * _graviton_term(p, e))(p, e)
+        return t8f4(p, e) ** 2 + symmetrised(
+            lambda p, e: dot(p[..., 0, :], p[..., 2, :]) * _graviton_term(p, e)
+        )(p, e)
 
     a = assert_resums(Process(d, "graviton", parity=True), amplitude, 1.3, 11)
     assert max(pi[0] for pi in present(a) if pi) <= 9
@@ -146,7 +163,13 @@ def test_a_parity_odd_graviton_amplitude_in_five_dimensions():
         f, k, w = field_strengths(p, e), legs(p), legs(e)
         sandwich = np.einsum("...a,...ab,...b->...", lower(k[1]), f[0], k[2])
         odd = 4 * epsilon(k[0], w[0], k[1], w[1], k[2])
-        return dot(k[0] + k[2], k[0] + k[2]) * odd * trace(f[2], f[3]) * sandwich * trace(f[1], f[2], f[3])
+        return (
+            dot(k[0] + k[2], k[0] + k[2])
+            * odd
+            * trace(f[2], f[3])
+            * sandwich
+            * trace(f[1], f[2], f[3])
+        )
 
     a = assert_resums(Process(5, "graviton"), amplitude, 1.0, 12)
     chiral = [pi for pi in present(a) if len(pi) == 2]
@@ -161,11 +184,18 @@ def test_a_parity_odd_graviton_amplitude_in_five_dimensions():
 def test_massive_tensors_with_epsilon_in_an_inelastic_process(d):
     def amplitude(p, e):
         k, w = legs(p), legs(e)
-        first = dot(w[0], w[1]) * dot(w[2], w[3]) + dot(w[0], w[2]) * dot(w[1], k[2]) * dot(w[3], k[0])
+        first = dot(w[0], w[1]) * dot(w[2], w[3]) + dot(w[0], w[2]) * dot(w[1], k[2]) * dot(
+            w[3], k[0]
+        )
         first = first + (epsilon(*(k[:3] + w)[-d:]) if d < 8 else 0)
         return first * (dot(w[0], w[3]) + dot(w[0], k[2]) * dot(w[3], k[1]))
 
-    assert_resums(Process(d, [Particle(2, 1), Particle(1, 0.5), Particle(1, 0.3), Particle(2, 0.7)]), amplitude, 9.0, 6)
+    assert_resums(
+        Process(d, [Particle(2, 1), Particle(1, 0.5), Particle(1, 0.3), Particle(2, 0.7)]),
+        amplitude,
+        9.0,
+        6,
+    )
 
 
 @pytest.mark.parametrize("d", [4, 5, 6, 7])
@@ -173,7 +203,11 @@ def test_identical_massive_tensors(d):
     def term(p, e):
         k, w = legs(p), legs(e)
         odd = epsilon(*(k[:3] + w)[-d:]) * dot(k[0], k[2])
-        return (odd + dot(w[0], w[1]) * dot(w[2], k[0]) * dot(w[3], k[1])) * dot(w[0], w[2]) * dot(w[1], w[3])
+        return (
+            (odd + dot(w[0], w[1]) * dot(w[2], k[0]) * dot(w[3], k[1]))
+            * dot(w[0], w[2])
+            * dot(w[1], w[3])
+        )
 
     def amplitude(p, e):
         orders = [[0, 1, 2, 3], [1, 0, 2, 3], [0, 1, 3, 2], [1, 0, 3, 2]]
@@ -199,7 +233,11 @@ def test_the_sign_of_a_last_row_is_that_of_the_weights(d, rows):
     w = np.array([planes[1], planes[2] if d == 7 else np.eye(d - 1)[1]] * 2)
     for sign in (1, -1):
         pi = (1, *rows[:-1], sign)
-        vertex = next(v for v in process.exchanges(1)[pi] if v.terms[0][0].first == v.terms[0][0].second == (1,))
+        vertex = next(
+            v
+            for v in process.exchanges(1)[pi]
+            if v.terms[0][0].first == v.terms[0][0].second == (1,)
+        )
         wave = process.polarised_wave(pi, vertex, vertex, *process.kinematics(16.0, [0.0, 0.4], w))
         assert wave[1] / wave[0] == pytest.approx(np.exp(0.4j * sign))
 
@@ -223,7 +261,14 @@ def test_bad_kinematics_are_named():
     process = Process(5, "graviton")
     p, e = process.kinematics(2.0, 0.5)
     off_shell = p + np.array([[0.1], [0], [-0.1], [0]]) * np.eye(5)[4]
-    cases = {"add up": (abs(p), e), "positive energy": (-p, e), "mass shell": (off_shell, e), "transverse": (p, e + 1), "null": (p, e.real), "shape": (p[:3], e)}
+    cases = {
+        "add up": (abs(p), e),
+        "positive energy": (-p, e),
+        "mass shell": (off_shell, e),
+        "transverse": (p, e + 1),
+        "null": (p, e.real),
+        "shape": (p[:3], e),
+    }
     for message, arguments in cases.items():
         with pytest.raises(ValueError, match=message):
             process.polarised_wave(0, 0, 0, *arguments)
@@ -240,7 +285,11 @@ def test_bad_kinematics_are_named():
 def _helicity_states(particle):
     """Condon-Shortley states along (z, x, y) = (e1, e2, e3), for spin 0 and 1."""
     states = {1: -np.array([0, 1, 1j]) / np.sqrt(2), -1: np.array([0, 1, -1j]) / np.sqrt(2)}
-    return {0: np.zeros(3)} if not particle.spin else states | ({0: np.eye(3)[0]} if particle.mass else {})
+    return (
+        {0: np.zeros(3)}
+        if not particle.spin
+        else states | ({0: np.eye(3)[0]} if particle.mass else {})
+    )
 
 
 def test_helicity_amplitudes_agree_with_polarisation_vectors():
@@ -251,13 +300,23 @@ def test_helicity_amplitudes_agree_with_polarisation_vectors():
         return trace(*f) + 0.3 * trace(f[0], f[3]) * epsilon(*legs(p)[:2], *legs(e)[1:3])
 
     def by_helicity(s, theta, helicities):
-        w = [_helicity_states(x)[h * (-1) ** i] for i, (x, h) in enumerate(zip(process.particles, helicities, strict=True))]
+        w = [
+            _helicity_states(x)[h * (-1) ** i]
+            for i, (x, h) in enumerate(zip(process.particles, helicities, strict=True))
+        ]
         return amplitude(*process.kinematics(s, theta, w))
 
-    a, b = process.project(amplitude, [3.0, 4.0], 5), process.project_helicities(by_helicity, [3.0, 4.0], 5)
+    a, b = (
+        process.project(amplitude, [3.0, 4.0], 5),
+        process.project_helicities(by_helicity, [3.0, 4.0], 5),
+    )
     for pi in a:
         np.testing.assert_allclose(a[pi], b[pi], atol=1e-13)
-    np.testing.assert_allclose(process.resum_helicities(a, THETA, (1, 0, -1, 1))[1], by_helicity(4.0, THETA, (1, 0, -1, 1)), atol=1e-11)
+    np.testing.assert_allclose(
+        process.resum_helicities(a, THETA, (1, 0, -1, 1))[1],
+        by_helicity(4.0, THETA, (1, 0, -1, 1)),
+        atol=1e-11,
+    )
     p, e = process.kinematics([3.0, 4.0], THETA[:, None])
     np.testing.assert_allclose(process.resum(a, p, e), amplitude(p, e), atol=1e-11)
 
@@ -276,7 +335,11 @@ def test_fermions_by_helicity():
     process = Process(4, [Particle(0.5, 1), "photon"] * 2, parity=True)
     a = process.project_helicities(compton, 3.0, 4)
     assert list(present(a)) == [(2.5,)]
-    np.testing.assert_allclose(process.resum_helicities(a, THETA, (0.5, -1, -0.5, -1)), wigner_d(2.5, 1.5, 0.5, THETA), atol=1e-13)
+    np.testing.assert_allclose(
+        process.resum_helicities(a, THETA, (0.5, -1, -0.5, -1)),
+        wigner_d(2.5, 1.5, 0.5, THETA),
+        atol=1e-13,
+    )
 
 
 def test_fermi_symmetry_by_helicity():
@@ -285,7 +348,9 @@ def test_fermi_symmetry_by_helicity():
     def contact(s, theta, h):
         if sum(h[:2]) != sum(h[2:]):
             return 0 * theta
-        return s + 0 * theta if h[0] == h[1] else s * (1 + float(4 * h[0] * h[2]) * np.cos(theta)) / 2
+        return (
+            s + 0 * theta if h[0] == h[1] else s * (1 + float(4 * h[0] * h[2]) * np.cos(theta)) / 2
+        )
 
     process = Process(4, Particle(0.5))
     with pytest.warns(SymmetryWarning, match="Fermi"):
@@ -300,7 +365,12 @@ def test_fermi_symmetry_by_helicity():
 @pytest.mark.parametrize("d", [4, 5, 10])
 def test_scalars_get_the_standard_weight(d):
     for J in (0, 2, 6):
-        standard = (4 * np.pi) ** (d / 2) * (d + 2 * J - 3) * math.gamma(d + J - 3) / (np.pi * math.gamma(d / 2 - 1) * math.factorial(J))
+        standard = (
+            (4 * np.pi) ** (d / 2)
+            * (d + 2 * J - 3)
+            * math.gamma(d + J - 3)
+            / (np.pi * math.gamma(d / 2 - 1) * math.factorial(J))
+        )
         assert Process(d, "scalar").weight(J) == pytest.approx(standard)
         assert Process(d, "scalar", identical=False).weight(J) == pytest.approx(standard / 2)
 
@@ -311,12 +381,17 @@ def _sphere_rule(d, count):
     points, weights = np.c_[np.cos(phi), np.sin(phi)], np.full(2 * count, np.pi / count)
     for n in range(3, d):
         x, w = special.roots_jacobi(count, (n - 3) / 2, (n - 3) / 2)
-        points = np.concatenate([np.c_[np.full(len(points), c), np.sqrt(1 - c * c) * points] for c in x])
+        points = np.concatenate(
+            [np.c_[np.full(len(points), c), np.sqrt(1 - c * c) * points] for c in x]
+        )
         weights = np.outer(w, weights).ravel()
     return points, weights
 
 
-@pytest.mark.parametrize(("d", "masses"), [(4, (0, 0)), (5, (0, 0)), (6, (0, 0)), (4, (1, 1)), (5, (1, 0.5)), (6, (0.7, 0))])
+@pytest.mark.parametrize(
+    ("d", "masses"),
+    [(4, (0, 0)), (5, (0, 0)), (6, (0, 0)), (4, (1, 1)), (5, (1, 0.5)), (6, (0.7, 0))],
+)
 @pytest.mark.parametrize("identical", [True, False])
 def test_the_weights_against_a_phase_space_integral(d, masses, identical):
     """The integral of M^dagger M over two-particle phase space has the matrices rho a^dagger a.
@@ -332,7 +407,8 @@ def test_the_weights_against_a_phase_space_integral(d, masses, identical):
     for n, weight in zip(directions, weights, strict=True):
         middle = np.array([np.r_[energies[0], k * n], np.r_[energies[1], -k * n]])
         bases = [
-            [np.r_[0, v] for v in linalg.null_space(n[None]).T] + [np.r_[sign * k, energy * n] / (mass or 1)] * (mass > 0)
+            [np.r_[0, v] for v in linalg.null_space(n[None]).T]
+            + [np.r_[sign * k, energy * n] / (mass or 1)] * (mass > 0)
             for mass, energy, sign in zip(masses, energies, (1, -1), strict=True)
         ]
         states = np.array(list(itertools.product(*bases)), complex)
@@ -356,14 +432,18 @@ def test_unitarity_reports_the_worst_exchange():
     def amplitude(scattering):
         def function(p, e):
             energy = -dot(p[..., 0, :] + p[..., 1, :], p[..., 0, :] + p[..., 1, :])
-            return process.resum({2: (scattering - np.eye(len(vertices))) / 1j}, p, e) / process.phase_space(energy)
+            return process.resum(
+                {2: (scattering - np.eye(len(vertices))) / 1j}, p, e
+            ) / process.phase_space(energy)
 
         return function
 
     assert process.project(amplitude(rotation), s, 3).unitarity().value == pytest.approx(1)
     worst = process.project(amplitude(1.5 * rotation), s, 3).unitarity()
     assert (worst.value, worst.pi) == (pytest.approx(2.25), (2,))
-    inelastic = Process(4, [Particle(0, 1), Particle(0, 1), "scalar", "scalar"]).project(lambda p, e: 16 * np.pi, [5.0, 25.0], 2)
+    inelastic = Process(4, [Particle(0, 1), Particle(0, 1), "scalar", "scalar"]).project(
+        lambda p, e: 16 * np.pi, [5.0, 25.0], 2
+    )
     assert inelastic.unitarity() == (pytest.approx((21 / 25) ** 0.25), (), 25.0)
 
 

@@ -53,8 +53,16 @@ def test_scalar_bounds(d, order, kappa, solver):
 @solvers
 def test_photon_bounds_and_upper_bounds(solver):
     assert_bound(sum_rules.bound(sum_rules.photon_towers(4), solver), "4.978896", solver)
-    assert_bound(sum_rules.bound(sum_rules.photon_towers(4), solver, sign=-1, spins=range(12)), "1.000000", solver)
-    assert_bound(sum_rules.bound(sum_rules.scalar_towers(4, 4), solver, sign=-1, spins=range(12)), "3.000000", solver)
+    assert_bound(
+        sum_rules.bound(sum_rules.photon_towers(4), solver, sign=-1, spins=range(12)),
+        "1.000000",
+        solver,
+    )
+    assert_bound(
+        sum_rules.bound(sum_rules.scalar_towers(4, 4), solver, sign=-1, spins=range(12)),
+        "3.000000",
+        solver,
+    )
 
 
 @pytest.mark.parametrize("d", [4, 7])
@@ -76,12 +84,19 @@ def test_a_cut_off_in_spin_is_found_out():
 
 def _steepest_program(process, rows, mu):
     """The largest c with -F''(0) >= c for a tower from its fifth J on, in units of sin(theta/2)^2."""
-    block = next(b for b in process.forward_blocks() if b.rows == rows and b.step and len(b.vertices) == 2)
+    block = next(
+        b for b in process.forward_blocks() if b.rows == rows and b.step and len(b.vertices) == 2
+    )
     in_x = np.frompyfunc(lambda entry: entry(block.spin + 4), 1, 1)
     program = Program([0, 1], [1, 0])
     program.add_block([-in_x(block.matrix(mu, 2)), -in_x(block.matrix(mu, 0))], name="tower")
-    families = [[Family(process.d, o.irrep, i.irrep, rows, components=[mu]) for i in block.vertices] for o in block.vertices]
-    curvature = np.array([[f.evaluate([block.first + 4], 0.0, derivative=2)[0, 0] for f in row] for row in families])
+    families = [
+        [Family(process.d, o.irrep, i.irrep, rows, components=[mu]) for i in block.vertices]
+        for o in block.vertices
+    ]
+    curvature = np.array(
+        [[f.evaluate([block.first + 4], 0.0, derivative=2)[0, 0] for f in row] for row in families]
+    )
     assert abs(curvature[0, 1]) > 0.1
     return program, linalg.eigvalsh(-2 * curvature)[0]
 
@@ -101,8 +116,13 @@ def test_a_two_by_two_block_of_spinning_waves_with_cvxpy(case):
     program, expected = _steepest_program(*case)
     arrays = program.arrays([*range(10), np.inf])
     y = cvxpy.Variable(2)
-    positive = [sum(y[k] * matrix for k, matrix in enumerate(point)) >> 0 for point in arrays.blocks["tower"]]
-    cvxpy.Problem(cvxpy.Maximize(arrays.objective @ y), [arrays.normalization @ y == 1, *positive]).solve("CLARABEL")
+    positive = [
+        sum(y[k] * matrix for k, matrix in enumerate(point)) >> 0
+        for point in arrays.blocks["tower"]
+    ]
+    cvxpy.Problem(
+        cvxpy.Maximize(arrays.objective @ y), [arrays.normalization @ y == 1, *positive]
+    ).solve("CLARABEL")
     assert float(arrays.solution(y.value).objective) == pytest.approx(expected, rel=1e-6)
     with pytest.raises(ValueError, match="'tower' is a matrix"):
         program.solve()
@@ -120,12 +140,16 @@ def test_the_example_of_the_sdpb_manual(rescale):
 @needs_sdpb
 def test_scaling_and_a_general_normalisation_are_undone():
     big = Fraction(10) ** 40
-    program = Program([1, 0, 0], [Polynomial.root(2), 3 * big, 0])  # the largest z0 with z1 >= z0 / big
+    program = Program(
+        [1, 0, 0], [Polynomial.root(2), 3 * big, 0]
+    )  # the largest z0 with z1 >= z0 / big
     program.add_block([-1, big, 0])
     program.add_block([1 + x, 0, 1 / big])
     program.add_block([1, 0, -1 / big])
     solution = program.solve("sdpb")
-    assert [float(z) for z in solution.z[:2]] == pytest.approx(np.array([1, 1e-40]) / (3 + 2**0.5), rel=1e-15, abs=0)
+    assert [float(z) for z in solution.z[:2]] == pytest.approx(
+        np.array([1, 1e-40]) / (3 + 2**0.5), rel=1e-15, abs=0
+    )
 
 
 @needs_sdpb
@@ -145,7 +169,9 @@ def test_the_json_has_the_keys_and_the_nesting_of_the_manual(tmp_path):
         "PositiveMatrixWithPrefactorArray": [
             {
                 "DampedRational": {"constant": "1", "base": "0.3678794411714423", "poles": []},
-                "polynomials": [[[["1", "0", "0", "0", "1"], ["0", "0", "1", "0", "0.08333333333333333"]]]],
+                "polynomials": [
+                    [[["1", "0", "0", "0", "1"], ["0", "0", "1", "0", "0.08333333333333333"]]]
+                ],
             }
         ],
     }
@@ -157,14 +183,25 @@ def test_a_hermitian_block_is_written_as_a_real_one(tmp_path):
     program = Program([0, 1], [1, 0], rescale=False)
     program.add_block([[[1, 2 + 3j], [2 - 3j, 4]], np.eye(2) * Polynomial.root(2)])
     program.write_json(tmp_path / "pmp.json", digits=60)
-    block = np.array(json.loads((tmp_path / "pmp.json").read_text())["PositiveMatrixWithPrefactorArray"][0]["polynomials"])
-    assert block[:, :, 0, 0].astype(int).tolist() == [[1, 2, 0, -3], [2, 4, 3, 0], [0, 3, 1, 2], [-3, 0, 2, 4]]
+    block = np.array(
+        json.loads((tmp_path / "pmp.json").read_text())["PositiveMatrixWithPrefactorArray"][0][
+            "polynomials"
+        ]
+    )
+    assert block[:, :, 0, 0].astype(int).tolist() == [
+        [1, 2, 0, -3],
+        [2, 4, 3, 0],
+        [0, 3, 1, 2],
+        [-3, 0, 2, 4],
+    ]
     with mpmath.workdps(70):
         assert abs(mpmath.mpf(str(block[3, 3, 1, 0])) - mpmath.sqrt(2)) < 1e-59
 
 
 def test_the_output_folder_of_later_versions(tmp_path):
-    (tmp_path / "out.txt").write_text('terminateReason = "found primal-dual optimal solution";\nprimalObjective = 1.84;\ndualObjective   = 1.84;\nSolver runtime  = 0;\n')
+    (tmp_path / "out.txt").write_text(
+        'terminateReason = "found primal-dual optimal solution";\nprimalObjective = 1.84;\ndualObjective   = 1.84;\nSolver runtime  = 0;\n'
+    )
     (tmp_path / "y.txt").write_text("1 1\n-1.84\n\n")
     assert manual_example(rescale=False).read_sdpb(tmp_path).z == (1, pytest.approx(-1.84))
     (tmp_path / "y.txt").write_text("1 1\n-3.68\n")

@@ -32,7 +32,9 @@ def test_the_main_job(run):
     assert (status, errors, output.count("\n")) == (0, "", 1)
     waves = pwnum.load("waves.npz")
     theta = np.linspace(0, np.pi, 512)
-    expected = special.eval_gegenbauer(100, 3.5, np.cos(theta)) / special.eval_gegenbauer(100, 3.5, 1)
+    expected = special.eval_gegenbauer(100, 3.5, np.cos(theta)) / special.eval_gegenbauer(
+        100, 3.5, 1
+    )
     np.testing.assert_allclose(waves[100][0, 0][0], expected, atol=1e-12)
 
 
@@ -62,7 +64,9 @@ def test_grids(run, tmp_path):
     np.testing.assert_allclose(pwnum.load("gauss.h5").weights, special.roots_legendre(5)[1] / 2)
     assert run("waves scalar --dim 4 --j-max 2 --grid grid.npy --cos -o cos.npz")[0] == 0
     np.testing.assert_allclose(pwnum.load("cos.npz")[2][0, 0], [[-0.125, 13]])
-    assert run("waves scalar --dim 4 --j-max 2 --grid grid.txt --cos --digits 60 -o exact.npz")[0] == 0
+    assert (
+        run("waves scalar --dim 4 --j-max 2 --grid grid.txt --cos --digits 60 -o exact.npz")[0] == 0
+    )
     assert run("waves scalar --dim 4 --j-max 2 --angles 4 --digits 60 -o uniform.npz")[0] == 0
     with mpmath.workdps(70):
         assert abs(pwnum.load("exact.npz")[2][0, 0][0, 0] + mpmath.mpf("0.485")) < 1e-60
@@ -71,14 +75,22 @@ def test_grids(run, tmp_path):
 
 @pytest.mark.parametrize(
     "particles",
-    ["1,1 --dim 7", "1/2,-1/2 --dim 6", "1:mass=1 1:mass=2:parity=- --dim 5 --parity", "photon photon 0:name=a 0:name=b --dim 8 --distinguishable"],
+    [
+        "1,1 --dim 7",
+        "1/2,-1/2 --dim 6",
+        "1:mass=1 1:mass=2:parity=- --dim 5 --parity",
+        "photon photon 0:name=a 0:name=b --dim 8 --distinguishable",
+    ],
 )
 def test_every_kind_of_process(run, particles):
     assert run(f"waves {particles} --j-max 3 --angles 3 -o w.npz")[0] == 0
     listed = json.loads(run(f"exchanges {particles} --j-max 3 --json")[1])["exchanges"]
     waves = pwnum.load("w.npz")
     assert len(listed) == len(waves) > 0
-    assert all(len(waves[entry["first"], *entry["rows"]].vertices.incoming) == len(entry["incoming"]) for entry in listed)
+    assert all(
+        len(waves[entry["first"], *entry["rows"]].vertices.incoming) == len(entry["incoming"])
+        for entry in listed
+    )
 
 
 def test_the_table_of_exchanges(run):
@@ -89,12 +101,19 @@ def test_the_table_of_exchanges(run):
 def test_show(run):
     assert run("show --dim 4 --pi 1/2 --rho -1/2 --sigma 1/2")[1] == "-sin(theta/2)\n"
     assert run("show --dim 8 --pi 1 --rho 1 --sigma 0 --format mathematica")[1] == "Sin[theta]\n"
-    assert run("show --dim 8 --pi 1 --rho 1 --sigma 1 --format latex")[1] == "mu = (0): \\cos{\\left(\\theta \\right)}\nmu = (1): 1\n"
+    assert (
+        run("show --dim 8 --pi 1 --rho 1 --sigma 1 --format latex")[1]
+        == "mu = (0): \\cos{\\left(\\theta \\right)}\nmu = (1): 1\n"
+    )
     assert run("show --dim d --pi 1 --rho 1 --sigma 1 --reduced")[1] == "t - y\n"
-    assert "JacobiP[J" in run("show --dim d --pi J,1 --rho 2 --sigma 2 --mu 1 --format mathematica")[1]
+    assert (
+        "JacobiP[J" in run("show --dim d --pi J,1 --rho 2 --sigma 2 --mu 1 --format mathematica")[1]
+    )
 
 
-@pytest.mark.parametrize("options", ["--dim 5 --pi J,1 --rho 2 --sigma 1", "--dim 4 --pi 5/2 --rho 1/2 --sigma -1/2"])
+@pytest.mark.parametrize(
+    "options", ["--dim 5 --pi J,1 --rho 2 --sigma 1", "--dim 4 --pi 5/2 --rho 1/2 --sigma -1/2"]
+)
 def test_plot(run, tmp_path, options):
     from matplotlib.image import imread
 

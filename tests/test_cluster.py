@@ -27,12 +27,18 @@ def _everything(family, threads):
     return table.tobytes(), total.tobytes(), back.tobytes()
 
 
-@pytest.mark.parametrize("labels", [(4, 0, 0), (4, 2, -1), (10, 4, 2, (1,)), (5, 2, 1, (1,)), (10, 6, 5, (5,)), (10, 6, 5, (4,))])
+@pytest.mark.parametrize(
+    "labels",
+    [(4, 0, 0), (4, 2, -1), (10, 4, 2, (1,)), (5, 2, 1, (1,)), (10, 6, 5, (5,)), (10, 6, 5, (4,))],
+)
 def test_threads_never_change_a_bit(labels):
     serial = _everything(Family(*labels), 1)
     shared = Family(*labels)
     with ThreadPoolExecutor(4) as pool:
-        assert all(result == serial for result in pool.map(lambda n: _everything(shared, n), [None, 2, 3, 7]))
+        assert all(
+            result == serial
+            for result in pool.map(lambda n: _everything(shared, n), [None, 2, 3, 7])
+        )
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
@@ -80,7 +86,9 @@ def test_four_processes_on_empty_caches_and_a_fifth_after_them(tmp_path):
     folders = {"PWNUM_CACHE_DIR": tmp_path / "tables", "NUMBA_CACHE_DIR": tmp_path / "kernels"}
     code = "import pwnum; print(pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12))"
     expected = str(pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12))
-    assert [finish(child) for child in [start_python(code, **folders) for _ in range(4)]] == [expected] * 4
+    assert [finish(child) for child in [start_python(code, **folders) for _ in range(4)]] == [
+        expected
+    ] * 4
     fifth = f"""
         {code}
         import sys
@@ -96,7 +104,9 @@ def test_four_processes_on_empty_caches_and_a_fifth_after_them(tmp_path):
 @posix
 def test_a_read_only_package_and_home(tmp_path):
     package, home = tmp_path / "site" / "pwnum", tmp_path / "home"
-    shutil.copytree(Path(pwnum.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(pwnum.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
     home.mkdir()
     # Permissions do not stop root, so files also stand where the caches' folders would be made.
     for blocker in (package / "kernels" / "__pycache__", home / ".cache", home / "Library"):
@@ -107,12 +117,21 @@ def test_a_read_only_package_and_home(tmp_path):
     code = "import pwnum; print(pwnum.__file__, pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12))"
     try:
         output = run_python(
-            code, PYTHONPATH=package.parent, PYTHONDONTWRITEBYTECODE=1, HOME=home, XDG_CACHE_HOME=home / ".cache", PWNUM_CACHE_DIR="", NUMBA_CACHE_DIR=""
+            code,
+            PYTHONPATH=package.parent,
+            PYTHONDONTWRITEBYTECODE=1,
+            HOME=home,
+            XDG_CACHE_HOME=home / ".cache",
+            PWNUM_CACHE_DIR="",
+            NUMBA_CACHE_DIR="",
         )
     finally:
         for path in before:
             path.chmod(0o755)
-    assert output == f"{package / '__init__.py'} {pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12)}"
+    assert (
+        output
+        == f"{package / '__init__.py'} {pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12)}"
+    )
     assert sorted(tmp_path.rglob("*")) == before
 
 

@@ -52,8 +52,13 @@ def test_raising_the_second_row_is_an_operator_identity():
 
 def test_the_mixed_laplacian_reduces_to_the_papers_mst_stt_operator():
     f, (l, ell, m) = sympy.Function("f")(t, y), (5, 2, 3)
-    extra = 2 * (1 + t**2 - 2 * t * y) * y * f.diff(y) + ((d + ell - 5) * t**2 + 2 * (l + m - ell) * t * y + 1) * f
-    assert_zero_operator(derive.laplacian(f, (l, ell), m) - derive.laplacian(f, l, m) - ell * extra / SINE**2, f)
+    extra = (
+        2 * (1 + t**2 - 2 * t * y) * y * f.diff(y)
+        + ((d + ell - 5) * t**2 + 2 * (l + m - ell) * t * y + 1) * f
+    )
+    assert_zero_operator(
+        derive.laplacian(f, (l, ell), m) - derive.laplacian(f, l, m) - ell * extra / SINE**2, f
+    )
 
 
 @pytest.mark.parametrize(("rho", "sigma"), list(itertools.product(GRAVITON_VERTICES[1:], repeat=2)))
@@ -88,11 +93,14 @@ def test_the_papers_example_with_two_mixed_tensors():
     assert_proportional(derive.seed(*pair).to_sympy(J=4), (t**2 - 1) ** 2)
     assert_proportional(derive.shift_external((4, 1), (2, 2)).to_sympy(J=4), SINE**3 * (t - x))
     assert_proportional(derive.shift_external(*pair).to_sympy(J=4), (t**2 - 1) * (t - x) * (t - y))
-    assert_proportional(derive.solve(*pair, (2, 1)).to_sympy(J=4), (t**2 - 1) * (t * x - 1) * (t - y))
+    assert_proportional(
+        derive.solve(*pair, (2, 1)).to_sympy(J=4), (t**2 - 1) * (t * x - 1) * (t - y)
+    )
 
 
 @pytest.mark.parametrize(
-    ("dimension", "vertex", "pi"), [(8, (3, 1), (3, 3)), (8, (3, 1), (5, 3, 1)), (8, (4,), (6, 3)), (9, (4,), (4, 4))]
+    ("dimension", "vertex", "pi"),
+    [(8, (3, 1), (3, 3)), (8, (3, 1), (5, 3, 1)), (8, (4,), (6, 3)), (9, (4,), (4, 4))],
 )
 def test_cases_where_the_papers_projection_gives_zero(dimension, vertex, pi):
     parts = derive.to_gt_basis(derive.solve(vertex, vertex, pi[1:]), vertex, vertex)
@@ -119,7 +127,9 @@ def test_gelfand_tsetlin_polynomials():
     }
     for mu, expected in known.items():
         assert sympy.cancel(derive.gt_polynomial((3, 1), (3, 1), mu).to_sympy() - expected) == 0
-    assert_proportional(derive.gt_polynomial(4, 3, 3).to_sympy(), sympy.gegenbauer(3, (d - 5) / 2, y))
+    assert_proportional(
+        derive.gt_polynomial(4, 3, 3).to_sympy(), sympy.gegenbauer(3, (d - 5) / 2, y)
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +137,10 @@ def test_gelfand_tsetlin_polynomials():
     [
         ((8, (4, 2, 1), (4, 1), (3, 2)), (1 - t**2) * (t - y) * (t * x - 1)),
         ((9, (3, 2, 1), (2, 2), (3, 1)), (1 - t**2) * (t * x - 1)),
-        ((9, (3, 2, 1), (3, 1), (3, 1)), (t - y) * (5 * t**2 * x * y - t**2 - 4 * t * x - 4 * t * y - x * y + 5)),
+        (
+            (9, (3, 2, 1), (3, 1), (3, 1)),
+            (t - y) * (5 * t**2 * x * y - t**2 - 4 * t * x - 4 * t * y - x * y + 5),
+        ),
         ((9, (2, 2, 1), (2, 2), (2, 2)), (t - x) * (t * x - 1)),
         ((8, (3, 1), 2, 1), SINE * (7 * t**2 * y - 6 * t - y)),
     ],
@@ -135,8 +148,16 @@ def test_gelfand_tsetlin_polynomials():
 def test_reduced_functions_as_expressions_and_on_arrays(labels, expected):
     exact = pwnum.reduced_expression(*labels)
     assert_proportional(exact, expected)
-    grid = np.linspace(-1, 1, 5)[:, None, None], np.array([0.3, -2.0])[:, None], np.array([0.1, 0.7, 3j])
-    np.testing.assert_allclose(pwnum.reduced_function(*labels, *grid), sympy.lambdify((t, y, x), exact)(*grid) + 0 * sum(grid), atol=1e-12)
+    grid = (
+        np.linspace(-1, 1, 5)[:, None, None],
+        np.array([0.3, -2.0])[:, None],
+        np.array([0.1, 0.7, 3j]),
+    )
+    np.testing.assert_allclose(
+        pwnum.reduced_function(*labels, *grid),
+        sympy.lambdify((t, y, x), exact)(*grid) + 0 * sum(grid),
+        atol=1e-12,
+    )
 
 
 def test_a_reduced_function_with_a_long_row_is_derived(empty_cache):
@@ -146,20 +167,36 @@ def test_a_reduced_function_with_a_long_row_is_derived(empty_cache):
 
 @pytest.mark.parametrize(
     "labels",
-    [(10, (7, 1), 2, 2, 1), (9, (5, 2), (3, 1), 2, 1), (5, (3, -1), 2, 1, 1), (4, 2.5, -0.5, 1.5, ()), (3, -1.5, (), (), ()), (6, (3, 1), (2, -1), (1, 1), 1), (10, (70, 1), 2, 1, 1)],
+    [
+        (10, (7, 1), 2, 2, 1),
+        (9, (5, 2), (3, 1), 2, 1),
+        (5, (3, -1), 2, 1, 1),
+        (4, 2.5, -0.5, 1.5, ()),
+        (3, -1.5, (), (), ()),
+        (6, (3, 1), (2, -1), (1, 1), 1),
+        (10, (70, 1), 2, 1, 1),
+    ],
 )
 def test_wave_expressions(labels):
     truth = complex(generator_exponential(*labels, 0.75))
     forms = [pwnum.wave_expression(*labels)]
     spin, *rows = np.atleast_1d(labels[1]).tolist()
-    forms.append(pwnum.wave_expression(labels[0], ("J", *rows), *labels[2:]).subs(J, sympy.Rational(spin)))
+    forms.append(
+        pwnum.wave_expression(labels[0], ("J", *rows), *labels[2:]).subs(J, sympy.Rational(spin))
+    )
     if labels[0] >= 8:
-        forms.append(pwnum.wave_expression("d", ("J", *rows), *labels[2:]).subs({d: labels[0], J: spin}))
+        forms.append(
+            pwnum.wave_expression("d", ("J", *rows), *labels[2:]).subs({d: labels[0], J: spin})
+        )
     for form in forms:
-        assert complex(form.subs(theta, sympy.Rational(3, 4)).doit().evalf(25)) == pytest.approx(truth, rel=1e-13)
+        assert complex(form.subs(theta, sympy.Rational(3, 4)).doit().evalf(25)) == pytest.approx(
+            truth, rel=1e-13
+        )
 
 
-@pytest.mark.parametrize("labels", [(3, 1, -2), (2, 0, 1), ("5/2", "-1/2", "3/2"), ("3/2", "3/2", "1/2")])
+@pytest.mark.parametrize(
+    "labels", [(3, 1, -2), (2, 0, 1), ("5/2", "-1/2", "3/2"), ("3/2", "3/2", "1/2")]
+)
 def test_the_operators_of_four_dimensions(labels):
     j, m, n = map(sympy.Rational, labels)
 
@@ -175,13 +212,19 @@ def test_the_operators_of_four_dimensions(labels):
         assert abs(residue.subs(theta, angle).evalf(30, chop=1e-40, maxn=60)) < 1e-25
 
 
-@pytest.mark.parametrize(("pi", "l", "m"), [((2, 1), 1, 1), ((3, -1), 2, 1), ((3, 2), 2, 3), ((3, 0), 2, 2), ((2, -2), 2, 2)])
+@pytest.mark.parametrize(
+    ("pi", "l", "m"),
+    [((2, 1), 1, 1), ((3, -1), 2, 1), ((3, 2), 2, 3), ((3, 0), 2, 2), ((2, -2), 2, 2)],
+)
 def test_the_second_casimir_of_five_dimensions(pi, l, m):
     def norm(row, j):
         return 1 / (I**j * sqrt(2**row * sympy.factorial(row + j) * sympy.factorial(row - j)))
 
     top = min(l, m)
-    f = sum(pwnum.wave_expression(5, pi, l, m, j) * norm(l, j) * norm(m, j) * exp(I * j * phi) for j in range(-top, top + 1))
+    f = sum(
+        pwnum.wave_expression(5, pi, l, m, j) * norm(l, j) * norm(m, j) * exp(I * j * phi)
+        for j in range(-top, top + 1)
+    )
     residue = derive.second_casimir(f, l, m) + pi[1] * (pi[0] + 1) * f
     point = {theta: 0.7, phi: 1.9}
     assert abs(complex(residue.subs(point))) < 1e-12 * abs(complex(f.subs(point)))
@@ -194,9 +237,19 @@ def test_the_second_casimir_commutes_with_the_laplacian():
     def laplacian(g):
         transverse = -g.diff(phi, 2)
         mixed = cos(phi) * transverse - 5 * sin(phi) * g.diff(phi) + 6 * cos(phi) * g
-        return g.diff(theta, 2) + 2 * sympy.cot(theta) * g.diff(theta) - transverse + (2 * transverse - 18 * g - 2 * cos(theta) * mixed) / sin(theta) ** 2
+        return (
+            g.diff(theta, 2)
+            + 2 * sympy.cot(theta) * g.diff(theta)
+            - transverse
+            + (2 * transverse - 18 * g - 2 * cos(theta) * mixed) / sin(theta) ** 2
+        )
 
     point, g = {theta: 0.7, phi: 1.9}, f.subs(angles)
-    assert float(laplacian(g).subs(point)) == pytest.approx(float(derive.laplacian(f, 2, 3, d=5).subs(angles).subs(point)))
-    left, right = laplacian(derive.second_casimir(g, 2, 3)), derive.second_casimir(laplacian(g), 2, 3)
+    assert float(laplacian(g).subs(point)) == pytest.approx(
+        float(derive.laplacian(f, 2, 3, d=5).subs(angles).subs(point))
+    )
+    left, right = (
+        laplacian(derive.second_casimir(g, 2, 3)),
+        derive.second_casimir(laplacian(g), 2, 3),
+    )
     assert float(left.subs(point)) == pytest.approx(float(right.subs(point)))

@@ -22,17 +22,28 @@ GRAVITONS = {
     (3, 1): {3: 1},
 }
 PHOTONS_6 = {(): {0: 1, 2: 2}, (1,): {1: 2, 2: 3}, (2,): {2: 1}}
-GRAVITONS_6 = {(): {0: 1, 2: 2, 4: 3}, (1,): {1: 2, 2: 3, 3: 5, 4: 6}, (2,): {2: 3, 3: 5, 4: 6}, (3,): {3: 2, 4: 3}, (4,): {4: 1}}
+GRAVITONS_6 = {
+    (): {0: 1, 2: 2, 4: 3},
+    (1,): {1: 2, 2: 3, 3: 5, 4: 6},
+    (2,): {2: 3, 3: 5, 4: 6},
+    (3,): {3: 2, 4: 3},
+    (4,): {4: 1},
+}
 
 
 def irreps(process, j_max):
-    return {pi: [vertex.irrep for vertex in vertices] for pi, vertices in process.exchanges(j_max).items()}
+    return {
+        pi: [vertex.irrep for vertex in vertices]
+        for pi, vertices in process.exchanges(j_max).items()
+    }
 
 
 @pytest.mark.parametrize("d", [6, 7, 8, 9, 26, 100])
 @pytest.mark.parametrize("name", ["photon", "graviton"])
 def test_three_point_multiplicities(d, name):
-    table = dict({"photon": (PHOTONS, PHOTONS_6), "graviton": (GRAVITONS, GRAVITONS_6)}[name][d == 6])
+    table = dict(
+        {"photon": (PHOTONS, PHOTONS_6), "graviton": (GRAVITONS, GRAVITONS_6)}[name][d == 6]
+    )
     if d == 7:
         table |= {(rows[0], -rows[1]): counts for rows, counts in table.items() if len(rows) == 2}
     expected = {
@@ -40,7 +51,9 @@ def test_three_point_multiplicities(d, name):
         for rows, counts in table.items()
         for J in range(min(counts), 7)
     }
-    assert {pi: len(v) for pi, v in Process(d, name, identical=False).exchanges(6).items()} == expected
+    assert {
+        pi: len(v) for pi, v in Process(d, name, identical=False).exchanges(6).items()
+    } == expected
 
 
 @pytest.mark.parametrize(
@@ -57,7 +70,9 @@ def test_three_point_multiplicities(d, name):
     ],
 )
 def test_four_point_structures(name, identical, parity, counts):
-    assert [Process(d, name, identical=identical, parity=parity).structure_count for d in range(4, 10)] == counts
+    assert [
+        Process(d, name, identical=identical, parity=parity).structure_count for d in range(4, 10)
+    ] == counts
 
 
 def test_textbook_counts_of_helicity_amplitudes():
@@ -85,11 +100,16 @@ def test_gravitons_have_twenty_couplings(d):
     assert sum(map(len, exchanges.values())) == 20
     for pi, vertices in exchanges.items():
         assert all((vertex.irrep in [(1, 1), (3, 1)]) == sum(pi) % 2 for vertex in vertices)
-    assert {vertex.irrep for vertices in exchanges.values() for vertex in vertices} == set(GRAVITON_VERTICES)
+    assert {vertex.irrep for vertices in exchanges.values() for vertex in vertices} == set(
+        GRAVITON_VERTICES
+    )
 
 
 def test_the_landau_yang_theorem():
-    found = {pi: sorted(v.parity for v in vertices) for pi, vertices in Process(4, "photon", parity=True).exchanges(3).items()}
+    found = {
+        pi: sorted(v.parity for v in vertices)
+        for pi, vertices in Process(4, "photon", parity=True).exchanges(3).items()
+    }
     assert found == {(): [-1, 1], (2,): [-1, 1, 1], (3,): [-1]}  # 0+-, 2+ twice and 2-, 3+
 
 
@@ -98,25 +118,50 @@ def test_identical_massive_particles_against_l_s_coupling(twice):
     """L + S is even, and the inversion is (-1)^L, times -1 for a pair of Majorana fermions."""
     exchanges = Process(4, Particle(twice / 2, 1), parity=True).exchanges(6)
     for J in range(7):
-        states = [L for S in range(twice + 1) for L in range(abs(J - S), J + S + 1) if (L + S) % 2 == 0]
-        assert Counter(v.parity for v in exchanges.get(J, ())) == Counter((-1) ** (L + J + twice) for L in states)
+        states = [
+            L for S in range(twice + 1) for L in range(abs(J - S), J + S + 1) if (L + S) % 2 == 0
+        ]
+        assert Counter(v.parity for v in exchanges.get(J, ())) == Counter(
+            (-1) ** (L + J + twice) for L in states
+        )
 
 
 @pytest.mark.parametrize(
     ("d", "spin", "mass"),
-    [(5, 0.5, 0), (5, (0.5, 0.5), 1), (6, (0.5, 0.5), 0), (6, (1, 1), 0), (6, (1.5, 0.5), 1), (7, (1, 1), 1), (7, (2, 1), 0), (8, spinor(3), 0), (8, (1, 1, 1), 1), (10, spinor(4, 1.5), 0), (11, (1, 1, 1), 0), (26, spinor(12), 1)],
+    [
+        (5, 0.5, 0),
+        (5, (0.5, 0.5), 1),
+        (6, (0.5, 0.5), 0),
+        (6, (1, 1), 0),
+        (6, (1.5, 0.5), 1),
+        (7, (1, 1), 1),
+        (7, (2, 1), 0),
+        (8, spinor(3), 0),
+        (8, (1, 1, 1), 1),
+        (10, spinor(4, 1.5), 0),
+        (11, (1, 1, 1), 0),
+        (26, spinor(12), 1),
+    ],
 )
 def test_exchange_splits_every_vertex_between_the_two_signs(d, spin, mass):
     particle = Particle(spin, mass)
-    free, identical = (Process(d, particle, identical=flag).exchanges(spins=[10, 11]) for flag in (False, True))
+    free, identical = (
+        Process(d, particle, identical=flag).exchanges(spins=[10, 11]) for flag in (False, True)
+    )
     for pi, vertices in free.items():
         if pi[0] == 10:
-            assert len(identical.get(pi, ())) + len(identical.get((11, *pi[1:]), ())) == len(vertices)
+            assert len(identical.get(pi, ())) + len(identical.get((11, *pi[1:]), ())) == len(
+                vertices
+            )
 
 
 def test_contact_interactions_of_identical_fermions():
     """At threshold the S-wave is the antisymmetric square of the little-group spinor."""
-    for d, rows, states in [(5, (0.5, 0.5), [()]), (6, (0.5, 0.5), [(), (1,)]), (8, spinor(3), [(1,), (1, 1)])]:
+    for d, rows, states in [
+        (5, (0.5, 0.5), [()]),
+        (6, (0.5, 0.5), [(), (1,)]),
+        (8, spinor(3), [(1,), (1, 1)]),
+    ]:
         assert all(pi in Process(d, Particle(rows, 1)).exchanges(1) for pi in states)
     # Two equal Weyl fermions in d = 6 have opposite SO(4) chirality along one axis, so they make a vector.
     assert set(map(tuple, irreps(Process(6, Particle((0.5, 0.5))), 3).values())) == {((1,),)}
@@ -124,7 +169,13 @@ def test_contact_interactions_of_identical_fermions():
 
 def test_massive_particles_get_multiplicity_labels():
     vertices = Process(10, [Particle(1, 1), Particle(1, 2)] * 2).exchanges(3)[3]
-    assert [(v.irrep, v.multiplicity) for v in vertices] == [((), 0), ((), 1), ((1,), 0), ((1,), 1), ((2,), 0)]
+    assert [(v.irrep, v.multiplicity) for v in vertices] == [
+        ((), 0),
+        ((), 1),
+        ((1,), 0),
+        ((1,), 1),
+        ((2,), 0),
+    ]
     assert len(set(vertices)) == 5
 
 
@@ -145,7 +196,16 @@ def test_look_ups_take_any_spelling():
     np.testing.assert_array_equal(waves[4.0, 0, 0][1, 2], waves["4"][vertices[1], (4,)])
 
 
-@pytest.mark.parametrize("process", [Process(10, "graviton"), Process(5, "photon"), Process(6, "graviton"), Process(4, "photon", parity=True)], ids=lambda p: f"d{p.d}")
+@pytest.mark.parametrize(
+    "process",
+    [
+        Process(10, "graviton"),
+        Process(5, "photon"),
+        Process(6, "graviton"),
+        Process(4, "photon", parity=True),
+    ],
+    ids=lambda p: f"d{p.d}",
+)
 def test_waves_are_the_matrix_elements(process):
     theta = np.array([[0.3, 2.0]])
     waves, precise = process.waves(theta, 5), process.waves(theta, spins=[4, 5], digits=20)
@@ -156,9 +216,13 @@ def test_waves_are_the_matrix_elements(process):
                 with pytest.raises(KeyError, match="parity forbids"):
                     waves[pi][pair]
                 continue
-            weights = [{channel.irrep: sign for channel, sign in reversed(vertex.terms)} for vertex in pair]
+            weights = [
+                {channel.irrep: sign for channel, sign in reversed(vertex.terms)} for vertex in pair
+            ]
             expected = [
-                weights[0][rho] * weights[1][sigma] * matrix_element(process.d, pi, rho, sigma, mu, theta)
+                weights[0][rho]
+                * weights[1][sigma]
+                * matrix_element(process.d, pi, rho, sigma, mu, theta)
                 for rho, sigma, mu in waves[pi].components(*pair)
             ] / np.sqrt(len(weights[0]) * len(weights[1]))
             np.testing.assert_allclose(waves[pi][pair], expected, atol=1e-15)

@@ -15,22 +15,35 @@ from pwnum.verification import promised_error, windows
 
 THETA = np.linspace(0.1, 3.0, 12)
 #: One family for each path: fast, lifted, unequal sines, complex, double-double, phases.
-FAMILIES = [(10, 4, 2, (1,)), (26, 4, 4, ()), (4, 1.5, -0.5, ()), (5, 2, 1, (1,)), (10, 6, 5, (4,)), (3, (), (), ())]
+FAMILIES = [
+    (10, 4, 2, (1,)),
+    (26, 4, 4, ()),
+    (4, 1.5, -0.5, ()),
+    (5, 2, 1, (1,)),
+    (10, 6, 5, (4,)),
+    (3, (), (), ()),
+]
 every_path = pytest.mark.parametrize("family", [Family(*labels) for labels in FAMILIES], ids=repr)
 
 
 @pytest.mark.parametrize("d", [4, 5, 10, 26])
 def test_scalars_are_gegenbauer_polynomials(d):
     spins, index = np.arange(30)[:, None], (d - 3) / 2
-    expected = special.eval_gegenbauer(spins, index, np.cos(THETA)) / special.eval_gegenbauer(spins, index, 1)
-    np.testing.assert_allclose(Family(d, 0, 0).evaluate(range(30), THETA)[:, 0], expected, atol=1e-13)
+    expected = special.eval_gegenbauer(spins, index, np.cos(THETA)) / special.eval_gegenbauer(
+        spins, index, 1
+    )
+    np.testing.assert_allclose(
+        Family(d, 0, 0).evaluate(range(30), THETA)[:, 0], expected, atol=1e-13
+    )
 
 
 def test_three_dimensions_are_phases():
     family, spins = Family(3, (), ()), np.array([3, -2, 0, 0.5, -7.5, 1000])
     assert family.spins(2).tolist() == [-2, -1, 0, 1, 2]
     for theta in (THETA, -THETA + 9, THETA + 0.3j):
-        np.testing.assert_allclose(family.evaluate(spins, theta)[:, 0], np.exp(1j * spins[:, None] * theta), rtol=2e-12)
+        np.testing.assert_allclose(
+            family.evaluate(spins, theta)[:, 0], np.exp(1j * spins[:, None] * theta), rtol=2e-12
+        )
 
 
 @pytest.mark.parametrize(
@@ -62,7 +75,9 @@ def test_any_array_of_angles(theta):
     value = matrix_element(8, 1, 1, 0, 0, theta)
     assert (value.shape, value.dtype) == (wide.shape, wide.dtype)
     np.testing.assert_allclose(value, np.sin(wide), rtol=1e-14)
-    np.testing.assert_allclose(matrix_element(3, 2, (), (), (), theta), np.exp(2j * wide), rtol=1e-14)
+    np.testing.assert_allclose(
+        matrix_element(3, 2, (), (), (), theta), np.exp(2j * wide), rtol=1e-14
+    )
 
 
 @pytest.mark.parametrize("theta", ["0.5", [None], [True], {"a": 1}])
@@ -82,7 +97,12 @@ def test_spins_in_any_order(family):
 
 def test_spins_that_do_not_exist():
     family = Family(10, 4, 2)
-    for spins, message in [([3], "J = 3 breaks"), ([4.5], "J = 9/2 breaks"), ([4.3], "J = 4.3"), (range(10**12), "limit")]:
+    for spins, message in [
+        ([3], "J = 3 breaks"),
+        ([4.5], "J = 9/2 breaks"),
+        ([4.3], "J = 4.3"),
+        (range(10**12), "limit"),
+    ]:
         with pytest.raises(ValueError, match=message):
             family.evaluate(spins, 0.5)
     with pytest.raises(TypeError, match="sequence"):
@@ -106,20 +126,36 @@ def test_cosines_mean_the_same_angles(family):
     for theta in (THETA, THETA + 0.4j, THETA - 2j):
         expected = family.evaluate(spins, theta)
         scale = abs(expected).max(axis=(0, 1))
-        assert (abs(family.evaluate(spins, cos_theta=np.cos(theta)) - expected) < 1e-12 * scale).all()
+        assert (
+            abs(family.evaluate(spins, cos_theta=np.cos(theta)) - expected) < 1e-12 * scale
+        ).all()
 
 
 def test_real_cosines_outside_the_physical_range():
     z = np.array([-30.0, -1.0, 1.0, 1.5])
-    np.testing.assert_allclose(matrix_element(4, 7, 0, 0, (), cos_theta=z), special.eval_legendre(7, z), rtol=1e-14)
-    np.testing.assert_allclose(matrix_element(4, 1, 1, -1, (), cos_theta=z), (1 - z) / 2, rtol=1e-15)
+    np.testing.assert_allclose(
+        matrix_element(4, 7, 0, 0, (), cos_theta=z), special.eval_legendre(7, z), rtol=1e-14
+    )
+    np.testing.assert_allclose(
+        matrix_element(4, 1, 1, -1, (), cos_theta=z), (1 - z) / 2, rtol=1e-15
+    )
     np.testing.assert_allclose(matrix_element(4, 0.5, 0.5, -0.5, (), cos_theta=-7.0), 2)
     for options in ({}, {"digits": 20}):
         with pytest.raises(ValueError, match="complex input"):
             matrix_element(8, 1, 1, 0, 0, cos_theta=z, **options)
         for zero in (0.0, -0.0):  # an imaginary root is +i|...| on both sides of the cut
-            assert complex(matrix_element(4, 0.5, 0.5, -0.5, (), cos_theta=complex(9, zero), **options)) == 2j
-            assert complex(matrix_element(4, 0.5, 0.5, 0.5, (), cos_theta=complex(-9, zero), **options)) == 2j
+            assert (
+                complex(
+                    matrix_element(4, 0.5, 0.5, -0.5, (), cos_theta=complex(9, zero), **options)
+                )
+                == 2j
+            )
+            assert (
+                complex(
+                    matrix_element(4, 0.5, 0.5, 0.5, (), cos_theta=complex(-9, zero), **options)
+                )
+                == 2j
+            )
 
 
 @every_path
@@ -135,7 +171,11 @@ def test_far_from_the_physical_range(family):
 def test_out_is_filled_and_returned(family, order):
     spins, theta = family.spins(7), THETA.reshape(3, 4)
     expected = family.evaluate(spins, theta)
-    out = np.zeros((*expected.shape, 2), expected.dtype)[..., 0] if order == "strided" else np.zeros_like(expected, order=order)
+    out = (
+        np.zeros((*expected.shape, 2), expected.dtype)[..., 0]
+        if order == "strided"
+        else np.zeros_like(expected, order=order)
+    )
     assert family.evaluate(spins, theta, out=out) is out
     np.testing.assert_array_equal(out, expected)
 
@@ -146,7 +186,9 @@ def test_large_tables_at_any_alignment_touch_nothing_else(offset, count):
     theta, memory = np.linspace(0, np.pi, count), np.full(150 * count + 64, -7.0)
     out = memory[offset + 8 : offset + 8 + 150 * count].reshape(150, 1, count)
     Family(4, 0, 0).evaluate(range(150), theta, out=out)
-    np.testing.assert_allclose(out[:, 0], np.polynomial.legendre.legvander(np.cos(theta), 149).T, atol=2e-12)
+    np.testing.assert_allclose(
+        out[:, 0], np.polynomial.legendre.legvander(np.cos(theta), 149).T, atol=2e-12
+    )
     assert (memory == -7).sum() == 64
 
 
@@ -177,35 +219,54 @@ def test_a_result_past_the_memory_is_refused_before_any_allocation():
             family.evaluate(range(1000), theta, **options)
 
 
-@pytest.mark.parametrize(("d", "pi"), [(10, (4, 2)), (8, (3,)), (5, (3, -1)), (6, (2.5, 1.5)), (7, (3, 2, 1)), (4, (2.5,))])
+@pytest.mark.parametrize(
+    ("d", "pi"),
+    [(10, (4, 2)), (8, (3,)), (5, (3, -1)), (6, (2.5, 1.5)), (7, (3, 2, 1)), (4, (2.5,))],
+)
 @given(first=st.floats(-7, 7), second=st.floats(-7, 7))
 def test_unitarity_and_the_group_law(d, pi, first, second):
     vertices = restrict(d - 1, tuple(map(Fraction, pi)))
     mu = restrict(d - 2, vertices[len(vertices) // 2])[0]
     states = [rho for rho in vertices if mu in restrict(d - 2, rho)]
     angles = [first, second, first + second]
-    left, right, both = np.array([[matrix_element(d, pi, r, s, mu, angles) for s in states] for r in states]).transpose(2, 0, 1)
+    left, right, both = np.array(
+        [[matrix_element(d, pi, r, s, mu, angles) for s in states] for r in states]
+    ).transpose(2, 0, 1)
     np.testing.assert_allclose((abs(left) ** 2).sum(axis=1), 1, atol=1e-13)
     np.testing.assert_allclose(left @ right, both, atol=1e-13)
 
 
 @pytest.mark.parametrize(
     ("d", "rho", "sigma", "rows"),
-    [(10, (3, 1), (2, 2), [(2,), (2, 1)]), (26, (4,), (2,), [(), (2,)]), (5, (2,), (1,), [(1,), (-1,), ()]), (8, spinor(3, 1.5), spinor(3, 1.5), [(0.5, 0.5), (1.5, 0.5)])],
+    [
+        (10, (3, 1), (2, 2), [(2,), (2, 1)]),
+        (26, (4,), (2,), [(), (2,)]),
+        (5, (2,), (1,), [(1,), (-1,), ()]),
+        (8, spinor(3, 1.5), spinor(3, 1.5), [(0.5, 0.5), (1.5, 0.5)]),
+    ],
 )
 def test_orthogonality(d, rho, sigma, rows):
     x, weights = special.roots_gegenbauer(30, (d - 3) / 2)
     families = [Family(d, rho, sigma, rows=lower) for lower in rows]
     waves = np.concatenate([family.evaluate(family.spins(12), np.arccos(x)) for family in families])
-    sizes = np.array([dimension((Fraction(J), *f.rows), d - 1) for f in families for J in f.spins(12).tolist()], float)
+    sizes = np.array(
+        [dimension((Fraction(J), *f.rows), d - 1) for f in families for J in f.spins(12).tolist()],
+        float,
+    )
     states = np.array([dimension(mu, d - 3) for mu in families[0].components], float)
     gram = np.einsum("jci,kci,c,i->jk", waves.conj(), waves, states, weights / weights.sum())
     vertices = dimension(families[0].rho, d - 2) * dimension(families[0].sigma, d - 2)
-    np.testing.assert_allclose(gram * np.sqrt(np.outer(sizes, sizes)) / vertices, np.eye(len(sizes)), atol=1e-11)
+    np.testing.assert_allclose(
+        gram * np.sqrt(np.outer(sizes, sizes)) / vertices, np.eye(len(sizes)), atol=1e-11
+    )
 
 
 @every_path
-@pytest.mark.parametrize("theta", [np.r_[1e-300, np.linspace(0, np.pi, 69)].reshape(2, 35), THETA + 0.1j], ids=["real", "complex"])
+@pytest.mark.parametrize(
+    "theta",
+    [np.r_[1e-300, np.linspace(0, np.pi, 69)].reshape(2, 35), THETA + 0.1j],
+    ids=["real", "complex"],
+)
 def test_fused_sums_match_the_table(family, theta):
     random = np.random.default_rng(0)
     for spins in (family.spins(40), family.spins(40)[[7, 0, 30, 7]], []):
@@ -213,15 +274,23 @@ def test_fused_sums_match_the_table(family, theta):
         weights = random.normal(size=(*table.shape[:2], 2)) @ [1, 1j]
         data = random.normal(size=(*table.shape[1:], 2)) @ [1, 1j]
         tolerance = 1e-12 * abs(table).max(initial=1)
-        np.testing.assert_allclose(family.synthesize(spins, weights, theta), np.einsum("jc,jc...->c...", weights, table), atol=tolerance)
+        np.testing.assert_allclose(
+            family.synthesize(spins, weights, theta),
+            np.einsum("jc,jc...->c...", weights, table),
+            atol=tolerance,
+        )
         shared = family.synthesize(spins, weights[:, 0].real, theta)
-        np.testing.assert_allclose(shared, np.tensordot(weights[:, 0].real, table, 1), atol=tolerance)
+        np.testing.assert_allclose(
+            shared, np.tensordot(weights[:, 0].real, table, 1), atol=tolerance
+        )
         assert shared.dtype == table.dtype
         expected = (table.conj() * data).sum(axis=tuple(range(2, table.ndim)))
         np.testing.assert_allclose(family.adjoint(spins, data, theta), expected, atol=tolerance)
 
 
-@pytest.mark.parametrize("labels", [(4, 0, 0), (4, 2, 2), (4, 2, -1), (10, 2, 0), (4, 0.5, -1.5), (26, 0, 0)])
+@pytest.mark.parametrize(
+    "labels", [(4, 0, 0), (4, 2, 2), (4, 2, -1), (10, 2, 0), (4, 0.5, -1.5), (26, 0, 0)]
+)
 def test_fused_sums_keep_the_accuracy_of_each_wave(labels):
     family, near = Family(*labels), np.geomspace(1e-6, 0.5, 20)
     theta = np.r_[near, np.pi - near, np.pi / 2 + near, np.pi / 2 - near, np.linspace(0.6, 2.6, 20)]
@@ -231,7 +300,10 @@ def test_fused_sums_keep_the_accuracy_of_each_wave(labels):
         single[index] = 1
         nearby = abs(family.evaluate([spins[index]], windows(spins[index], theta))[0]).max(axis=-1)
         truth = family.evaluate([spins[index]], theta, digits=17)[0].astype(float)
-        assert (abs(family.synthesize(spins, single, theta) - truth) <= promised_error(spins[index]) * nearby).all()
+        assert (
+            abs(family.synthesize(spins, single, theta) - truth)
+            <= promised_error(spins[index]) * nearby
+        ).all()
 
 
 def test_fused_sums_store_no_table():

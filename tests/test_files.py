@@ -14,7 +14,12 @@ from pwnum.io.grids import read_grid
 
 
 def assert_same(first, second, tolerance=0.0):
-    assert (first.d, first.particles, first.identical, first.parity) == (second.d, second.particles, second.identical, second.parity)
+    assert (first.d, first.particles, first.identical, first.parity) == (
+        second.d,
+        second.particles,
+        second.identical,
+        second.parity,
+    )
     assert list(first) == list(second)
     for pi in first:
         assert first[pi].vertices == second[pi].vertices
@@ -28,7 +33,10 @@ def assert_same(first, second, tolerance=0.0):
     ("process", "options"),
     [
         (Process(10, "graviton"), {"theta": np.linspace(0, 3, 6).reshape(2, 3)}),
-        (Process(4, [Particle(0.5, 1, name="é"), "photon"] * 2, parity=True), {"cos_theta": [2j, 0.5]}),
+        (
+            Process(4, [Particle(0.5, 1, name="é"), "photon"] * 2, parity=True),
+            {"cos_theta": [2j, 0.5]},
+        ),
         (Process(5, "photon"), {"theta": 0.5}),
         (Process(5, "photon"), {"theta": ["0.1", Fraction(1, 3), 1j], "digits": 40}),
     ],
@@ -48,22 +56,37 @@ def test_plain_libraries_read_the_file(tmp_path, opener):
     with opener(path) as file:
         metadata = json.loads(file["metadata"][()])
         assert file["format_version"][()] == 1 and "exp(theta L12)" in metadata["convention"]
-        block = next(b for b in metadata["blocks"] if b["rows"] == [1] and b["outgoing"]["irrep"] == b["incoming"]["irrep"] == [2])
-        assert (file[block["spins"]][-1], block["components"][0]["mu"], block["components"][1]["mu"], file["theta"][1]) == (7, [], [1], 0.8)
+        block = next(
+            b
+            for b in metadata["blocks"]
+            if b["rows"] == [1] and b["outgoing"]["irrep"] == b["incoming"]["irrep"] == [2]
+        )
+        assert (
+            file[block["spins"]][-1],
+            block["components"][0]["mu"],
+            block["components"][1]["mu"],
+            file["theta"][1],
+        ) == (7, [], [1], 0.8)
         assert file[block["values"]][-1, 1, 1] == pytest.approx(-0.0256937566797401, abs=1e-15)
 
 
 @pytest.mark.parametrize("name", ["waves_v1.npz", "waves_v1.h5"])
 def test_version_1_files_open(name):
     waves = pwnum.load(DATA / name)
-    assert_same(waves, Process(5, ["photon", Particle((0.5, 0.5), 1)] * 2).waves(waves.theta, 2), 1e-14)
+    assert_same(
+        waves, Process(5, ["photon", Particle((0.5, 0.5), 1)] * 2).waves(waves.theta, 2), 1e-14
+    )
     np.testing.assert_allclose(waves.weights, [0.25, 0.5, 0.25])
 
 
 def test_a_version_1_file_with_digits_opens():
     waves = pwnum.load(DATA / "waves_v1_digits.npz")
     with mpmath.workdps(40):
-        assert_same(waves, Process(5, "photon").waves([mpmath.pi / 3, 2 * mpmath.pi / 3], 2, digits=35), 1e-30)
+        assert_same(
+            waves,
+            Process(5, "photon").waves([mpmath.pi / 3, 2 * mpmath.pi / 3], 2, digits=35),
+            1e-30,
+        )
 
 
 @pytest.mark.parametrize("name", ["waves_v1.npz", "waves_v1.h5"])
@@ -85,7 +108,10 @@ def test_foreign_and_newer_files_are_named(tmp_path):
 
 
 def test_a_file_that_appears_meanwhile_is_not_overwritten(tmp_path):
-    with pytest.raises(FileExistsError), atomic_path(tmp_path / "out", overwrite=False) as temporary:
+    with (
+        pytest.raises(FileExistsError),
+        atomic_path(tmp_path / "out", overwrite=False) as temporary,
+    ):
         temporary.write_text("mine")
         (tmp_path / "out").write_text("theirs")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["theirs"]
@@ -98,7 +124,9 @@ def test_a_file_that_appears_meanwhile_is_not_overwritten(tmp_path):
         b"\xef\xbb\xbftheta\r\n0.001\r\n0.5\r\n2\r\n\r\n",
         b"\xef\xbb\xbf0.001\r0.5\r2",
         "θ (rad)\n0.001\n.5\n2.\n".encode("utf-16"),
-        "Grid f\xfcr run 7\n\nangle\n1e-3 # first\n! note\n% note\n+0.5\n2 // last\n".encode("latin-1"),
+        "Grid f\xfcr run 7\n\nangle\n1e-3 # first\n! note\n% note\n+0.5\n2 // last\n".encode(
+            "latin-1"
+        ),
         b" 1.0D-03\n 0.5000d0\n 0.2+001\n",
         b"(* grid *)\n1.`16.*^-3\n0.5`\n2.\n",
         b"{1.*^-3,\n 0.5,\n 2}\n",

@@ -19,7 +19,9 @@ def label(*rows):
     return parse_label(rows, "label")
 
 
-@pytest.mark.parametrize("two", [2, 2.0, np.int64(2), np.float32(2), "2", [2], (2, 0, 0), np.array([2, 0]), "(2,0)"])
+@pytest.mark.parametrize(
+    "two", [2, 2.0, np.int64(2), np.float32(2), "2", [2], (2, 0, 0), np.array([2, 0]), "(2,0)"]
+)
 def test_spellings_of_an_integer(two):
     assert parse_label(two, "rho") == (2,)
     assert type(parse_label(two, "rho")[0]) is int
@@ -30,7 +32,9 @@ def test_spellings_of_a_half_integer(value):
     assert parse_label(value, "rho") == (Fraction(3, 2),)
 
 
-@pytest.mark.parametrize("value", [0.3, 2 + 1e-15, "x", None, True, math.nan, math.inf, 1j, [[1]], "1/0"])
+@pytest.mark.parametrize(
+    "value", [0.3, 2 + 1e-15, "x", None, True, math.nan, math.inf, 1j, [[1]], "1/0"]
+)
 def test_nothing_is_rounded(value):
     with pytest.raises(ValueError, match="rho"):
         parse_label(value, "rho")
@@ -63,7 +67,13 @@ def test_errors_name_the_label_and_the_rule(labels, message):
 
 
 def test_known_dimensions():
-    known = [((2,), 9, 44), ((1, 1, 1), 9, 84), (spinor(4, 1.5), 9, 128), (spinor(5), 10, 16), ((2, -2), 4, 5)]
+    known = [
+        ((2,), 9, 44),
+        ((1, 1, 1), 9, 84),
+        (spinor(4, 1.5), 9, 128),
+        (spinor(5), 10, 16),
+        ((2, -2), 4, 5),
+    ]
     assert [dimension(label(*rows), n) for rows, n, _ in known] == [size for *_, size in known]
 
 
@@ -77,13 +87,17 @@ def test_photon_and_graviton_products(n):
 
 def test_products_in_low_dimensions():
     assert set(tensor_product((1,), (1,), 4)) == {(), (2,), (1, 1), (1, -1)}
-    assert set(tensor_product((2,), (2,), 4)) == {(), (2,), (4,)} | {(l, s * m) for l, m in [(1, 1), (2, 2), (3, 1)] for s in (1, -1)}
+    assert set(tensor_product((2,), (2,), 4)) == {(), (2,), (4,)} | {
+        (l, s * m) for l, m in [(1, 1), (2, 2), (3, 1)] for s in (1, -1)
+    }
     assert square_difference((1,), 3) == {(): 1, (1,): -1, (2,): 1}
     assert square_difference((2,), 3) == {(): 1, (1,): -1, (2,): 1, (3,): -1, (4,): 1}
 
 
 def test_a_spinor_squared_is_the_forms_even_in_large_n():
-    assert tensor_product(label(*spinor(48)), label(*spinor(48)), 97) == {(1,) * k: 1 for k in range(49)}
+    assert tensor_product(label(*spinor(48)), label(*spinor(48)), 97) == {
+        (1,) * k: 1 for k in range(49)
+    }
 
 
 @st.composite
@@ -122,7 +136,9 @@ def _neighbour_generators(top, n):
             state = pad(rho, generator.rank)
             matrices[level, source, source] = 1j * generator.diagonal(spin, state)
             for i in range(generator.rank):
-                target = index.get((*pattern[: level + 1], label(*moved(state, i, 1)), *pattern[level + 2 :]))
+                target = index.get(
+                    (*pattern[: level + 1], label(*moved(state, i, 1)), *pattern[level + 2 :])
+                )
                 if target is not None:
                     hop = math.sqrt(generator.hop_squared(spin, state, i))
                     matrices[level, target, source], matrices[level, source, target] = hop, -hop
@@ -131,7 +147,18 @@ def _neighbour_generators(top, n):
 
 @pytest.mark.parametrize(
     ("rows", "n"),
-    [((2,), 3), ((1.5,), 3), ((2, -1), 4), ((2.5, 0.5), 4), ((2, 1), 5), ((1.5, 1.5), 5), ((2, 1, -1), 6), ((1, 1, 1), 7), (spinor(4, 1.5), 8), ((1, 1), 9)],
+    [
+        ((2,), 3),
+        ((1.5,), 3),
+        ((2, -1), 4),
+        ((2.5, 0.5), 4),
+        ((2, 1), 5),
+        ((1.5, 1.5), 5),
+        ((2, 1, -1), 6),
+        ((1, 1, 1), 7),
+        (spinor(4, 1.5), 8),
+        ((1, 1), 9),
+    ],
 )
 def test_the_generator_obeys_the_commutation_relations(rows, n):
     generators = _neighbour_generators(label(*rows), n)

@@ -15,7 +15,15 @@ from scipy import special
 import pwnum
 from pwnum import Family, Particle, Polynomial, Process, matrix_element
 
-FAMILIES = [(10, 4, 2, (1,)), (9, 2, (3, 1), (2,)), (4, 1.5, -0.5, ()), (5, 2, 1, (1,)), (5, 1.5, 0.5, (-0.5,)), (6, (2, 1), (1, -1), (1,)), (3, (), (), ())]
+FAMILIES = [
+    (10, 4, 2, (1,)),
+    (9, 2, (3, 1), (2,)),
+    (4, 1.5, -0.5, ()),
+    (5, 2, 1, (1,)),
+    (5, 1.5, 0.5, (-0.5,)),
+    (6, (2, 1), (1, -1), (1,)),
+    (3, (), (), ()),
+]
 every_kind = pytest.mark.parametrize("family", [Family(*labels) for labels in FAMILIES], ids=repr)
 
 
@@ -23,7 +31,9 @@ def test_angles_never_pass_through_a_float():
     with mpmath.workdps(120):
         tenth = mpmath.mpf(1) / 10
         expected = mpmath.legendre(700, mpmath.cos(tenth))
-    values = matrix_element(4, 700, 0, 0, (), ["0.1", Fraction(1, 10), tenth, "1/10", 0.1], digits=100)
+    values = matrix_element(
+        4, 700, 0, 0, (), ["0.1", Fraction(1, 10), tenth, "1/10", 0.1], digits=100
+    )
     errors = [abs(mpmath.fsub(value, expected, exact=True)) for value in values]
     assert max(errors[:4]) < 1e-101 and errors[4] > 1e-20
     assert abs(matrix_element(4, 1, 1, 0, (), mpmath.pi, digits=60)) < 1e-100
@@ -40,27 +50,46 @@ def test_global_precision_is_left_alone():
 
 def test_zeros_poles_and_non_finite_angles():
     values = Family(4, 0, 0).evaluate([3], cos_theta=[0, 1, -1, "nan", 2], digits=30)[0, 0]
-    assert [float(abs(value - exact)) < 1e-30 for value, exact in zip(values, [0, 1, -1, 0, 17], strict=True)] == [True, True, True, False, True]
+    assert [
+        float(abs(value - exact)) < 1e-30
+        for value, exact in zip(values, [0, 1, -1, 0, 17], strict=True)
+    ] == [True, True, True, False, True]
     assert mpmath.isnan(values[3])
-    assert abs(matrix_element(5, 2, 0, 0, 0, cos_theta="1/2", digits=50)) < 1e-50  # an exact zero of U_2
+    assert (
+        abs(matrix_element(5, 2, 0, 0, 0, cos_theta="1/2", digits=50)) < 1e-50
+    )  # an exact zero of U_2
     assert matrix_element(10, 5, 2, 0, 0, 0, digits=20) == 0
     assert isinstance(matrix_element(5, (2, 1), 1, 1, 1, 0, digits=20), mpmath.mpc)
 
 
 def test_a_value_beyond_float64():
     with mpmath.workdps(40):
-        assert abs(matrix_element(4, 200, 0, 0, (), cos_theta=100, digits=35) / mpmath.legendre(200, 100) - 1) < 1e-35
+        assert (
+            abs(
+                matrix_element(4, 200, 0, 0, (), cos_theta=100, digits=35)
+                / mpmath.legendre(200, 100)
+                - 1
+            )
+            < 1e-35
+        )
 
 
 def test_projection_gives_legendre_q():
-    overlap = Family(4, 0, 0).project(lambda theta: 1 / (2 - mpmath.cos(theta)), [100], digits=50)[0]
+    overlap = Family(4, 0, 0).project(lambda theta: 1 / (2 - mpmath.cos(theta)), [100], digits=50)[
+        0
+    ]
     with mpmath.workdps(70):
         assert abs(overlap / mpmath.legenq(100, 0, 2, type=3) - 1) < 1e-50
 
 
 def test_precise_projection_of_spinning_waves():
     family = Family(5, 1, 1, rows=(1,))
-    overlaps = family.project(lambda theta: family.evaluate([2], theta, digits=mpmath.mp.dps)[0], [1, 2], digits=20, nodes=6)
+    overlaps = family.project(
+        lambda theta: family.evaluate([2], theta, digits=mpmath.mp.dps)[0],
+        [1, 2],
+        digits=20,
+        nodes=6,
+    )
     assert abs(overlaps[0]) < 1e-60 and abs(overlaps[1] - 0.125) < 1e-20
     with pytest.raises(TypeError, match="not floats"):
         Family(4, 0, 0).project(lambda theta: float(theta), [0], digits=20)
@@ -71,7 +100,9 @@ def executor(request):
     if request.param == "dask":
         from distributed import Client
 
-        with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+        with Client(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as client:
             yield client.get_executor()
     elif request.param == "threads":
         with ThreadPoolExecutor(3) as pool:
@@ -92,7 +123,11 @@ def _by_differences(family, spin, name, point, order):
     """mpmath's finite differences of the undifferentiated wave."""
     with mpmath.workdps(30):
         return [
-            mpmath.diff(lambda x, c=c: family.evaluate([spin], **{name: x}, digits=mpmath.mp.dps + 5)[0, c], point, order)
+            mpmath.diff(
+                lambda x, c=c: family.evaluate([spin], **{name: x}, digits=mpmath.mp.dps + 5)[0, c],
+                point,
+                order,
+            )
             for c in range(len(family.components))
         ]
 
@@ -108,7 +143,9 @@ def test_derivatives(family, name, order):
         fast = family.evaluate(spins, **{name: point}, derivative=order)
         precise = family.evaluate(spins, **{name: point}, derivative=order, digits=25)
         with mpmath.workdps(30):
-            assert (abs(fast - truth) < 1e-12 * scale).all() and (abs(precise - truth) < 1e-23 * scale).all()
+            assert (abs(fast - truth) < 1e-12 * scale).all() and (
+                abs(precise - truth) < 1e-23 * scale
+            ).all()
 
 
 def test_derivatives_at_the_poles_and_of_high_order():
@@ -116,8 +153,12 @@ def test_derivatives_at_the_poles_and_of_high_order():
     values = Family(4, 0, 0).evaluate(spins, [0.0, np.pi], derivative=30, wrt="cos_theta")[:, 0]
     expected = special.poch(spins - 29, 60) / (2.0**30 * special.factorial(30)) * (spins >= 30)
     np.testing.assert_allclose(values, np.c_[expected, expected * (-1.0) ** spins], rtol=1e-12)
-    assert matrix_element(8, 1, 1, 0, 0, [0.0, 1.0], derivative=21) == pytest.approx(np.cos([0, 1]), rel=1e-13)
-    assert matrix_element(8, 1, 1, 0, 0, cos_theta=0.6, derivative=1, wrt="theta") == pytest.approx(0.6)
+    assert matrix_element(8, 1, 1, 0, 0, [0.0, 1.0], derivative=21) == pytest.approx(
+        np.cos([0, 1]), rel=1e-13
+    )
+    assert matrix_element(8, 1, 1, 0, 0, cos_theta=0.6, derivative=1, wrt="theta") == pytest.approx(
+        0.6
+    )
     with pytest.warns(RuntimeWarning, match="infinite"):
         assert matrix_element(8, 1, 1, 0, 0, cos_theta=1.0, derivative=1) == -np.inf
     with pytest.raises(ZeroDivisionError, match="infinite"):
@@ -128,7 +169,9 @@ def _summed(series, spin, theta):
     def at(polynomial):
         return complex(polynomial(Fraction(spin)))
 
-    total = sum(at(term) * (2 * np.sin(theta / 2) ** 2) ** k for k, term in enumerate(series.coefficients))
+    total = sum(
+        at(term) * (2 * np.sin(theta / 2) ** 2) ** k for k, term in enumerate(series.coefficients)
+    )
     value = np.sqrt(at(series.root_squared)) * np.sin(theta / 2) ** series.power * total
     return value + (1j * _summed(series.imaginary, spin, theta) if series.imaginary else 0)
 
@@ -153,7 +196,9 @@ def test_the_forward_series_with_symbolic_dimension():
                 (concrete[mu].root_squared, *concrete[mu].coefficients, *concrete[mu].leading),
                 strict=True,
             )
-            assert all(sympy.expand(left.subs(d, 13) - right.to_sympy()) == 0 for left, right in pairs)
+            assert all(
+                sympy.expand(left.subs(d, 13) - right.to_sympy()) == 0 for left, right in pairs
+            )
     with pytest.raises(ValueError, match="d >= 8"):
         Family(7, 0, 0).forward_limit(1, symbolic_d=True)
 
@@ -168,27 +213,44 @@ def test_the_impact_parameter_limit_against_finite_spin(family):
     assert errors[1] < 2e-4 and errors[1] < errors[0] / 8 + 1e-11
     for c, mu in enumerate(family.components):
         exact = pwnum.impact_expression(family.d, family.rho, family.sigma, mu, rows=family.rows)
-        assert complex(exact.subs("x", sympy.Rational(15, 2)).evalf(20)) == pytest.approx(limit[c, 3], abs=1e-15)
+        assert complex(exact.subs("x", sympy.Rational(15, 2)).evalf(20)) == pytest.approx(
+            limit[c, 3], abs=1e-15
+        )
         series = family.forward_limit(3)[mu]
         parts = [(1, series)] + [(1j, series.imaginary)] * bool(series.imaginary)
-        taylor = sum(u * complex(term) * 0.005**p.power * 5e-5**k for u, p in parts for k, term in enumerate(p.leading))
+        taylor = sum(
+            u * complex(term) * 0.005**p.power * 5e-5**k
+            for u, p in parts
+            for k, term in enumerate(p.leading)
+        )
         assert taylor == pytest.approx(limit[c, 1], rel=1e-13)
 
 
 def test_the_impact_parameter_limit_to_many_digits():
     with mpmath.workdps(60):
-        assert abs(Family(4, 2, -1).impact_limit("30.1", digits=50)[0] - mpmath.besselj(3, "30.1")) < 1e-51
+        assert (
+            abs(Family(4, 2, -1).impact_limit("30.1", digits=50)[0] - mpmath.besselj(3, "30.1"))
+            < 1e-51
+        )
 
 
 @pytest.mark.parametrize(
     "process",
-    [Process(10, "graviton"), Process(5, "photon", identical=False), Process(6, "photon", parity=True), Process(4, [Particle(0.5, 1), "photon"] * 2, parity=True), Process(7, ["photon", "photon", "scalar", Particle(1, 1)])],
+    [
+        Process(10, "graviton"),
+        Process(5, "photon", identical=False),
+        Process(6, "photon", parity=True),
+        Process(4, [Particle(0.5, 1), "photon"] * 2, parity=True),
+        Process(7, ["photon", "photon", "scalar", Particle(1, 1)]),
+    ],
     ids=lambda process: f"d{process.d}",
 )
 def test_forward_blocks_cover_every_wave_with_polynomials(process):
     waves, covered = process.waves(0.05, 7), set()
     for block in process.forward_blocks():
-        spins = [block.first + block.step * x for x in range(8) if block.first + block.step * x <= 7]
+        spins = [
+            block.first + block.step * x for x in range(8) if block.first + block.step * x <= 7
+        ]
         for out, into in np.ndindex(len(block.vertices.outgoing), len(block.vertices.incoming)):
             pair = block.vertices.outgoing[out], block.vertices.incoming[into]
             series = block.series(*pair, 6)
@@ -196,30 +258,50 @@ def test_forward_blocks_cover_every_wave_with_polynomials(process):
             for spin in set(spins):
                 pi = (spin, *block.rows)
                 roots = np.sqrt(float(block.factors[pair[0]](spin) * block.factors[pair[1]](spin)))
-                summed = [_summed(series[component], spin, 0.05) for component in waves[pi].components(*pair)]
+                summed = [
+                    _summed(series[component], spin, 0.05)
+                    for component in waves[pi].components(*pair)
+                ]
                 np.testing.assert_allclose(summed, roots * waves[pi][pair], rtol=1e-12)
                 covered.add((spin, block.rows, *pair))
     assert len(covered) == sum(len(block.spins) for block in waves.blocks)
 
 
 def test_forward_matrices_are_hermitian_and_have_a_limit():
-    block = next(b for b in Process(5, "photon", identical=False).forward_blocks() if b.rows == (1,) and b.step)
+    block = next(
+        b
+        for b in Process(5, "photon", identical=False).forward_blocks()
+        if b.rows == (1,) and b.step
+    )
     matrix, spin = block.matrix(1, 2), 10**9
     assert matrix[0, 1].imag and matrix[0, 1] == matrix[1, 0].real - matrix[1, 0].imag * 1j
     roots = np.sqrt([float(block.factors[vertex](spin)) for vertex in block.vertices])
-    large = np.array([[complex(entry(spin)) for entry in row] for row in matrix]) / np.outer(roots, roots) / spin**2
+    large = (
+        np.array([[complex(entry(spin)) for entry in row] for row in matrix])
+        / np.outer(roots, roots)
+        / spin**2
+    )
     np.testing.assert_allclose(large, block.leading(1, 2).astype(complex), atol=1e-8)
     waves = Family(5, 1, 2, rows=(1,), components=[1]).evaluate([4], 1e-4)[0, 0]
     expected = sum(complex(block.matrix(1, k)[0, 1](4)) * np.sin(5e-5) ** k for k in range(5))
-    assert expected == pytest.approx(waves * np.sqrt(float(block.factors[block.vertices[1]](4))), rel=1e-12)
+    assert expected == pytest.approx(
+        waves * np.sqrt(float(block.factors[block.vertices[1]](4))), rel=1e-12
+    )
 
 
 def test_polynomials_against_sympy():
     x = Polynomial([0, 1])
     p = (Polynomial.root(6) * x - Polynomial.root(Fraction(-10, 3)) + "1/7") ** 3 * (x + 0.5j)
     X = sympy.Symbol("x")
-    expected = (sympy.sqrt(6) * X - sympy.sqrt(sympy.Rational(-10, 3)) + sympy.Rational(1, 7)) ** 3 * (X + sympy.I / 2)
+    expected = (
+        sympy.sqrt(6) * X - sympy.sqrt(sympy.Rational(-10, 3)) + sympy.Rational(1, 7)
+    ) ** 3 * (X + sympy.I / 2)
     assert sympy.expand(p.to_sympy() - expected) == 0
-    assert sympy.expand(p(2 * x + Polynomial.root(2)).to_sympy() - expected.subs(X, 2 * X + sympy.sqrt(2))) == 0
+    assert (
+        sympy.expand(
+            p(2 * x + Polynomial.root(2)).to_sympy() - expected.subs(X, 2 * X + sympy.sqrt(2))
+        )
+        == 0
+    )
     assert p(0.25) == pytest.approx(complex(expected.subs(X, 0.25)))
     assert pickle.loads(pickle.dumps(p)) == p

@@ -20,6 +20,8 @@ def test_reference_values(kind):
         fast = pwnum.matrix_element(*_arguments(case))
         precise = pwnum.matrix_element(*_arguments(case), digits=30)
         with mpmath.workdps(40):
-            truth = np.array([mpmath.mpc(*pair) for pair in zip(case["re"], case["im"], strict=True)])
+            truth = np.array(
+                [mpmath.mpc(*pair) for pair in zip(case["re"], case["im"], strict=True)]
+            )
             assert max(abs(fast - truth) / case["scale"]) <= 1e-15 * (case["pi"][0] + 100), case
             assert max(abs(precise - truth) / case["scale"]) <= 1e-28, case

@@ -17,7 +17,9 @@ LONG = (9, (7,), (2,), (1,), (1,))
 def test_the_archive_is_small_and_complete():
     assert shipped.ARCHIVE.stat().st_size < 3e6
     with zipfile.ZipFile(shipped.ARCHIVE) as archive:
-        assert archive.namelist() == [f"{shipped.pair_key(*pair)}.json" for pair in build.shipped_pairs()]
+        assert archive.namelist() == [
+            f"{shipped.pair_key(*pair)}.json" for pair in build.shipped_pairs()
+        ]
     assert shipped.table(shipped.pair_key(None, (6, 6), (6, 6)))
 
 
@@ -34,7 +36,9 @@ def test_the_build_is_deterministic(tmp_path):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
-@pytest.mark.parametrize(("d", "longest", "stride"), [(8, 4, 1), (9, 3, 1), (26, 6, 37), (100, 5, 53)])
+@pytest.mark.parametrize(
+    ("d", "longest", "stride"), [(8, 4, 1), (9, 3, 1), (26, 6, 37), (100, 5, 53)]
+)
 def test_the_two_routes_agree_exactly(d, longest, stride):
     vertices = [(l, ell)[: (l > 0) + (ell > 0)] for l in range(longest + 1) for ell in range(l + 1)]
     components = [
@@ -44,7 +48,9 @@ def test_the_two_routes_agree_exactly(d, longest, stride):
         for mu in restrict(d - 2, rho, sigma)
     ]
     for labels in components[::stride]:
-        assert records.forms(series.derive_component(*labels), *labels[:3]) == store.component_forms(*labels), labels
+        assert records.forms(
+            series.derive_component(*labels), *labels[:3]
+        ) == store.component_forms(*labels), labels
 
 
 @pytest.mark.parametrize("d", [5, 6, 7])

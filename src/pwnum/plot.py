@@ -16,8 +16,12 @@ def draw(figure: Any, family: Family, spins: Any) -> None:
     """One panel for each component and one curve for each spin; imaginary parts are dashed."""
     count = len(family.components)
     if count > _MOST_PANELS:
-        raise ValueError(f"the family has {count} components, too many to draw; choose one with --mu")
-    theta = np.linspace(0, np.pi, int(min(20_000, 400 + 12 * max(abs(float(spin)) for spin in spins))))
+        raise ValueError(
+            f"the family has {count} components, too many to draw; choose one with --mu"
+        )
+    theta = np.linspace(
+        0, np.pi, int(min(20_000, 400 + 12 * max(abs(float(spin)) for spin in spins)))
+    )
     values = family.evaluate(spins, theta)
     columns = min(count, 3)
     rows = -(-count // columns)

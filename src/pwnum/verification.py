@@ -56,7 +56,9 @@ def promised_error(spin: Any) -> float:
 
 def windows(spin: Any, theta: NDArray[np.float64]) -> NDArray[np.float64]:
     """Five angles about each, with the angle itself in the middle. |F| there is the local scale."""
-    reach = np.minimum(np.pi / (2 * max(abs(float(spin)), 0.5)), np.minimum(theta, np.pi - theta) / 3)
+    reach = np.minimum(
+        np.pi / (2 * max(abs(float(spin)), 0.5)), np.minimum(theta, np.pi - theta) / 3
+    )
     return theta[..., None] + reach[..., None] * np.linspace(-1, 1, 5)
 
 

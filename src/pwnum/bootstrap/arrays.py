@@ -12,7 +12,9 @@ from pwnum.bootstrap.solution import Solution, unscaled
 from pwnum.exact.polynomial import Polynomial
 
 #: Dense near 0, and then geometric, since a block of large spin has its features at large x.
-_DEFAULT_POINTS = np.unique(np.r_[np.tan(np.linspace(0, 1.5, 600)) ** 2, np.geomspace(10, 1e12, 250), np.inf])
+_DEFAULT_POINTS = np.unique(
+    np.r_[np.tan(np.linspace(0, 1.5, 600)) ** 2, np.geomspace(10, 1e12, 250), np.inf]
+)
 _SWEEPS = 30
 
 
@@ -40,10 +42,15 @@ class Arrays:
         self._program = program
         samples = {block.name: _sample(block, points) for block in program.blocks}
         normalization = np.array([float(entry) for entry in program.normalization])
-        self._units = _balance(samples.values(), normalization) if rescale else np.ones(len(normalization))
+        self._units = (
+            _balance(samples.values(), normalization) if rescale else np.ones(len(normalization))
+        )
         self.objective = np.array([float(entry) for entry in program.objective]) * self._units
         self.normalization = normalization * self._units
-        self.blocks = {name: _unit_rows(values * self._units[:, None, None]) for name, values in samples.items()}
+        self.blocks = {
+            name: _unit_rows(values * self._units[:, None, None])
+            for name, values in samples.items()
+        }
 
     def linprog(self) -> dict[str, Any]:
         """The keyword arguments of `scipy.optimize.linprog`, if every block is 1 x 1.
@@ -57,7 +64,9 @@ class Arrays:
         """
         for name, block in self.blocks.items():
             if block.shape[-1] > 1:
-                raise ValueError(f"block {name!r} is a matrix, so the program is not linear; use cvxpy or SDPB")
+                raise ValueError(
+                    f"block {name!r} is a matrix, so the program is not linear; use cvxpy or SDPB"
+                )
         rows = np.concatenate([block[:, :, 0, 0] for block in self.blocks.values()])
         return {
             "c": -self.objective,
@@ -78,7 +87,9 @@ class Arrays:
         mpf('2.0')
         """
         if np.shape(y) != self.objective.shape:
-            raise ValueError(f"y has shape {np.shape(y)}, not {self.objective.shape}; did the solver fail?")
+            raise ValueError(
+                f"y has shape {np.shape(y)}, not {self.objective.shape}; did the solver fail?"
+            )
         values = [Polynomial([value]) for value in np.asarray(y) * self._units]
         return unscaled(self._program.objective, values, self._program.units, status, 15)
 
@@ -92,22 +103,35 @@ def _sample(block: Block, points: NDArray[np.float64]) -> NDArray[np.float64]:
     if degree == 0:
         points = points[:1]
     # Row i is divided by max(1, x)^(its degree / 2), which keeps every term finite.
-    halves = np.array([max(0, *(entry.degree for entry in block.matrices[:, i, i])) for i in range(size)]) / 2
+    halves = (
+        np.array(
+            [max(0, *(entry.degree for entry in block.matrices[:, i, i])) for i in range(size)]
+        )
+        / 2
+    )
     excess = np.arange(degree + 1)[:, None, None] - halves[:, None] - halves
     x = np.minimum(points, 1e30)[:, None, None, None]
     with np.errstate(over="ignore"):
-        factors = np.where(x > 1, np.maximum(x, 1) ** excess, np.minimum(x, 1) ** np.arange(degree + 1)[:, None, None])
+        factors = np.where(
+            x > 1,
+            np.maximum(x, 1) ** excess,
+            np.minimum(x, 1) ** np.arange(degree + 1)[:, None, None],
+        )
     factors = np.where(coefficients.any(axis=1), factors, 0)
     return _unit_rows(np.einsum("pnij,nkij->pkij", factors, coefficients))
 
 
-def _balance(samples: Iterable[NDArray[np.float64]], normalization: NDArray[np.float64]) -> NDArray[np.float64]:
+def _balance(
+    samples: Iterable[NDArray[np.float64]], normalization: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Powers of two that let each variable matter in as many sampled rows as any other.
 
     Float64 solvers drop entries below about 1e-9, so they need a finer balance than SDPB does.
     """
     diagonals = [np.diagonal(values, axis1=2, axis2=3).transpose(0, 2, 1) for values in samples]
-    sizes = abs(np.concatenate([diagonal.reshape(-1, len(normalization)) for diagonal in diagonals]))
+    sizes = abs(
+        np.concatenate([diagonal.reshape(-1, len(normalization)) for diagonal in diagonals])
+    )
     sizes = sizes[sizes.any(axis=1)]
     units = np.ones(len(normalization))
     for _ in range(_SWEEPS if sizes.size else 0):

@@ -54,7 +54,9 @@ def _read_matrix(matrix: Any, where: str) -> NDArray[np.object_]:
     entries = np.empty((len(rows), len(rows)), object)
     for i, j in np.ndindex(entries.shape):
         if _is_sequence(rows[i][j]):
-            raise ValueError(f"{where} has a list at [{i}, {j}]; wrap coefficients in Polynomial(...)")
+            raise ValueError(
+                f"{where} has a list at [{i}, {j}]; wrap coefficients in Polynomial(...)"
+            )
         try:
             entries[i, j] = Polynomial([rows[i][j]])
         except ValueError as error:
@@ -66,7 +68,8 @@ def _is_rounded(polynomial: Polynomial) -> bool:
     """Whether a coefficient looks like a binary floating-point number that filled its mantissa."""
     parts = [part for part in (polynomial.real, polynomial.imag) if part.is_rational]
     return any(
-        c.denominator.bit_count() == 1 and (c.numerator // (c.numerator & -c.numerator)).bit_length() > _SHORT_BITS
+        c.denominator.bit_count() == 1
+        and (c.numerator // (c.numerator & -c.numerator)).bit_length() > _SHORT_BITS
         for part in parts
         for c in part.coefficients
         if c
@@ -91,10 +94,14 @@ def read_block(matrices: Iterable[Any], name: str, count: int) -> Block:
         raise ValueError(f"block {name!r} must list one matrix for each of the {count} variables")
     places = [(matrix, f"block {name!r}, variable {k},") for k, matrix in enumerate(matrices)]
     if len(places) != count:
-        raise ValueError(f"block {name!r} is ragged: it has {len(places)} matrices for {count} variables")
+        raise ValueError(
+            f"block {name!r} is ragged: it has {len(places)} matrices for {count} variables"
+        )
     read = [_hermitian(_read_matrix(matrix, where), where) for matrix, where in places]
     if len({matrix.shape for matrix in read}) > 1:
-        raise ValueError(f"block {name!r} is ragged: its matrices have sizes {[len(m) for m in read]}")
+        raise ValueError(
+            f"block {name!r} is ragged: its matrices have sizes {[len(m) for m in read]}"
+        )
     real, imag = np.frompyfunc(lambda entry: (entry.real, entry.imag), 1, 2)(np.stack(read))
     if any(imag.flat):
         real = np.block([[real, -imag], [imag, real]])

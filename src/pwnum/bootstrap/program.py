@@ -43,7 +43,9 @@ class Program:
     1.8403
     """
 
-    def __init__(self, objective: Iterable[Any], normalization: Iterable[Any], *, rescale: bool = True) -> None:
+    def __init__(
+        self, objective: Iterable[Any], normalization: Iterable[Any], *, rescale: bool = True
+    ) -> None:
         self._objective = _real_vector(objective, "objective")
         self._normalization = _real_vector(normalization, "normalization")
         if len(self._objective) != len(self._normalization) or len(self._objective) < 2:
@@ -78,14 +80,24 @@ class Program:
             raise ValueError("the program has no block, or only zeros")
         if self._rescale:
             return equilibrate(self._objective, self._normalization, blocks)
-        return Scaled(self._objective, self._normalization, blocks, [Fraction(1)] * len(self._objective))
+        return Scaled(
+            self._objective, self._normalization, blocks, [Fraction(1)] * len(self._objective)
+        )
 
-    def _write(self, writer: Callable[[TextIO, Scaled, int], None], path: Any, digits: int, overwrite: bool) -> None:
+    def _write(
+        self, writer: Callable[[TextIO, Scaled, int], None], path: Any, digits: int, overwrite: bool
+    ) -> None:
         digits = parse_count(digits, "digits", 1)
         with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("w") as file:
             writer(file, self._scaled(), digits)
 
-    def write_json(self, path: str | os.PathLike[str], *, digits: int = _DEFAULT_DIGITS, overwrite: bool = False) -> None:
+    def write_json(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        digits: int = _DEFAULT_DIGITS,
+        overwrite: bool = False,
+    ) -> None:
         """Write `pmp.json` for SDPB 2.7 and later, with the prefactor exp(-x).
 
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -97,7 +109,13 @@ class Program:
         """
         self._write(sdpb.write_json, path, digits, overwrite)
 
-    def write_xml(self, path: str | os.PathLike[str], *, digits: int = _DEFAULT_DIGITS, overwrite: bool = False) -> None:
+    def write_xml(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        digits: int = _DEFAULT_DIGITS,
+        overwrite: bool = False,
+    ) -> None:
         """Write SDPB's older XML, which is all that version 1 reads.
 
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -135,7 +153,12 @@ class Program:
         return Arrays(self._scaled(), points, self._rescale)
 
     def solve(
-        self, solver: str = "scipy", *, points: Any = None, digits: int = _DEFAULT_DIGITS, options: Sequence[str] = ()
+        self,
+        solver: str = "scipy",
+        *,
+        points: Any = None,
+        digits: int = _DEFAULT_DIGITS,
+        options: Sequence[str] = (),
     ) -> Solution:
         """Solve it here.
 
@@ -155,7 +178,10 @@ class Program:
         from scipy.optimize import linprog
 
         arrays = self.arrays(points)
-        tolerances: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+        tolerances: Any = {
+            "primal_feasibility_tolerance": 1e-10,
+            "dual_feasibility_tolerance": 1e-10,
+        }
         result = linprog(**arrays.linprog(), options=tolerances)
         if result.status != 0:
             raise RuntimeError(f"SciPy found no optimum: {result.message}")
@@ -164,14 +190,25 @@ class Program:
     def _solve_with_sdpb(self, digits: int, options: Sequence[str]) -> Solution:
         executable = shutil.which("sdpb")
         if executable is None:
-            raise FileNotFoundError("sdpb is not on the PATH; Debian and Ubuntu have a package of that name")
+            raise FileNotFoundError(
+                "sdpb is not on the PATH; Debian and Ubuntu have a package of that name"
+            )
         with tempfile.TemporaryDirectory() as folder:
             problem = Path(folder, "program.xml")
             self.write_xml(problem, digits=digits)
-            command = [executable, "-s", str(problem), "--noFinalCheckpoint", "--precision", str(bits_for(digits))]
+            command = [
+                executable,
+                "-s",
+                str(problem),
+                "--noFinalCheckpoint",
+                "--precision",
+                str(bits_for(digits)),
+            ]
             if not any(option.startswith("--maxThreads") for option in options):
                 command += ["--maxThreads", "1"]  # its default of four crawls on a busy machine
             run = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
             if run.returncode or not problem.with_suffix(".out").exists():
-                raise RuntimeError(f"sdpb failed with status {run.returncode}: {(run.stderr or run.stdout).strip()[-300:]}")
+                raise RuntimeError(
+                    f"sdpb failed with status {run.returncode}: {(run.stderr or run.stdout).strip()[-300:]}"
+                )
             return self.read_sdpb(problem.with_suffix(".out"))

@@ -32,7 +32,9 @@ def _powers(exponents: NDArray[Any]) -> NDArray[np.object_]:
     return np.array([Fraction(2) ** int(exponent) for exponent in np.rint(exponents)], object)
 
 
-def equilibrate(objective: list[Polynomial], normalization: list[Polynomial], blocks: Sequence[Block]) -> Scaled:
+def equilibrate(
+    objective: list[Polynomial], normalization: list[Polynomial], blocks: Sequence[Block]
+) -> Scaled:
     """Scale each variable, and each row and column of each block, by least squares on logarithms."""
     # The diagonal decides, since it bounds the rest of a positive matrix. Shape (rows, variables).
     diagonals = [np.diagonal(block.matrices, axis1=1, axis2=2).T for block in blocks]
@@ -42,7 +44,9 @@ def equilibrate(objective: list[Polynomial], normalization: list[Polynomial], bl
     columns = np.zeros(len(objective))
     for _ in range(_SWEEPS):
         rows = -(present * (logs + columns)).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
-        columns = -(present * (logs + rows[:, None])).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+        columns = -(present * (logs + rows[:, None])).sum(axis=0) / np.maximum(
+            present.sum(axis=0), 1
+        )
     columns = np.rint(columns - np.nanmax(columns + [log_size(entry) for entry in normalization]))
     rows = -np.where(present, logs + columns, -np.inf).max(axis=1)
     rows[~present.any(axis=1)] = 0
@@ -51,6 +55,10 @@ def equilibrate(objective: list[Polynomial], normalization: list[Polynomial], bl
     edges = np.cumsum([len(diagonal) for diagonal in diagonals])[:-1]
     for block, exponents in zip(blocks, np.split(rows, edges), strict=True):
         sides = _powers(exponents / 2)
-        scaled.append(Block(block.name, block.matrices * (units[:, None, None] * np.outer(sides, sides))))
-    vectors = ([x * unit for x, unit in zip(v, units, strict=True)] for v in (objective, normalization))
+        scaled.append(
+            Block(block.name, block.matrices * (units[:, None, None] * np.outer(sides, sides)))
+        )
+    vectors = (
+        [x * unit for x, unit in zip(v, units, strict=True)] for v in (objective, normalization)
+    )
     return Scaled(next(vectors), next(vectors), scaled, list(units))

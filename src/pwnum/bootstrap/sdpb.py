@@ -65,20 +65,34 @@ def _eliminated(vector: Iterable[Polynomial], program: Scaled) -> list[Any]:
     norms = [real_balls(entry)[0] for entry in program.normalization]
     pivot = program.pivot
     constant = entries[pivot] * (1 / norms[pivot])
-    return [constant, *(entries[k] - constant * norms[k] for k in range(len(entries)) if k != pivot)]
+    return [
+        constant,
+        *(entries[k] - constant * norms[k] for k in range(len(entries)) if k != pivot),
+    ]
 
 
 def _xml_block(block: Block, program: Scaled, digits: int) -> str:
     size, count = block.matrices.shape[-1], block.degree + 1
     vectors = (
-        _tagged("polynomialVector", (_tagged("polynomial", _decimals(p, digits), "coeff") for p in _eliminated(vector, program)))
+        _tagged(
+            "polynomialVector",
+            (
+                _tagged("polynomial", _decimals(p, digits), "coeff")
+                for p in _eliminated(vector, program)
+            ),
+        )
         for row in block.matrices.transpose(1, 2, 0)
         for vector in row
     )
     # The weight is exp(-x): points near Laguerre's zeros, and his polynomials as the basis.
-    points = [rational_ball(Fraction(5 * (4 * k + 3) ** 2, 16 * (2 * count + 1))) for k in range(count)]
+    points = [
+        rational_ball(Fraction(5 * (4 * k + 3) ** 2, 16 * (2 * count + 1))) for k in range(count)
+    ]
     laguerre = (
-        [rational_ball(Fraction((-1) ** k * math.comb(n, k), math.factorial(k))) for k in range(n + 1)]
+        [
+            rational_ball(Fraction((-1) ** k * math.comb(n, k), math.factorial(k)))
+            for k in range(n + 1)
+        ]
         for n in range(block.degree // 2 + 1)
     )
     basis = (_tagged("polynomial", (_decimal(c, digits) for c in p), "coeff") for p in laguerre)
@@ -98,7 +112,9 @@ def _xml_block(block: Block, program: Scaled, digits: int) -> str:
 def write_xml(file: TextIO, program: Scaled, digits: int) -> None:
     """The XML of SDPB 1, which has the normalisation already eliminated."""
     with working_precision(2 * bits_for(digits)):
-        objective = (_decimals(entry, digits)[0] for entry in _eliminated(program.objective, program))
+        objective = (
+            _decimals(entry, digits)[0] for entry in _eliminated(program.objective, program)
+        )
         file.write(f"<sdp>\n{_tagged('objective', objective, 'elt')}<polynomialVectorMatrices>\n")
         file.writelines(_xml_block(block, program, digits) for block in program.blocks)
         file.write("</polynomialVectorMatrices>\n</sdp>\n")
@@ -122,16 +138,24 @@ def read_result(path: Path, program: Scaled) -> Solution:
     if status not in _ACCEPTED:
         raise RuntimeError(f"SDPB found no functional: {status}")
     if len(entries) != len(program.objective) - 1:
-        raise ValueError(f"{path} has {len(entries) + 1} variables, but the program has {len(program.objective)}")
+        raise ValueError(
+            f"{path} has {len(entries) + 1} variables, but the program has {len(program.objective)}"
+        )
     digits = max(15, *(sum(map(str.isdigit, entry.lower().partition("e")[0])) for entry in entries))
     values = [Polynomial([entry.replace("*^", "e")]) for entry in entries]
     pivot, norms = program.pivot, program.normalization
-    rest = sum((n * y for n, y in zip(norms[:pivot] + norms[pivot + 1 :], values, strict=True)), Polynomial())
+    rest = sum(
+        (n * y for n, y in zip(norms[:pivot] + norms[pivot + 1 :], values, strict=True)),
+        Polynomial(),
+    )
     with working_precision(2 * bits_for(digits)):
         inverse = to_mpmath(1 / real_balls(norms[pivot])[0], 2 * bits_for(digits))
     values.insert(pivot, (1 - rest) * inverse)
     solution = unscaled(program.objective, values, program.units, status, digits)
     size = 1 + sum(abs(float(a * z)) for a, z in zip(program.objective, values, strict=True))
-    if abs(float(solution.objective) - float(fields["dualObjective"].replace("*^", "e"))) > 1e-9 * size:
+    if (
+        abs(float(solution.objective) - float(fields["dualObjective"].replace("*^", "e")))
+        > 1e-9 * size
+    ):
         raise ValueError(f"{path} is the result of another program, or of one scaled otherwise")
     return solution

@@ -47,9 +47,15 @@ class Solution:
         block = read_block(matrices, "checked", len(self.z))
         bits = bits_for(max(self.digits, 30))
         with working_precision(bits):
-            terms = np.frompyfunc(real_balls, 1, 1)(block.matrices * np.array(self.z, object)[:, None, None])
+            terms = np.frompyfunc(real_balls, 1, 1)(
+                block.matrices * np.array(self.z, object)[:, None, None]
+            )
             total = [[_rational(entry) for entry in row] for row in terms.sum(axis=0)]
-            points = [fmpq(0), *(to_fmpq(Fraction(4) ** k) for k in range(-6, 21)), *_between_roots(total)]
+            points = [
+                fmpq(0),
+                *(to_fmpq(Fraction(4) ** k) for k in range(-6, 21)),
+                *_between_roots(total),
+            ]
             return min(_lowest_eigenvalue(total, terms, x, bits) for x in points)
 
     def violations(self, blocks: Mapping[Any, Any], *, tolerance: float = 0.0) -> dict[Any, float]:
@@ -76,31 +82,45 @@ def _rational(polynomial: Any) -> fmpq_poly:
 def _between_roots(matrix: list[list[fmpq_poly]]) -> list[fmpq]:
     """A point in each interval of x > 0 on which no eigenvalue changes sign."""
     count = len(matrix) * max(0, *(entry.degree() for row in matrix for entry in row)) + 1
-    samples = [fmpq_mat([[entry(x) for entry in row] for row in matrix]).charpoly() for x in range(count)]
+    samples = [
+        fmpq_mat([[entry(x) for entry in row] for row in matrix]).charpoly() for x in range(count)
+    ]
     # The product of the eigenvalues that do not vanish identically
     lowest = min(next(k for k, c in enumerate(sample.coeffs()) if c != 0) for sample in samples)
     powers = fmpq_mat([[x**k for k in range(count)] for x in range(count)])
     product = fmpq_poly(powers.solve(fmpq_mat([[sample[lowest]] for sample in samples])).entries())
     roots = sorted(_exact(root.real) for root, _ in product.complex_roots() if root.real > 0)
     edges = [fmpq(0), *roots, 2 * max(roots, default=fmpq(0)) + 1]
-    return [low + (high - low) * k / 4 for low, high in itertools.pairwise(edges) for k in (1, 2, 3)]
+    return [
+        low + (high - low) * k / 4 for low, high in itertools.pairwise(edges) for k in (1, 2, 3)
+    ]
 
 
 def _lowest_eigenvalue(matrix: list[list[fmpq_poly]], terms: Any, x: fmpq, bits: int) -> float:
     size = len(matrix)
     magnitudes = [
-        sum(abs(c) * arb(x) ** k for term in terms[:, i, i] for k, c in enumerate(term.coeffs())) + arb(0)
+        sum(abs(c) * arb(x) ** k for term in terms[:, i, i] for k, c in enumerate(term.coeffs()))
+        + arb(0)
         for i in range(size)
     ]
     scales = [magnitude.rsqrt() if magnitude > 0 else arb(1) for magnitude in magnitudes]
-    entries = [[to_mpmath(arb(matrix[i][j](x)) * scales[i] * scales[j], bits) for j in range(size)] for i in range(size)]
+    entries = [
+        [to_mpmath(arb(matrix[i][j](x)) * scales[i] * scales[j], bits) for j in range(size)]
+        for i in range(size)
+    ]
     if size == 1:
         return float(entries[0][0])
     with mpmath.workprec(bits):
         return float(min(mpmath.eigsy(mpmath.matrix(entries), eigvals_only=True)))
 
 
-def unscaled(objective: list[Polynomial], values: list[Polynomial], units: list[Fraction], status: str, digits: int) -> Solution:
+def unscaled(
+    objective: list[Polynomial],
+    values: list[Polynomial],
+    units: list[Fraction],
+    status: str,
+    digits: int,
+) -> Solution:
     """The solution from the scaled program's objective and variables."""
     bits = bits_for(digits)
 

@@ -13,7 +13,9 @@ class Estimate(NamedTuple):
     value: complex
     error: float
 
-    def verdict(self, candidate: complex, tolerance: float) -> Literal["agree", "disagree", "inconclusive"]:
+    def verdict(
+        self, candidate: complex, tolerance: float
+    ) -> Literal["agree", "disagree", "inconclusive"]:
         """Whether `candidate` lies within `tolerance` of the truth, where the error allows saying so.
 
         >>> Estimate(1.0, 1e-3).verdict(2.0, 1e-12)

@@ -50,12 +50,18 @@ def _bessel(x: Fraction, order: int, bits: int) -> list[int]:
         return [int(value * scale) for value in values[: order + 1]]
 
 
-def _moments(d: int, pi: Label, rho: Label, sigma: Label, mu: Label, order: int, bits: int) -> list[int]:
+def _moments(
+    d: int, pi: Label, rho: Label, sigma: Label, mu: Label, order: int, bits: int
+) -> list[int]:
     """2^bits <rho| U_k |sigma>, without the factor i that it has when k - distance is odd."""
     generator, spin = Generator(d, pi[1:], mu), pi[0]
     start, end = pad(sigma, generator.rank), pad(rho, generator.rank)
-    ranges = [generator.row_range(i, min(spin, abs(start[0]) + order)) for i in range(generator.rank)]
-    states = [s for s in itertools.product(*ranges) if distance(s, start) + distance(s, end) <= order]
+    ranges = [
+        generator.row_range(i, min(spin, abs(start[0]) + order)) for i in range(generator.rank)
+    ]
+    states = [
+        s for s in itertools.product(*ranges) if distance(s, start) + distance(s, end) <= order
+    ]
     if not states:
         return [0] * (order + 1)
     index = {state: position for position, state in enumerate(states)}
@@ -67,7 +73,9 @@ def _moments(d: int, pi: Label, rho: Label, sigma: Label, mu: Label, order: int,
         sizes = [math.isqrt((s.numerator << 2 * bits) // s.denominator) for s in squares]
         sources, targets = [index[s] for s in lower], [index[moved(s, i, 1)] for s in lower]
         hops.append((np.array(sources, int), np.array(targets, int), np.array(sizes, object)))
-    diagonal = np.array([int(2 * generator.diagonal(spin, s) / spin * 2**bits) for s in states], object)
+    diagonal = np.array(
+        [int(2 * generator.diagonal(spin, s) / spin * 2**bits) for s in states], object
+    )
     diagonal *= np.array([(-1) ** distance(state, start) for state in states], object)
 
     previous, current = np.zeros(len(states), object), np.zeros(len(states), object)
@@ -84,7 +92,14 @@ def _moments(d: int, pi: Label, rho: Label, sigma: Label, mu: Label, order: int,
 
 
 def generator_exponential(
-    d: int, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu: LabelLike, theta: Any, *, digits: int = 20
+    d: int,
+    pi: LabelLike,
+    rho: LabelLike,
+    sigma: LabelLike,
+    mu: LabelLike,
+    theta: Any,
+    *,
+    digits: int = 20,
 ) -> Any:
     """<rho,mu| exp(theta L12) |sigma,mu> from the Gelfand-Tsetlin generator, for any labels.
 
@@ -110,11 +125,17 @@ def generator_exponential(
         else:
             moments = _moments(d, pi, rho, sigma, mu, order, bits)
         for i in pending:
-            terms = [2 * b * m for b, m in zip(_bessel(arguments[i], order, bits), moments, strict=True)]
+            terms = [
+                2 * b * m for b, m in zip(_bessel(arguments[i], order, bits), moments, strict=True)
+            ]
             terms[0] //= 2
             parity = distance(rho, sigma) % 2
             parts = sum(terms[parity::2]), sum(terms[1 - parity :: 2])
-            if max(map(abs, parts)) >> (bits + wanted) or bits >= _DEEPEST + wanted or not arguments[i]:
+            if (
+                max(map(abs, parts)) >> (bits + wanted)
+                or bits >= _DEEPEST + wanted
+                or not arguments[i]
+            ):
                 raw = tuple(libmp.from_man_exp(part, -2 * bits, wanted, "n") for part in parts)
                 values[i] = mpmath.mp.make_mpc(raw)
         bits = min(2 * bits, _DEEPEST + wanted)

@@ -21,7 +21,9 @@ def has_integral(d: int, pi: Label) -> bool:
 def _log_prefactor(d: int, spin: int, l: int, l_prime: int, j: int) -> float:
     total = (2 * j + d - 6) * math.log(2) + 2 * math.lgamma(j + (d - 4) / 2) - math.log(math.pi)
     for row in (l, l_prime):
-        total += (math.log(2 * row + d - 4) + math.lgamma(row - j + 1) - math.lgamma(row + j + d - 4)) / 2
+        total += (
+            math.log(2 * row + d - 4) + math.lgamma(row - j + 1) - math.lgamma(row + j + d - 4)
+        ) / 2
     for row in range(min(l, l_prime), max(l, l_prime)):
         total += math.copysign(0.5, l - l_prime) * math.log((spin + row + d - 3) / (spin - row))
     return total
@@ -60,19 +62,31 @@ def vilenkin(
         # z^k C_k(z'/z) by its recurrence, which divides by nothing at z = 0
         previous, current = 0.0, 1.0 + 0j * x
         for k in range(1, l_prime - j + 1):
-            following = 2 * (k + index - 1) * z_prime * current - (k + 2 * index - 2) * z * z * previous
+            following = (
+                2 * (k + index - 1) * z_prime * current - (k + 2 * index - 2) * z * z * previous
+            )
             previous, current = current, following / k
         outer = np.sin(phi) ** (2 * j + d - 4) * special.eval_gegenbauer(l - j, index, x)
-        return (1j ** ((l - l_prime) % 4) * prefactor * outer * z ** (spin - l_prime) * current).real
+        return (
+            1j ** ((l - l_prime) % 4) * prefactor * outer * z ** (spin - l_prime) * current
+        ).real
 
     # Panels shorter than an oscillation keep the quadrature's own estimate honest.
     panels = 4 + (spin + l + l_prime + d) // 4
     edges = np.linspace(0, math.pi, panels + 1)
-    size = math.pi * float(abs(integrand((np.arange(64 * panels) + 0.5) * math.pi / (64 * panels))).mean())
+    size = math.pi * float(
+        abs(integrand((np.arange(64 * panels) + 0.5) * math.pi / (64 * panels))).mean()
+    )
     rounding = _EPSILON * size * (30 + 2 * spin + 4 * d + 8 * (l + l_prime))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", integrate.IntegrationWarning)  # the estimate says the same
         value, error = integrate.quad(
-            integrand, 0, math.pi, points=edges[1:-1], limit=2 * panels + 50, epsabs=rounding, epsrel=0
+            integrand,
+            0,
+            math.pi,
+            points=edges[1:-1],
+            limit=2 * panels + 50,
+            epsabs=rounding,
+            epsrel=0,
         )
     return Estimate(value, error + rounding + float(np.finfo(float).tiny) * max(1.0, prefactor))

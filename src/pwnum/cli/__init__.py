@@ -26,12 +26,16 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> _Parser:
-    parser = _Parser(prog="pwnum", description="Partial waves of spinning particles in any dimension.")
+    parser = _Parser(
+        prog="pwnum", description="Partial waves of spinning particles in any dimension."
+    )
     parser.add_argument("--version", action="version", version=f"pwnum {pwnum.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (waves, exchanges, show, plot, check, tables):
         summary = (module.__doc__ or "").partition("\n")[0]
-        command = commands.add_parser(module.__name__.split(".")[-1], help=summary, description=summary)
+        command = commands.add_parser(
+            module.__name__.split(".")[-1], help=summary, description=summary
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

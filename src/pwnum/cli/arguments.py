@@ -17,7 +17,9 @@ def add_process(parser: argparse.ArgumentParser) -> None:
         "each may add :mass=M, :parity=- and :name=N",
     )
     parser.add_argument("--dim", required=True, help="the spacetime dimension")
-    parser.add_argument("--distinguishable", action="store_true", help="impose no Bose or Fermi symmetry")
+    parser.add_argument(
+        "--distinguishable", action="store_true", help="impose no Bose or Fermi symmetry"
+    )
     parser.add_argument("--parity", action="store_true", help="impose parity")
 
 
@@ -25,13 +27,17 @@ def add_spins(parser: argparse.ArgumentParser, *, required: bool) -> None:
     """--j-max or --spins."""
     group = parser.add_mutually_exclusive_group(required=required)
     group.add_argument("--j-max", help="the largest spin")
-    group.add_argument("--spins", type=lambda text: text.split(","), help="a list, such as 0,2,1000")
+    group.add_argument(
+        "--spins", type=lambda text: text.split(","), help="a list, such as 0,2,1000"
+    )
 
 
 def add_labels(parser: argparse.ArgumentParser, *, required: bool, pi_help: str) -> None:
     """The labels of a wave."""
     parser.add_argument("--pi", required=required, help=pi_help)
-    parser.add_argument("--rho", required=required, help="the outgoing irrep of Spin(d-2), such as 3,1")
+    parser.add_argument(
+        "--rho", required=required, help="the outgoing irrep of Spin(d-2), such as 3,1"
+    )
     parser.add_argument("--sigma", required=required, help="the incoming irrep of Spin(d-2)")
     parser.add_argument("--mu", help="the irrep of Spin(d-3); by default every component")
 

@@ -25,10 +25,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"{_DEFAULT_RANDOM} random labels of every kind. The exit status is 1 on a disagreement."
     )
     parser.add_argument("--dim", help="check this dimension only")
-    shared.add_labels(parser, required=False, pi_help="check this exchange only; needs --dim, --rho, --sigma")
+    shared.add_labels(
+        parser, required=False, pi_help="check this exchange only; needs --dim, --rho, --sigma"
+    )
     parser.add_argument("--random", metavar="N", help="check N random labels only")
-    parser.add_argument("--seed", default="0", help="for the random labels and the angles (default 0)")
-    parser.add_argument("--max-row", default="4", help="the longest random row of rho and sigma (default 4)")
+    parser.add_argument(
+        "--seed", default="0", help="for the random labels and the angles (default 0)"
+    )
+    parser.add_argument(
+        "--max-row", default="4", help="the longest random row of rho and sigma (default 4)"
+    )
     parser.add_argument("--j-max", default="20", help="the largest random spin (default 20)")
 
 
@@ -39,17 +45,26 @@ def _cases(arguments: argparse.Namespace, chance: random.Random) -> list[Any]:
     given = [arguments.pi, arguments.rho, arguments.sigma]
     if any(label is not None for label in (*given, arguments.mu)):
         if d is None or None in given or arguments.random is not None:
-            raise ValueError("one wave needs all of --dim, --pi, --rho and --sigma, and no --random")
+            raise ValueError(
+                "one wave needs all of --dim, --pi, --rho and --sigma, and no --random"
+            )
         pi, rho, sigma = map(parse_label, given, ("pi", "rho", "sigma"))
         labels.check_wave(d, pi, rho, sigma)
         components = restrict(d - 2, rho, sigma) if arguments.mu is None else [arguments.mu]
         return [Case(*labels.parse_wave(d, pi, rho, sigma, mu)) for mu in components]
 
-    max_row, j_max = parse_count(arguments.max_row, "--max-row"), parse_count(arguments.j_max, "--j-max")
+    max_row, j_max = (
+        parse_count(arguments.max_row, "--max-row"),
+        parse_count(arguments.j_max, "--j-max"),
+    )
     if max_row > labels.MAX_ROW and d != 4:
         raise ValueError(f"--max-row {max_row} is past the limit of rows up to {labels.MAX_ROW}")
     labels.parse_spin(j_max, "--j-max")
-    count = _DEFAULT_RANDOM if arguments.random is None else parse_count(arguments.random, "--random", 1)
+    count = (
+        _DEFAULT_RANDOM
+        if arguments.random is None
+        else parse_count(arguments.random, "--random", 1)
+    )
     cases = [random_case(chance, d, max_row, j_max) for _ in range(count)]
     if arguments.random is None and d != 3:
         d = d or _DEFAULT_DIMENSION
@@ -80,8 +95,14 @@ def run(arguments: argparse.Namespace) -> int:
             worst = max(decided, key=lambda outcome: outcome.error)
             print(f"  worst error: {worst.error:.2g} x {tolerance} of the local scale,")
             print(f"  at {worst.case} theta={worst.theta:.6g}")
-    failed = list(dict.fromkeys(outcome.case for outcome in outcomes if outcome.verdict == "disagree"))
+    failed = list(
+        dict.fromkeys(outcome.case for outcome in outcomes if outcome.verdict == "disagree")
+    )
     for case in failed[:_MOST_LISTED]:
         print(f"DISAGREES: {case}")
-    print(f"{len(failed)} of {len(cases)} components disagree" if failed else f"all {len(cases)} components agree")
+    print(
+        f"{len(failed)} of {len(cases)} components disagree"
+        if failed
+        else f"all {len(cases)} components agree"
+    )
     return 1 if failed else 0

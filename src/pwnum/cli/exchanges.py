@@ -20,13 +20,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
-def _entries(process: Process, arguments: argparse.Namespace) -> list[tuple[Label, Row, int, Vertices]]:
+def _entries(
+    process: Process, arguments: argparse.Namespace
+) -> list[tuple[Label, Row, int, Vertices]]:
     """(rows, first J, step, vertices): single spins if they were asked for, else whole towers."""
     if arguments.j_max is not None or arguments.spins is not None:
         exchanges = process.exchanges(arguments.j_max, spins=arguments.spins)
         return [(pi[1:], pi[0] if pi else 0, 0, vertices) for pi, vertices in exchanges.items()]
     return [
-        (members[0].rows, first, step, meeting(((c.outgoing, c.incoming) for c in members), process.is_elastic))
+        (
+            members[0].rows,
+            first,
+            step,
+            meeting(((c.outgoing, c.incoming) for c in members), process.is_elastic),
+        )
         for members, first, step in towers(process._couplings, by_parity=False)
     ]
 
@@ -62,7 +69,9 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     lines = [("exchange", "J", "n", "vertices" if process.is_elastic else "vertices: out <- in")]
     for rows, first, step, vertices in entries:
-        sides = [vertices.incoming] if process.is_elastic else [vertices.outgoing, vertices.incoming]
+        sides = (
+            [vertices.incoming] if process.is_elastic else [vertices.outgoing, vertices.incoming]
+        )
         lines.append((
             "(" + ",".join(["J", *map(str, rows)]) + ")" if step else show((first, *rows)),
             f"{first}, {first + step}, ..." if step else str(first),
@@ -71,6 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
         ))  # fmt: skip
     widths = [max(len(line[i]) for line in lines) for i in range(3)]
     for *cells, last in lines:
-        print(*(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)), last, sep="  ")
+        print(
+            *(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)), last, sep="  "
+        )
     print(f"four-point structures: {process.structure_count}")
     return 0

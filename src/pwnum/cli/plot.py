@@ -15,9 +15,13 @@ _DEFAULT_SPINS = 5
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     parser.add_argument("--dim", required=True, help="the spacetime dimension")
-    shared.add_labels(parser, required=True, pi_help="the exchange, such as 7,1; or J,1 for a family")
+    shared.add_labels(
+        parser, required=True, pi_help="the exchange, such as 7,1; or J,1 for a family"
+    )
     shared.add_spins(parser, required=False)
-    shared.add_output(parser, "a picture, such as wave.png or wave.pdf; by default, a window", required=False)
+    shared.add_output(
+        parser, "a picture, such as wave.png or wave.pdf; by default, a window", required=False
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,7 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         spins = family.spins(arguments.j_max or family.lowest_spin + _DEFAULT_SPINS - 1).tolist()
     if not spins:
-        raise ValueError(f"--j-max {arguments.j_max} is below the lowest spin, {family.lowest_spin}")
+        raise ValueError(
+            f"--j-max {arguments.j_max} is below the lowest spin, {family.lowest_spin}"
+        )
 
     if arguments.output is None:
         pyplot = optional("matplotlib.pyplot", "plot")

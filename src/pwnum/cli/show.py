@@ -10,8 +10,12 @@ from pwnum.irreps.labels import show
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
-    parser.add_argument("--dim", required=True, help="the spacetime dimension, or d to leave it symbolic")
-    shared.add_labels(parser, required=True, pi_help="the exchange, such as 7,1; or J,1 for any spin")
+    parser.add_argument(
+        "--dim", required=True, help="the spacetime dimension, or d to leave it symbolic"
+    )
+    shared.add_labels(
+        parser, required=True, pi_help="the exchange, such as 7,1; or J,1 for any spin"
+    )
     parser.add_argument("--reduced", action="store_true", help="print f(t, y, x), not F(theta)")
     parser.add_argument("--format", choices=("text", "latex", "mathematica"), default="text")
 
@@ -21,7 +25,9 @@ def run(arguments: argparse.Namespace) -> int:
     from pwnum.exact.expressions import read_labels, reduced_expression, wave_expression
 
     sympy = optional("sympy", "sympy")
-    write = {"text": str, "latex": sympy.latex, "mathematica": sympy.mathematica_code}[arguments.format]
+    write = {"text": str, "latex": sympy.latex, "mathematica": sympy.mathematica_code}[
+        arguments.format
+    ]
     labels = (arguments.dim, arguments.pi, arguments.rho, arguments.sigma)
     if arguments.reduced:
         if arguments.mu is not None:

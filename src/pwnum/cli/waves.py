@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     shared.add_process(parser)
     shared.add_spins(parser, required=True)
-    parser.add_argument("--angles", metavar="N", help=f"the number of angles (default {_DEFAULT_ANGLES})")
+    parser.add_argument(
+        "--angles", metavar="N", help=f"the number of angles (default {_DEFAULT_ANGLES})"
+    )
     parser.add_argument(
         "--grid",
         default="uniform",
@@ -45,7 +47,9 @@ def _grid(arguments: argparse.Namespace, d: int, digits: int | None) -> tuple[An
         return read_grid(arguments.grid, by_cosine=arguments.cos, exact=digits is not None), None
     if arguments.cos:
         raise ValueError("--cos goes with a grid file")
-    count = parse_count(_DEFAULT_ANGLES if arguments.angles is None else arguments.angles, "--angles", 1)
+    count = parse_count(
+        _DEFAULT_ANGLES if arguments.angles is None else arguments.angles, "--angles", 1
+    )
     require_memory(count * (200 + digits if digits else 8), "the grid")
     if arguments.grid == "gauss":
         return gauss_angles(d, count, digits=digits and digits + 10)
@@ -71,7 +75,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("this process has no exchange at these spins")
     grid, weights = _grid(arguments, process.d, digits)
     theta, cosine = (None, grid) if arguments.cos else (grid, None)
-    waves = process._lazy_waves(theta, arguments.j_max, arguments.spins, cosine, digits, threads=threads)
+    waves = process._lazy_waves(
+        theta, arguments.j_max, arguments.spins, cosine, digits, threads=threads
+    )
     save(output, dataclasses.replace(waves, weights=weights), overwrite=arguments.force)
     print(
         f"wrote {output}: {exchanges} exchanges in d = {process.d} at {waves.theta.size} angles, "

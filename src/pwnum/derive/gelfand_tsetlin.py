@@ -105,7 +105,9 @@ def _leading_square(rho: Label, sigma: Label, rows: Label, mu: Label) -> Ratio:
     def paths(state: Label) -> Ratio:
         if state == end:
             return Ratio(ring.ONE)
-        steps = [moved(state, i, 1 if end[i] > state[i] else -1) for i in (0, 1) if state[i] != end[i]]
+        steps = [
+            moved(state, i, 1 if end[i] > state[i] else -1) for i in (0, 1) if state[i] != end[i]
+        ]
         return sum(map(paths, steps), Ratio(ring.ZERO)) / repulsion(state)
 
     square = paths(start) * paths(start) * repulsion(start) / repulsion(end)
@@ -129,7 +131,9 @@ def _part(on_g: Ratio, on_slope: Ratio, rho: Label, sigma: Label, rows: Label, m
     def in_n(polynomial: fmpq_mpoly) -> fmpq_mpoly:
         return polynomial.compose(ring.t, y, x, J + lowest, d)
 
-    steps = [int(abs(first - second)) for first, second in zip(pad(rho, 2), pad(sigma, 2), strict=True)]
+    steps = [
+        int(abs(first - second)) for first, second in zip(pad(rho, 2), pad(sigma, 2), strict=True)
+    ]
     scale = 2 ** sum(steps) * math.prod(map(math.factorial, steps))
     square = _leading_square(rho, sigma, rows, mu) * Ratio(ring.ONE * scale**2)
     forward = _forward(on_g)

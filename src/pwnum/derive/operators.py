@@ -116,7 +116,8 @@ def laplacian(f: Any, rho: Any, sigma: Any, *, d: Any = None) -> Any:
         - in_x * ((l + ell + l_prime - ell_prime + d - 6) * (x**2 - 1))
         - in_y * ((l + l_prime + d - 5) * (y**2 - 1) + 2 * ell * x * y)
         + on.diff(in_y, "x") * (2 * (x**2 - 1) * y)
-        + f * (ell * (l + l_prime - ell_prime + 1) * x + (l - ell_prime) * (l_prime - ell_prime) * y)
+        + f
+        * (ell * (l + l_prime - ell_prime + 1) * x + (l - ell_prime) * (l_prime - ell_prime) * y)
     )
     external = sum(row * (row + d - 4) for row in (l, l_prime))
     external += sum(row * (row + d - 6) for row in (ell, ell_prime))

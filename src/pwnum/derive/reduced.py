@@ -101,7 +101,7 @@ class Reduced:
     def to_sympy(self, *, J: int | None = None, d: int | None = None) -> Any:
         """f as a SymPy expression in t, y and x. J and d stay symbols unless they are given."""
         sympy = optional("sympy", "sympy")
-        if J is not None and J < self.lowest:
+        if J is not None and self.lowest > J:
             raise ValueError(f"J = {J} breaks J >= {self.lowest}")
         cosine, spin, dimension = sympy.symbols("t J d")
         values = {spin: spin if J is None else J, dimension: dimension if d is None else d}

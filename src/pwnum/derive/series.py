@@ -7,11 +7,11 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_mat, fmpq_poly
 
+from pwnum._rationals import to_fmpq, to_fraction
 from pwnum._support import progress
 from pwnum.irreps.branching import distance
 from pwnum.irreps.generator import Generator, moved
 from pwnum.irreps.labels import Label, first_row, pad
-from pwnum._rationals import to_fmpq, to_fraction
 from pwnum.tables.form import Shape, wave_shape
 from pwnum.tables.records import Record, quotient
 
@@ -88,7 +88,10 @@ def _moments(
             moves = hops[source]
             if diagonals[source] != 0:
                 is_imaginary = (k - from_start[source]) % 2
-                moves = [*moves, (source, -diagonals[source] if is_imaginary else diagonals[source])]
+                moves = [
+                    *moves,
+                    (source, -diagonals[source] if is_imaginary else diagonals[source]),
+                ]
             for target, weight in moves:
                 if to_end[target] < order - k:
                     following[target] = following.get(target, zero) + weight * value

@@ -67,7 +67,9 @@ class Recurrence:
         self._steps = []
         for m in range(1, top + 1):
             k = (2 * m + total) / (2 * m + total + difference)
-            self._steps.append((arb(difference / (2 * m + total)), arb(k), arb(k * m / (m + total + 1))))
+            self._steps.append(
+                (arb(difference / (2 * m + total)), arb(k), arb(k * m / (m + total + 1)))
+            )
 
     def _run(self, g: Ball, h: Ball, t: Ball, w: Ball, start: int) -> Iterator[tuple[Ball, Ball]]:
         for eps, k, kr in self._steps[start : start + _RESTART]:
@@ -128,9 +130,13 @@ class _Table:
                     self._entries[form.shape].append((row, column, degree, factor, on_g, on_h))
         self._degrees = {key: {entry[2] for entry in found} for key, found in self._entries.items()}
         self._recurrences = {
-            key: Recurrence(key.alpha, key.beta, max(degrees)) for key, degrees in self._degrees.items()
+            key: Recurrence(key.alpha, key.beta, max(degrees))
+            for key, degrees in self._degrees.items()
         }
-        self.top = max((max(degrees) + int(key.lowest) + key.drop for key, degrees in self._degrees.items()), default=0)
+        self.top = max(
+            (max(degrees) + int(key.lowest) + key.drop for key, degrees in self._degrees.items()),
+            default=0,
+        )
 
     def at(self, point: Point) -> list[Ball]:
         """The table's entries, row by row."""

@@ -157,7 +157,12 @@ def wave_expression(d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu:
         sign = 1 if shipped.is_stored_order(rho, sigma) else store.swap_sign(rho, sigma)
         return sign * _wave(generic_form(part, rho, sigma, spin, d))
     forms = store.component_forms(dimension, rho, sigma, rows, mu)
-    return sympy.Add(*(sympy.I ** int(form.shape.imaginary) * _wave(_concrete_form(form, spin)) for form in forms))
+    return sympy.Add(
+        *(
+            sympy.I ** int(form.shape.imaginary) * _wave(_concrete_form(form, spin))
+            for form in forms
+        )
+    )
 
 
 def reduced_expression(d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike) -> Any:
@@ -178,10 +183,14 @@ def reduced_expression(d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike) 
         form = generic_form(record["real"], rho, sigma, spin, d)
         terms.append(_stored(record["weight"], d) * _bracket(form) * _stored(record["P"], y, x, d))
     total = sympy.Add(*terms)
-    return sympy.sqrt(1 - t**2) ** form.a * (total if total.has(sympy.jacobi) else sympy.factor(total))
+    return sympy.sqrt(1 - t**2) ** form.a * (
+        total if total.has(sympy.jacobi) else sympy.factor(total)
+    )
 
 
-def impact_expression(d: int, rho: LabelLike, sigma: LabelLike, mu: LabelLike, *, rows: LabelLike = ()) -> Any:
+def impact_expression(
+    d: int, rho: LabelLike, sigma: LabelLike, mu: LabelLike, *, rows: LabelLike = ()
+) -> Any:
     """The limit of F for pi = (J, *rows) as J -> infinity at fixed x = J theta, in SymPy's x.
 
     >>> impact_expression(4, 2, 0, ())

@@ -62,7 +62,10 @@ def _taylor(
     length = order + 1
     slope = 2 * n / (alpha + 1)  # h = slope u (1 - u) g_(n-1)^(alpha+1, beta+1)
     h = _product([0, slope, -slope], _jacobi(n - 1, alpha + 1, beta + 1, length), length)
-    first, second = _product(on_g, _jacobi(n, alpha, beta, length), length), _product(on_h, h, length)
+    first, second = (
+        _product(on_g, _jacobi(n, alpha, beta, length), length),
+        _product(on_h, h, length),
+    )
     cosine = [n**0]
     for k in range(order):
         cosine.append(cosine[-1] * (2 * k - b) / (2 * k + 2))
@@ -116,7 +119,8 @@ def generic_series(
     coefficients = tuple(sympy.factor(form.sign * field.to_sympy(term)) for term in terms)
     root = sympy.sqrt(sympy.factor(sympy.Poly(form.square, spin).LC()))
     leading = tuple(
-        root * sympy.factor(sympy.Poly(term, spin).nth(2 * k)) for k, term in enumerate(coefficients)
+        root * sympy.factor(sympy.Poly(term, spin).nth(2 * k))
+        for k, term in enumerate(coefficients)
     )
     return ForwardSeries(form.a, form.square, coefficients, leading)
 

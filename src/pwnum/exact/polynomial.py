@@ -133,7 +133,9 @@ class Polynomial:
         return result if isinstance(x, Polynomial) else result._plain()
 
     def _name_with(self, other: Any) -> str:
-        return other.variable if self.degree < 1 and isinstance(other, Polynomial) else self.variable
+        return (
+            other.variable if self.degree < 1 and isinstance(other, Polynomial) else self.variable
+        )
 
     def __add__(self, other: Any) -> "Polynomial":
         if _is_array(other):

@@ -98,7 +98,10 @@ class Stack:
         self.owners = np.repeat(np.arange(len(forms)), np.diff(self._bounds[::2]))
         header = [self.shape.a, self.shape.b, uses_parity, len(basis), len(forms)]
         flat_basis = [power for pair in basis for power in pair]
-        groups = [[*map(basis.index, powers[low:high]), END] for low, high in itertools.pairwise(self._bounds)]
+        groups = [
+            [*map(basis.index, powers[low:high]), END]
+            for low, high in itertools.pairwise(self._bounds)
+        ]
         self.layout = np.array([*header, *flat_basis, *itertools.chain(*groups)], np.int64)
 
     def norms(self, n: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:

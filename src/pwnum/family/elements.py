@@ -55,7 +55,13 @@ def matrix_element(
 
 
 def wigner_d(
-    J: Any, m: Any, m_prime: Any, theta: Any = None, *, cos_theta: Any = None, digits: int | None = None
+    J: Any,
+    m: Any,
+    m_prime: Any,
+    theta: Any = None,
+    *,
+    cos_theta: Any = None,
+    digits: int | None = None,
 ) -> Any:
     """Wigner's d^J_(m m')(theta) = <J m| exp(-i theta J_y) |J m'>, shaped like theta.
 
@@ -100,7 +106,9 @@ def reduced_function(
     angles = inputs.read_angles(None, t)
     y, x = (_widened(inputs.numeric(value, name)) for value, name in ((y, "y"), (x, "x")))
     shape = np.broadcast_shapes(angles.given.shape, y.shape, x.shape)
-    require_memory(16 * (3 * int(np.prod(shape, dtype=object)) + len(family.components) * angles.given.size))
+    require_memory(
+        16 * (3 * int(np.prod(shape, dtype=object)) + len(family.components) * angles.given.size)
+    )
     stored = [store.generic_record(rho, sigma, pi[1:], mu) for mu in family.components]
     forms = tuple(enumerate(_unnormalised(record, d, rho, sigma) for record in stored))
     n = np.array([labels.first_row(pi) - family.lowest_spin])

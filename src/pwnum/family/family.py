@@ -88,7 +88,9 @@ class Family:
         if self.d % 2 == 0 or self.d == 3:
             return self.d == 3
         state = labels.pad(self.rho, (self.d - 2) // 2)
-        return any(Generator(self.d, self.rows, mu).diagonal_factor(state) for mu in self.components)
+        return any(
+            Generator(self.d, self.rows, mu).diagonal_factor(state) for mu in self.components
+        )
 
     @functools.cached_property
     def _forms(self) -> list[tuple[Form, ...]]:
@@ -116,7 +118,9 @@ class Family:
         steps = twice - int(2 * self.lowest_spin)
         for wrong in twice[(steps < 0) | (steps % 2 == 1)][:1].tolist():
             spin = labels.halve(wrong)
-            rule = "J >= max(|rho_1|, |sigma_1|)" if spin < self.lowest_spin else "J - rho_1 integer"
+            rule = (
+                "J >= max(|rho_1|, |sigma_1|)" if spin < self.lowest_spin else "J - rho_1 integer"
+            )
             raise ValueError(
                 f"J = {spin} breaks {rule}, for rho = {labels.show(self.rho)} and "
                 f"sigma = {labels.show(self.sigma)}"
@@ -293,7 +297,9 @@ class Family:
 
         return project(self, function, spins, nodes, digits, executor)
 
-    def forward_limit(self, order: int, *, symbolic_d: bool = False) -> "dict[Label, ForwardSeries]":
+    def forward_limit(
+        self, order: int, *, symbolic_d: bool = False
+    ) -> "dict[Label, ForwardSeries]":
         """For each mu, the exact expansion about theta = 0, up to (1 - cos(theta))^order.
 
             F = sqrt(root_squared(J)) sin(theta/2)^power sum_k coefficients[k](J) (1 - cos(theta))^k
@@ -330,7 +336,9 @@ class Family:
         from pwnum.exact.impact import tabulate
 
         digits = None if digits is None else parse_count(digits, "digits", 1)
-        return tabulate(self._forms, x if digits else inputs.numeric(x, "x"), digits, self.is_complex)
+        return tabulate(
+            self._forms, x if digits else inputs.numeric(x, "x"), digits, self.is_complex
+        )
 
 
 @functools.cache

@@ -40,7 +40,9 @@ def numeric(values: Any, name: str) -> NDArray[Any]:
         values = values.astype(np.result_type(values.dtype, FLOAT)).filled(np.nan)
     array = np.asarray(values)
     if array.dtype.kind == "O" and all(isinstance(x, numbers.Number) for x in array.flat):
-        is_real = all(not isinstance(x, numbers.Complex) or isinstance(x, numbers.Real) for x in array.flat)
+        is_real = all(
+            not isinstance(x, numbers.Complex) or isinstance(x, numbers.Real) for x in array.flat
+        )
         return array.astype(FLOAT if is_real else COMPLEX)
     if array.dtype.kind not in "fciu":
         raise TypeError(f"{name} must hold numbers, not {array.dtype.name} (strings need digits=)")

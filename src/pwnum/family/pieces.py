@@ -40,7 +40,10 @@ def _pieces(
 
 
 def table_pieces(
-    components: Sequence[tuple[Form, ...]], twice_spins: NDArray[np.int64], order: int, in_cosine: bool
+    components: Sequence[tuple[Form, ...]],
+    twice_spins: NDArray[np.int64],
+    order: int,
+    in_cosine: bool,
 ) -> list[Piece]:
     """The pieces of the table of `order`-th derivatives, for d >= 4."""
     rows = np.arange(len(twice_spins))

@@ -64,19 +64,27 @@ class Pass:
 
     def _prepare_fast(self) -> float:
         shape, top = self.piece.shape, int(self.degrees[-1])
-        if min(shape.a, shape.b) < 0 or np.abs(self._exponents).max() > _RANGE // 2 or shape.drop > 8:
+        if (
+            min(shape.a, shape.b) < 0
+            or np.abs(self._exponents).max() > _RANGE // 2
+            or shape.drop > 8
+        ):
             return 0.0
         norms = np.ldexp(self._mantissas, self._exponents)
         self.coefficients = self.stack.floats(self.piece.n)
         self.coefficients *= norms[:, self.stack.owners]
         # On [-1, 1] the envelope of g spans less than binom(top + weight + 1, top), either way.
         weight = max(self.alpha, self.beta) + 1
-        spread = (math.lgamma(top + weight + 1) - math.lgamma(top + 1) - math.lgamma(weight + 1)) / math.log(2)
+        spread = (
+            math.lgamma(top + weight + 1) - math.lgamma(top + 1) - math.lgamma(weight + 1)
+        ) / math.log(2)
         spare = _RANGE - spread - math.log2(np.abs(self.coefficients).max(initial=1.0))
         if spare <= 0:
             return 0.0
         # Outside it, each power of t grows by |t| + |sqrt(t^2 - 1)|.
-        self._growth = 2.0 ** min(spare / (top + self.stack.degree + (shape.a + shape.b) / 2 + 2), 100)
+        self._growth = 2.0 ** min(
+            spare / (top + self.stack.degree + (shape.a + shape.b) / 2 + 2), 100
+        )
         return (self._growth + 1 / self._growth) / 2
 
     def cosine_limit(self, is_complex: bool) -> float:
@@ -95,7 +103,9 @@ class Pass:
 class Plan:
     """The pieces of a table, and the passes that evaluate them in float64."""
 
-    def __init__(self, d: int, pieces: Sequence[Piece], shape: tuple[int, int], is_derivative: bool) -> None:
+    def __init__(
+        self, d: int, pieces: Sequence[Piece], shape: tuple[int, int], is_derivative: bool
+    ) -> None:
         self.pieces = pieces
         self.shape = shape
         self._d = d

@@ -67,7 +67,14 @@ def tabulate(
     size = max(_FEWEST_ANGLES_PER_TASK, -(-len(angles) // _MOST_TASKS))
     starts = range(0, len(angles), size)
     tasks = [
-        (plan.pieces, plan.shape, angles[start : start + size], by_cosine, bits_for(digits), is_complex)
+        (
+            plan.pieces,
+            plan.shape,
+            angles[start : start + size],
+            by_cosine,
+            bits_for(digits),
+            is_complex,
+        )
         for start in starts
     ]
     futures = [] if executor is None else [executor.submit(_task, *task) for task in tasks]

@@ -31,7 +31,9 @@ class ResolutionWarning(UserWarning):
     """
 
 
-def gauss_angles(d: int, count: int, *, digits: int | None = None) -> tuple[NDArray[Any], NDArray[Any]]:
+def gauss_angles(
+    d: int, count: int, *, digits: int | None = None
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """Ascending angles in (0, pi) and weights that add up to 1, each of shape (count,).
 
     sum_i w_i f(theta_i) is the average of f with the weight sin(theta)^(d-3), exactly when f is a
@@ -68,7 +70,9 @@ def _float_rule(d: int, count: int) -> tuple[NDArray[np.float64], NDArray[np.flo
     wave, slope = shared_family(d, (), (), ()), shared_family(d, (1,), (), ())
     to_slope = -math.sqrt(count * (count + d - 3) / (d - 2))
     for _ in range(2):
-        theta -= wave.evaluate([count], theta)[0, 0] / (to_slope * slope.evaluate([count], theta)[0, 0])
+        theta -= wave.evaluate([count], theta)[0, 0] / (
+            to_slope * slope.evaluate([count], theta)[0, 0]
+        )
     slopes = abs(slope.evaluate([count], theta)[0, 0])
     weights = (slopes.min() / slopes) ** 2
     theta = np.concatenate([theta, np.pi - theta[: count // 2][::-1]])
@@ -94,20 +98,26 @@ def _per_component(family: Family, values: NDArray[Any], count: int) -> NDArray[
     if shape[0] == 1 and values.shape in ((), (count,)):
         values = np.broadcast_to(values, shape)
     if values.shape != shape:
-        raise ValueError(f"the function gave shape {values.shape}, not (components, angles) = {shape}")
+        raise ValueError(
+            f"the function gave shape {values.shape}, not (components, angles) = {shape}"
+        )
     return values
 
 
 def _float_overlaps(family: Family, function: Any, spins: Any, count: int) -> tuple[Any, Any]:
     """The overlaps, and for each the size below which it is rounding."""
     theta, weights = _rule(family, count, None)
-    values = _per_component(family, inputs.numeric(function(theta.copy()), "the function's result"), theta.size)
+    values = _per_component(
+        family, inputs.numeric(function(theta.copy()), "the function's result"), theta.size
+    )
     if not np.isfinite(values).all():
         raise ValueError("the function is not finite at every Gauss node")
     shares = np.array([float(share) for share in overlap_weights(family)])
     norm = math.sqrt(shares @ abs(values) ** 2 @ weights)
     scales = [norm * math.exp(-0.5 * math.log(_pi_dimension(family, spin))) for spin in spins]
-    return family.adjoint(spins, values * weights, theta) @ shares, 1e-14 * (100 + count) * np.array(scales)
+    return family.adjoint(spins, values * weights, theta) @ shares, 1e-14 * (
+        100 + count
+    ) * np.array(scales)
 
 
 def _pi_dimension(family: Family, spin: Any) -> int:
@@ -122,13 +132,19 @@ def _precise_overlaps(
     with mpmath.workdps(digits + 5):
         theta, weights = _rule(family, count, digits + 5)
         results = [function(angle) for angle in theta]
-        if any(isinstance(x, float | complex) and x != 0 for row in results for x in np.ravel(row).tolist()):
+        if any(
+            isinstance(x, float | complex) and x != 0
+            for row in results
+            for x in np.ravel(row).tolist()
+        ):
             raise TypeError("with digits=, the function must return mpmath numbers, not floats")
         values = _per_component(family, np.array(results, object).T, theta.size)
         values = np.frompyfunc(mpmath.mpmathify, 1, 1)(values)
         if not all(mpmath.isfinite(value) for value in values.flat):
             raise ValueError("the function is not finite at every Gauss node")
-        shares = [mpmath.mpf(share.numerator) / share.denominator for share in overlap_weights(family)]
+        shares = [
+            mpmath.mpf(share.numerator) / share.denominator for share in overlap_weights(family)
+        ]
         weighted = (np.array(shares, object)[:, None] * values * weights).ravel()
         table = family.evaluate(spins, theta, digits=digits + 5, executor=executor)
         overlaps = [mpmath.fdot(weighted, waves.ravel(), conjugate=True) for waves in table]
@@ -137,14 +153,27 @@ def _precise_overlaps(
 
 
 def project(
-    family: Family, function: Callable[[Any], Any], spins: Any, nodes: Any, digits: Any, executor: Any
+    family: Family,
+    function: Callable[[Any], Any],
+    spins: Any,
+    nodes: Any,
+    digits: Any,
+    executor: Any,
 ) -> NDArray[Any]:
     """See `Family.project`."""
     spins = inputs.spin_array(inputs.read_spins(spins))
     top = math.ceil(abs(spins).max(initial=0))
     count = top + _SPARE_NODES if nodes is None else parse_count(nodes, "nodes", 1)
     if digits is not None:
-        return _project_precisely(family, function, spins, count, nodes is None, parse_count(digits, "digits", 1), executor)
+        return _project_precisely(
+            family,
+            function,
+            spins,
+            count,
+            nodes is None,
+            parse_count(digits, "digits", 1),
+            executor,
+        )
     if executor is not None:
         raise ValueError("executor= needs digits=")
     overlaps: NDArray[Any] = _float_overlaps(family, function, spins, count)[0]

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwnum.family.plan import Pass, Plan
-from pwnum.family.tabulate import ANGLES_PER_CALL, block, check_roots, chunks, thread_count, warn_of_overflow
+from pwnum.family.tabulate import (
+    ANGLES_PER_CALL,
+    block,
+    check_roots,
+    chunks,
+    thread_count,
+    warn_of_overflow,
+)
 from pwnum.kernels import sums
 from pwnum.kernels.geometry import fill_grid, new_grid, step_factors
 from pwnum.kernels.lanes import WIDTH
@@ -35,11 +42,15 @@ class _Fused:
         self.is_dense = bool(np.array_equal(one.degrees, np.arange(len(self.steps))))
         self.cost = len(self.steps) * len(self.columns)
 
-    def grid(self, angles: NDArray[Any], by_cosine: bool, unsafe: NDArray[np.bool_]) -> tuple[Any, int]:
+    def grid(
+        self, angles: NDArray[Any], by_cosine: bool, unsafe: NDArray[np.bool_]
+    ) -> tuple[Any, int]:
         """The grid and its stride. Angles that it leaves out are marked in `unsafe`."""
         one, places = self.one, np.empty(angles.size, np.int64)
         grid, stride = new_grid(one.stack.basis_count, angles.size, np.float64)
-        count = fill_grid(angles, by_cosine, one.largest_cosine, one.stack.layout, grid, stride, places)
+        count = fill_grid(
+            angles, by_cosine, one.largest_cosine, one.stack.layout, grid, stride, places
+        )
         unsafe[places[:count]] = True
         return grid, stride
 
@@ -56,7 +67,11 @@ class _Fused:
 @functools.lru_cache(maxsize=16)
 def _fused(plan: Plan) -> list[_Fused] | None:
     """None if some pass needs more than float64."""
-    return [_Fused(one) for one in plan.passes] if all(one.largest_cosine for one in plan.passes) else None
+    return (
+        [_Fused(one) for one in plan.passes]
+        if all(one.largest_cosine for one in plan.passes)
+        else None
+    )
 
 
 def _blocks(
@@ -72,7 +87,11 @@ def _blocks(
 
 
 def synthesize(
-    plan: Plan, coefficients: NDArray[Any], angles: NDArray[Any], by_cosine: bool, threads: int | None
+    plan: Plan,
+    coefficients: NDArray[Any],
+    angles: NDArray[Any],
+    by_cosine: bool,
+    threads: int | None,
 ) -> NDArray[np.complex128]:
     """sum_j coefficients[j, c] F[j, c, i], of shape (components, angles)."""
     check_roots(plan, angles, by_cosine)
@@ -88,7 +107,9 @@ def synthesize(
             sums.synthesize(grid, stride, part.one.stack.layout, part.steps, part_weights, values)
             out[part.one.columns, chunk] += values
         if unsafe.any():
-            for places, table in _blocks(plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine):
+            for places, table in _blocks(
+                plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine
+            ):
                 terms = table * coefficients[:, :, None]
                 out[:, places] = functools.reduce(np.add, terms, np.zeros(terms.shape[1:]))
 
@@ -110,7 +131,9 @@ def adjoint(
         result = np.zeros(plan.shape, np.complex128)
         unsafe = np.full(chunk.stop - chunk.start, fused is None)
         grids = [part.grid(angles[chunk], by_cosine, unsafe) for part in fused or ()]
-        kept = np.where(unsafe, 0j, values[:, chunk])  # an angle is left out of every pass or of none
+        kept = np.where(
+            unsafe, 0j, values[:, chunk]
+        )  # an angle is left out of every pass or of none
         for part, (grid, stride) in zip(fused or (), grids, strict=True):
             moment = np.empty((len(part.columns), len(part.steps)), np.complex128)
             work = np.empty((2 * len(part.steps) + 1) * WIDTH)
@@ -120,7 +143,9 @@ def adjoint(
             for column, term in zip(part.columns, terms, strict=True):
                 result[part.one.piece.rows, column] += term
         if unsafe.any():
-            for places, table in _blocks(plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine):
+            for places, table in _blocks(
+                plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine
+            ):
                 result += np.einsum("jci,ci->jc", table.conj(), values[:, places])
         return result
 

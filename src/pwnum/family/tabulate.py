@@ -80,7 +80,9 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
     def fill(chunk: slice) -> bool:
         if is_direct:
             view = np.asarray(out).reshape(*plan.shape, -1)
-            return any([_run(one, flat[chunk], by_cosine, view, chunk.start) for one in plan.passes])
+            return any(
+                [_run(one, flat[chunk], by_cosine, view, chunk.start) for one in plan.passes]
+            )
         values, overflowed = block(plan, flat[chunk], by_cosine)
         if out.ndim == 3:
             out[:, :, chunk] = values
@@ -96,7 +98,9 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
 def block(plan: Plan, angles: NDArray[Any], by_cosine: bool) -> tuple[NDArray[Any], bool]:
     """A fresh table for a few angles, and whether any value overflowed."""
     parts = np.zeros((1 + plan.has_imaginary_part, *plan.shape, angles.size), angles.dtype)
-    overflowed = any([_run(one, angles, by_cosine, parts[int(one.imaginary)], 0) for one in plan.passes])
+    overflowed = any(
+        [_run(one, angles, by_cosine, parts[int(one.imaginary)], 0) for one in plan.passes]
+    )
     if not plan.has_imaginary_part:
         return parts[0], overflowed
     values = np.empty(parts.shape[1:], np.complex128)
@@ -172,7 +176,9 @@ def _carefully(one: Pass, angles: NDArray[Any], by_cosine: bool) -> NDArray[Any]
         where = np.ix_(spins, np.arange(len(forms)), places)
         # Only doubtful values change, so no value depends on the others in its call.
         replace = doubtful[np.ix_(spins, places)][:, None] & ~np.isnan(exact)
-        values[where] = np.where(replace, exact if values.dtype.kind == "c" else exact.real, values[where])
+        values[where] = np.where(
+            replace, exact if values.dtype.kind == "c" else exact.real, values[where]
+        )
     return values
 
 

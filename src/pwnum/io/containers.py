@@ -49,6 +49,10 @@ def read_all(path: Path) -> dict[str, NDArray[Any]]:
         require_memory(path.stat().st_size, str(path))
         if is_hdf5:
             with optional("h5py", "hdf5").File(stream, "r") as file:
-                return {name: np.asarray(item[()]) for name, item in file.items() if hasattr(item, "shape")}
+                return {
+                    name: np.asarray(item[()])
+                    for name, item in file.items()
+                    if hasattr(item, "shape")
+                }
         with np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
             return dict(archive)

@@ -32,13 +32,23 @@ def describe_vertex(vertex: Vertex) -> dict[str, Any]:
         for channel, sign in vertex.terms
     ]
     irrep = describe_label(vertex.irrep)
-    return {"irrep": irrep, "multiplicity": vertex.multiplicity, "parity": vertex.parity, "terms": terms}
+    return {
+        "irrep": irrep,
+        "multiplicity": vertex.multiplicity,
+        "parity": vertex.parity,
+        "terms": terms,
+    }
 
 
 def read_vertex(fields: dict[str, Any]) -> Vertex:
     """The inverse of `describe_vertex`."""
     terms = tuple(
-        (Channel(read_label(t["irrep"]), read_label(t["first"]), read_label(t["second"]), t["copy"]), t["sign"])
+        (
+            Channel(
+                read_label(t["irrep"]), read_label(t["first"]), read_label(t["second"]), t["copy"]
+            ),
+            t["sign"],
+        )
         for t in fields["terms"]
     )
     return Vertex(read_label(fields["irrep"]), fields["multiplicity"], fields["parity"], terms)

@@ -17,7 +17,9 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 #: A line that was meant as a value. Skipping it as a header would lose an angle silently.
-_LOOKS_LIKE_VALUE = re.compile(r"[\W_]*(\d|(np\.|math\.)?(pi|π|nan|inf|infinity|n/?a|null)\b)", re.IGNORECASE)
+_LOOKS_LIKE_VALUE = re.compile(
+    r"[\W_]*(\d|(np\.|math\.)?(pi|π|nan|inf|infinity|n/?a|null)\b)", re.IGNORECASE
+)
 _PADDING = " \t\"',;{}[]\u00a0\u200b\ufeff\x1a"
 
 
@@ -32,7 +34,9 @@ def _decode(data: bytes) -> str:
 
 def _check_header(line: str, where: str, by_cosine: bool) -> None:
     if re.search(r"(?<![a-z])deg(rees?)?(?![a-z])|°", line, re.IGNORECASE):
-        raise ValueError(f"{where}: the header {line!r} says degrees, but angles must be in radians")
+        raise ValueError(
+            f"{where}: the header {line!r} says degrees, but angles must be in radians"
+        )
     if not by_cosine and re.match(r"\W*cos(?!m)", line, re.IGNORECASE):
         raise ValueError(f"{where}: the header {line!r} says cosines; pass --cos to read them so")
 
@@ -71,7 +75,9 @@ def _read_npy(path: Path) -> NDArray[Any]:
     return np.atleast_1d(array)
 
 
-def read_grid(path: str | os.PathLike[str], *, by_cosine: bool = False, exact: bool = False) -> NDArray[Any]:
+def read_grid(
+    path: str | os.PathLike[str], *, by_cosine: bool = False, exact: bool = False
+) -> NDArray[Any]:
     """The numbers of a .npy file or of one column of text. With `exact`, text stays decimal strings."""
     path = Path(path)
     with path.open("rb") as file:

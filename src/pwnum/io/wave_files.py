@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 import pwnum
 from pwnum._support import atomic_path, progress
 from pwnum.io import containers
-from pwnum.io.descriptions import describe_label, describe_particle, describe_vertex, read_label, read_vertex
+from pwnum.io.descriptions import (
+    describe_label,
+    describe_particle,
+    describe_vertex,
+    read_label,
+    read_vertex,
+)
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.waves import WaveBlock, Waves
 
@@ -53,9 +59,13 @@ def _from_text(values: NDArray[Any], digits: int) -> NDArray[Any]:
     return np.array([number(value.decode()) for value in values.flat], object).reshape(values.shape)
 
 
-def _store_block(store: Callable[..., None], index: int, block: WaveBlock, digits: int | None) -> dict[str, Any]:
+def _store_block(
+    store: Callable[..., None], index: int, block: WaveBlock, digits: int | None
+) -> dict[str, Any]:
     names = {"values": f"values_{index:04d}", "spins": f"spins_{index:04d}"}
-    store(names["values"], _as_text(block.values, digits + GUARD_DIGITS) if digits else block.values)
+    store(
+        names["values"], _as_text(block.values, digits + GUARD_DIGITS) if digits else block.values
+    )
     store(names["spins"], block.spins)
     return names | {
         "rows": describe_label(block.rows),
@@ -82,7 +92,10 @@ def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False)
     array([0, 2])
     """
     hdf5, digits = containers.is_hdf5_name(Path(path)), waves.digits
-    with atomic_path(path, overwrite=overwrite) as temporary, containers.writer(temporary, hdf5=hdf5) as store:
+    with (
+        atomic_path(path, overwrite=overwrite) as temporary,
+        containers.writer(temporary, hdf5=hdf5) as store,
+    ):
         store("format_version", np.array(FORMAT_VERSION))
         grids = {"cos_theta" if waves.by_cosine else "theta": waves.theta, "weights": waves.weights}
         for name, grid in grids.items():
@@ -138,7 +151,10 @@ def _waves(arrays: dict[str, NDArray[Any]], metadata: dict[str, Any]) -> Waves:
             read_label(block["rows"]),
             read_vertex(block["outgoing"]),
             read_vertex(block["incoming"]),
-            tuple((read_label(c["rho"]), read_label(c["sigma"]), read_label(c["mu"])) for c in block["components"]),
+            tuple(
+                (read_label(c["rho"]), read_label(c["sigma"]), read_label(c["mu"]))
+                for c in block["components"]
+            ),
             arrays[block["spins"]],
             numbers(block["values"]),
         )
@@ -149,4 +165,14 @@ def _waves(arrays: dict[str, NDArray[Any]], metadata: dict[str, Any]) -> Waves:
             raise ValueError(f"a block has shape {block.values.shape}, against its labels")
     particles = tuple(Particle(**fields) for fields in metadata["particles"])
     weights = numbers("weights") if "weights" in arrays else None
-    return Waves(metadata["d"], particles, metadata["identical"], metadata["parity"], theta, by_cosine, digits, blocks, weights)
+    return Waves(
+        metadata["d"],
+        particles,
+        metadata["identical"],
+        metadata["parity"],
+        theta,
+        by_cosine,
+        digits,
+        blocks,
+        weights,
+    )

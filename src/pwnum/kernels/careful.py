@@ -200,7 +200,9 @@ def write_table(
     for start in range(0, angles.size, BLOCK):
         count = min(BLOCK, angles.size - start)
         for i in range(count):
-            real_work[_EXPONENT * BLOCK + i] = _prepare(angles[start + i], by_cosine, layout, work, i)
+            real_work[_EXPONENT * BLOCK + i] = _prepare(
+                angles[start + i], by_cosine, layout, work, i
+            )
         m = 0
         for j in range(degrees.size):
             while m < degrees[j]:

@@ -49,7 +49,13 @@ def _times_power(value: Any, base: Any, exponent: int) -> Any:
 
 @kernel
 def fill_grid(
-    angles: Any, by_cosine: bool, largest_cosine: float, layout: Any, grid: Any, stride: int, unsafe: Any
+    angles: Any,
+    by_cosine: bool,
+    largest_cosine: float,
+    layout: Any,
+    grid: Any,
+    stride: int,
+    unsafe: Any,
 ) -> int:
     """Write t, w and the basis functions of each angle into a fresh `grid`.
 
@@ -82,7 +88,9 @@ def fill_grid(
             x, y = (t, w) if uses_parity else (u, v)
             for k in range(item(layout, BASIS_COUNT)):
                 value = _times_power(prefactor, x, item(layout, HEADER + 2 * k))
-                grid[base + (BASIS + k) * stride + i] = _times_power(value, y, item(layout, HEADER + 2 * k + 1))
+                grid[base + (BASIS + k) * stride + i] = _times_power(
+                    value, y, item(layout, HEADER + 2 * k + 1)
+                )
         else:
             unsafe[unsafe_count] = i
             unsafe_count += 1

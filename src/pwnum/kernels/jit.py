@@ -54,5 +54,7 @@ def by_type(select: Callable[..., Any]) -> Callable[..., Any]:
         raise TypeError(f"{select.__name__} works inside kernels only")
 
     operation.__name__ = operation.__qualname__ = select.__name__
-    overload(operation, strict=False, jit_options={"forceinline": True, "error_model": "numpy"})(select)
+    overload(operation, strict=False, jit_options={"forceinline": True, "error_model": "numpy"})(
+        select
+    )
     return operation

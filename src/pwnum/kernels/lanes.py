@@ -113,7 +113,10 @@ def _store_masked(builder: Any, value: Any, pointer: Any, count: Any) -> None:
 
 def _store_whole(builder: Any, value: Any, pointer: Any, streaming: Any) -> None:
     offset = builder.and_(builder.ptrtoint(pointer, cgutils.intp_t), cgutils.intp_t(CACHE_LINE - 1))
-    with builder.if_else(builder.and_(streaming, cgutils.is_null(builder, offset))) as (past, cached):
+    with builder.if_else(builder.and_(streaming, cgutils.is_null(builder, offset))) as (
+        past,
+        cached,
+    ):
         with past:
             hint = builder.module.add_metadata([cgutils.int32_t(1)])
             builder.store(value, pointer, align=CACHE_LINE).set_metadata("nontemporal", hint)
@@ -124,7 +127,9 @@ def _store_whole(builder: Any, value: Any, pointer: Any, streaming: Any) -> None
 
 
 @lowered
-def write(typing_context: Any, array: Any, start: Any, batch: Any, count: Any, streaming: Any) -> Any:
+def write(
+    typing_context: Any, array: Any, start: Any, batch: Any, count: Any, streaming: Any
+) -> Any:
     """Like `store`, but of no more than `count` >= 1 entries.
 
     With `streaming`, a batch that starts a cache line bypasses the caches, which spares reading the
@@ -189,7 +194,9 @@ def aligned_start(typing_context: Any, array: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        gap = builder.and_(builder.neg(builder.ptrtoint(data, cgutils.intp_t)), cgutils.intp_t(CACHE_LINE - 1))
+        gap = builder.and_(
+            builder.neg(builder.ptrtoint(data, cgutils.intp_t)), cgutils.intp_t(CACHE_LINE - 1)
+        )
         return builder.udiv(gap, cgutils.intp_t(array.dtype.bitwidth // 8))
 
     return types.intp(array), emit

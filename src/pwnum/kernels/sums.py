@@ -46,13 +46,17 @@ def synthesize(grid: Any, stride: int, layout: Any, steps: Any, weights: Any, ou
                 store(grid, at + _IMAGINARY * stride, imaginary * basis)
             for i in range(count):
                 at = base + i
-                out[group >> 1, i] += complex(item(grid, at + _REAL * stride), item(grid, at + _IMAGINARY * stride))
+                out[group >> 1, i] += complex(
+                    item(grid, at + _REAL * stride), item(grid, at + _IMAGINARY * stride)
+                )
             term, entry = term + 1, entry + 1
         entry += 1
 
 
 @kernel
-def adjoint(grid: Any, stride: int, layout: Any, steps: Any, values: Any, out: Any, work: Any) -> None:
+def adjoint(
+    grid: Any, stride: int, layout: Any, steps: Any, values: Any, out: Any, work: Any
+) -> None:
     """out[term, m] = sum_i values[c, i] basis (g_m or h_m), for each term of each component c.
 
     `values` and `out` are complex. `work` has room for 2 len(steps) + 1 batches.
@@ -62,7 +66,10 @@ def adjoint(grid: Any, stride: int, layout: Any, steps: Any, values: Any, out: A
     for group in range(2 * item(layout, COMPONENT_COUNT)):
         for i in range(count):
             value = item(values, (group >> 1) * count + i)
-            grid[base + i + _REAL * stride], grid[base + i + _IMAGINARY * stride] = value.real, value.imag
+            grid[base + i + _REAL * stride], grid[base + i + _IMAGINARY * stride] = (
+                value.real,
+                value.imag,
+            )
         while item(layout, entry) != END:
             for m in range(2 * len(steps)):
                 store(work, sums + m * WIDTH, zeros(work))

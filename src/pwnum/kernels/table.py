@@ -55,12 +55,16 @@ def write_table(
                     for c in range(components):
                         on_g = on_h = zeros(grid)
                         while item(layout, entry) != END:
-                            on_g = on_g + item(coefficients, term) * load(grid, at_basis + item(layout, entry) * stride)
+                            on_g = on_g + item(coefficients, term) * load(
+                                grid, at_basis + item(layout, entry) * stride
+                            )
                             term, entry = term + 1, entry + 1
                         value, entry = on_g * g, entry + 1
                         if item(layout, entry) != END:
                             while item(layout, entry) != END:
-                                on_h = on_h + item(coefficients, term) * load(grid, at_basis + item(layout, entry) * stride)
+                                on_h = on_h + item(coefficients, term) * load(
+                                    grid, at_basis + item(layout, entry) * stride
+                                )
                                 term, entry = term + 1, entry + 1
                             value = value + on_h * h
                         entry += 1
@@ -71,7 +75,10 @@ def write_table(
                 if symmetric:  # eps = 0 and k = 1
                     g, h = t * g - h, kr * (w * g + t * h)
                 else:
-                    g, h = item(factors, 3 * step + 1) * ((t + eps) * g - h), kr * (w * g + (t - eps) * h)
+                    g, h = (
+                        item(factors, 3 * step + 1) * ((t + eps) * g - h),
+                        kr * (w * g + (t - eps) * h),
+                    )
             store(grid, at + G * stride, g)
             store(grid, at + H * stride, h)
     if streaming:

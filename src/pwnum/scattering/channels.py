@@ -30,7 +30,9 @@ class Channel(NamedTuple):
 
     def mirrored(self, n: int) -> "Channel":
         """The image under a reflection."""
-        return Channel(mirror(self.irrep, n), mirror(self.first, n), mirror(self.second, n), self.copy)
+        return Channel(
+            mirror(self.irrep, n), mirror(self.first, n), mirror(self.second, n), self.copy
+        )
 
     def exchanged(self, n: int) -> "Channel":
         """The image under the exchange of the particles, which also turns each one around."""
@@ -75,9 +77,14 @@ def _signs(first: Label, second: Label, n: int) -> dict[Label, list[Signs]]:
         alternation = -1 if sum(irrep) % 2 else 1
         exchange, parity = alternation * exchange_traces.get(irrep, 0), parity_traces.get(irrep, 0)
         if is_spinor(first) and is_spinor(second):
-            parity = -parity  # on spinors a reflection anticommutes with turning the particle around
+            parity = (
+                -parity
+            )  # on spinors a reflection anticommutes with turning the particle around
         product = alternation * square.get(irrep, 0) * (-1 if is_spinor(first) else 1)
-        keeps_exchange, keeps_parity = channel.exchanged(n) == channel, channel.mirrored(n) == channel
+        keeps_exchange, keeps_parity = (
+            channel.exchanged(n) == channel,
+            channel.mirrored(n) == channel,
+        )
         if keeps_exchange and keeps_parity:
             counts = {
                 Signs(e, p): (count + e * exchange + p * parity + e * p * product) // 4

@@ -8,7 +8,9 @@ from pwnum.scattering.channels import channels, signs
 from pwnum.scattering.particles import Particle, is_chiral, little_group
 
 
-def _trace(d: int, first: Particle, second: Particle, exchange: bool, reflection: bool) -> Character:
+def _trace(
+    d: int, first: Particle, second: Particle, exchange: bool, reflection: bool
+) -> Character:
     """For each mu of Spin(d-3), the trace of a symmetry over its copies in a pair's states."""
     n, terms = d - 2, []
     for channel in channels(d, first, second):
@@ -16,7 +18,10 @@ def _trace(d: int, first: Particle, second: Particle, exchange: bool, reflection
         if exchange:
             image, sign = image.exchanged(n), signs(channel, n).exchange
         if reflection:
-            image, sign = image.mirrored(n), sign * signs(channel, n).parity * first.parity * second.parity
+            image, sign = (
+                image.mirrored(n),
+                sign * signs(channel, n).parity * first.parity * second.parity,
+            )
         if image == channel:
             irreps = restrict(n, channel.irrep)
             terms += [(mu, sign) for mu in irreps if not reflection or mu == mirror(mu, n - 1)]

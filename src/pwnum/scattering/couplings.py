@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 
 from pwnum.family.family import Family, shared_family
 from pwnum.irreps.branching import lower_rows, mirror
-from pwnum.irreps.labels import Label, Row, check_vertex_limits, first_row, halve, pad, parse_label, show, strip
+from pwnum.irreps.labels import (
+    Label,
+    Row,
+    check_vertex_limits,
+    first_row,
+    halve,
+    pad,
+    parse_label,
+    show,
+    strip,
+)
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.vertices import Vertex, in_order, irrep_signs, pair_vertices
 
@@ -33,8 +43,12 @@ class Coupling:
     @functools.cached_property
     def parts(self) -> list[tuple[Family, int]]:
         """A family and a sign for each pair of irreps. Their weight is sign / sqrt(len(parts))."""
-        pairs = itertools.product(irrep_signs(self.outgoing).items(), irrep_signs(self.incoming).items())
-        return [(shared_family(self.d, rho, sigma, self.rows), x * y) for (rho, x), (sigma, y) in pairs]
+        pairs = itertools.product(
+            irrep_signs(self.outgoing).items(), irrep_signs(self.incoming).items()
+        )
+        return [
+            (shared_family(self.d, rho, sigma, self.rows), x * y) for (rho, x), (sigma, y) in pairs
+        ]
 
     @property
     def components(self) -> tuple[tuple[Label, Label, Label], ...]:
@@ -52,7 +66,9 @@ class Coupling:
 
 
 @functools.lru_cache(maxsize=64)
-def couplings(d: int, particles: tuple[Particle, ...], identical: bool, parity: bool) -> tuple[Coupling, ...]:
+def couplings(
+    d: int, particles: tuple[Particle, ...], identical: bool, parity: bool
+) -> tuple[Coupling, ...]:
     """Every coupling of a process."""
     pairs = particles[2:], particles[:2]
     is_identical = [identical and first == second for first, second in pairs]
@@ -66,26 +82,38 @@ def couplings(d: int, particles: tuple[Particle, ...], identical: bool, parity: 
                 for rows in lower_rows(d - 2, vertex.irrep):
                     # Parity maps an exchange with a signed last row to its mirror image.
                     is_chiral = (1, *rows) != mirror((1, *rows), d - 1)
-                    by_rows[rows].append(dataclasses.replace(vertex, parity=None) if is_chiral else vertex)
+                    by_rows[rows].append(
+                        dataclasses.replace(vertex, parity=None) if is_chiral else vertex
+                    )
             sides.append(by_rows)
         for rows in sides[0]:
             for outgoing, incoming in itertools.product(sides[0][rows], sides[1][rows]):
                 if outgoing.parity == incoming.parity:
                     spin = max(outgoing.lowest_spin, incoming.lowest_spin)
                     spin += sign is not None and (spin + sum(rows)) % 2 != (sign < 0)
-                    found.append(Coupling(d, rows, outgoing, incoming, spin, 1 if sign is None else 2))
+                    found.append(
+                        Coupling(d, rows, outgoing, incoming, spin, 1 if sign is None else 2)
+                    )
     return tuple(sorted(found, key=lambda coupling: coupling.rows))
 
 
-def towers(all_couplings: Iterable[Coupling], *, by_parity: bool) -> Iterator[tuple[list[Coupling], Row, int]]:
+def towers(
+    all_couplings: Iterable[Coupling], *, by_parity: bool
+) -> Iterator[tuple[list[Coupling], Row, int]]:
     """(couplings, first J, step) for each tower, after the single low spins (step 0) that lack some."""
     groups: dict[Any, list[Coupling]] = defaultdict(list)
     for coupling in all_couplings:
-        groups[coupling.rows, coupling.first % coupling.step, by_parity and coupling.outgoing.parity].append(coupling)
+        groups[
+            coupling.rows, coupling.first % coupling.step, by_parity and coupling.outgoing.parity
+        ].append(coupling)
     for group in groups.values():
         spin, last = min(one.first for one in group), max(one.first for one in group)
         while spin <= last:
-            yield [one for one in group if one.first <= spin], spin, group[0].step if spin == last else 0
+            yield (
+                [one for one in group if one.first <= spin],
+                spin,
+                group[0].step if spin == last else 0,
+            )
             spin += group[0].step
 
 
@@ -146,6 +174,8 @@ def exchange_table(
 
     @functools.cache
     def vertices(indices: tuple[int, ...]) -> Vertices:
-        return meeting(((all_couplings[i].outgoing, all_couplings[i].incoming) for i in indices), is_elastic)
+        return meeting(
+            ((all_couplings[i].outgoing, all_couplings[i].incoming) for i in indices), is_elastic
+        )
 
     return ByExchange({pi: vertices(tuple(indices)) for pi, indices in members.items()})

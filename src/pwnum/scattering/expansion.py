@@ -84,5 +84,7 @@ class Expansion(ByExchange[NDArray[np.complex128]]):
                 values = np.linalg.norm(scattering, 2, axis=(-2, -1)) ** 2
             else:
                 values = np.linalg.norm(phase_space * matrix, 2, axis=(-2, -1))
-            candidates.append(Unitarity(float(values.max()), pi, float(self.s.flat[values.argmax()])))
+            candidates.append(
+                Unitarity(float(values.max()), pi, float(self.s.flat[values.argmax()]))
+            )
         return max(candidates, key=lambda candidate: candidate.value)

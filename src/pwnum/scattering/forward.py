@@ -40,16 +40,24 @@ class ForwardBlock:
     (2*x, -1/2*J^2 - 3/2*J)
     """
 
-    def __init__(self, couplings: Sequence[Coupling], first: Row, step: int, is_elastic: bool) -> None:
+    def __init__(
+        self, couplings: Sequence[Coupling], first: Row, step: int, is_elastic: bool
+    ) -> None:
         self.rows, self.first, self.step = couplings[0].rows, first, step
         self.spin = Polynomial([first, step])
-        self._couplings = {(coupling.outgoing, coupling.incoming): coupling for coupling in couplings}
+        self._couplings = {
+            (coupling.outgoing, coupling.incoming): coupling for coupling in couplings
+        }
         self.vertices = meeting(self._couplings, is_elastic)
         lengths = {vertex: tuple(map(abs, vertex.irrep)) for vertex in self.vertices}
         base = strip(map(min, itertools.zip_longest(*lengths.values(), fillvalue=0)))
         self.factors: dict[Vertex, Polynomial] = {
             vertex: math.prod(
-                (_J + top - i for top, count in spin_binomials(couplings[0].d, rows, base) for i in range(count)),
+                (
+                    _J + top - i
+                    for top, count in spin_binomials(couplings[0].d, rows, base)
+                    for i in range(count)
+                ),
                 start=_J**0,
             )
             for vertex, rows in lengths.items()
@@ -58,7 +66,9 @@ class ForwardBlock:
     def __repr__(self) -> str:
         return f"<ForwardBlock J = {self.spin}, rows = {self.rows}, vertices {list(map(str, self.vertices))}>"
 
-    def _scaled(self, series: ForwardSeries, square: Polynomial, weight: Polynomial) -> ForwardSeries:
+    def _scaled(
+        self, series: ForwardSeries, square: Polynomial, weight: Polynomial
+    ) -> ForwardSeries:
         front = weight * (square * series.root_squared).sqrt()
         coefficients = tuple(front * term for term in series.coefficients)
         if self.step == 0:
@@ -71,7 +81,9 @@ class ForwardBlock:
             imaginary=series.imaginary and self._scaled(series.imaginary, square, weight),
         )
 
-    def series(self, outgoing: Any, incoming: Any, order: int) -> dict[tuple[Label, Label, Label], ForwardSeries]:
+    def series(
+        self, outgoing: Any, incoming: Any, order: int
+    ) -> dict[tuple[Label, Label, Label], ForwardSeries]:
         """One entry, component by component (rho, sigma, mu), up to (1 - cos(theta))^order.
 
         These are the components of `Process.waves`, times both vertices' roots, so `root_squared`
@@ -89,20 +101,29 @@ class ForwardBlock:
         parts = self._couplings[pair].parts if pair in self._couplings else []
         square = self.factors[pair[0]] * self.factors[pair[1]]
         return {
-            (family.rho, family.sigma, mu): self._scaled(series, square, sign * Polynomial.root(Fraction(1, len(parts))))
+            (family.rho, family.sigma, mu): self._scaled(
+                series, square, sign * Polynomial.root(Fraction(1, len(parts)))
+            )
             for family, sign in parts
             for mu, series in family.forward_limit(order).items()
         }
 
     def _matrix(self, mu: LabelLike, power: int, field: str) -> NDArray[np.object_]:
         mu, power = parse_label(mu, "mu"), parse_count(power, "power")
-        if all(mu != component[2] for one in self._couplings.values() for component in one.components):
+        if all(
+            mu != component[2] for one in self._couplings.values() for component in one.components
+        ):
             raise ValueError(f"no vertex of {self} contains mu = {show(mu)}")
         matrix = np.full((len(self.vertices.outgoing), len(self.vertices.incoming)), _J * 0, object)
         for row, column in np.ndindex(matrix.shape):
             for component, series in self.series(row, column, power // 2).items():
                 for part, unit in ((series, 1), (series.imaginary, 1j)):
-                    if component[2] == mu and part and power >= part.power and (power - part.power) % 2 == 0:
+                    if (
+                        component[2] == mu
+                        and part
+                        and power >= part.power
+                        and (power - part.power) % 2 == 0
+                    ):
                         k = (power - part.power) // 2
                         matrix[row, column] += getattr(part, field)[k] * 2**k * unit
         return matrix

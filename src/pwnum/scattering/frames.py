@@ -22,7 +22,9 @@ _DIRECTIONS = np.array([1.0, -1.0, 1.0, -1.0])
 def read_s(particles: Sequence[Particle], s: Any) -> NDArray[np.float64]:
     """Values of s above both thresholds."""
     values = inputs.numeric(s, "s")
-    threshold = max(particles[0].mass + particles[1].mass, particles[2].mass + particles[3].mass) ** 2
+    threshold = (
+        max(particles[0].mass + particles[1].mass, particles[2].mass + particles[3].mass) ** 2
+    )
     if values.dtype.kind == "c" or not (np.isfinite(values) & (values > threshold)).all():
         raise ValueError(f"s must be real, finite and above the threshold {threshold:g}")
     return values.astype(np.float64)
@@ -34,7 +36,9 @@ def momentum(first: Particle, second: Particle, s: NDArray[np.float64]) -> NDArr
     return np.asarray(np.sqrt((s - total**2) * (1 - gap**2 / s)) / 2)
 
 
-def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed: Any) -> NDArray[np.complex128]:
+def random_spin_vectors(
+    d: int, particles: Sequence[Particle], count: int, seed: Any
+) -> NDArray[np.complex128]:
     """Unit spin vectors (count, 4, d - 1): null from spin 2 on, and zero for a scalar."""
     generator = np.random.default_rng(seed)
     vectors = np.zeros((count, 4, d - 1), np.complex128)
@@ -55,7 +59,10 @@ def _rotate_outgoing(vectors: NDArray[Any], theta: NDArray[Any], axis: int) -> N
     """Apply exp(-theta L12) to particles 3 and 4, whose e1 component has the index `axis`."""
     sine, cosine = np.sin(theta)[..., None], np.cos(theta)[..., None]
     x, y = vectors[..., 2:, axis].copy(), vectors[..., 2:, axis + 1].copy()
-    vectors[..., 2:, axis], vectors[..., 2:, axis + 1] = cosine * x - sine * y, sine * x + cosine * y
+    vectors[..., 2:, axis], vectors[..., 2:, axis + 1] = (
+        cosine * x - sine * y,
+        sine * x + cosine * y,
+    )
 
 
 def build(
@@ -70,7 +77,9 @@ def build(
         energy = np.hypot(k, particle.mass)
         p[..., i, 0], p[..., i, 1] = energy, k
         if particle.mass:
-            e[..., i, 0], e[..., i, 1] = (w[..., i, 0] * part / particle.mass for part in (k, energy))
+            e[..., i, 0], e[..., i, 1] = (
+                w[..., i, 0] * part / particle.mass for part in (k, energy)
+            )
     _rotate_outgoing(p, theta, 1)
     _rotate_outgoing(e, theta, 1)
     p[..., 2:, :] *= -1
@@ -81,7 +90,9 @@ def _dot(x: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
     return np.asarray((x[..., 1:] * y[..., 1:]).sum(axis=-1) - x[..., 0] * y[..., 0])
 
 
-def read(d: int, particles: Sequence[Particle], p: Any, e: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+def read(
+    d: int, particles: Sequence[Particle], p: Any, e: Any
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """A user's momenta and polarisations, broadcast to one shape and checked."""
     p, e = inputs.numeric(p, "p"), inputs.numeric(e, "e").astype(np.complex128)
     for array, name in ((p, "p"), (e, "e")):
@@ -99,10 +110,14 @@ def read(d: int, particles: Sequence[Particle], p: Any, e: Any) -> tuple[NDArray
         "the momenta do not add up to zero; all four count as incoming": (
             np.linalg.norm(p.sum(axis=-2), axis=-1) > _TOLERANCE * p_size.sum(axis=-1)
         ),
-        "particles 1 and 2 need positive energy, and 3 and 4 negative": p[..., 0] * [1, 1, -1, -1] <= 0,
-        "a momentum is off its mass shell, p^2 = -m^2": abs(_dot(p, p) + masses**2) > _TOLERANCE * p_size**2,
-        "a polarisation is not transverse, e.p = 0": (ranks > 0) & (abs(_dot(e, p)) > _TOLERANCE * p_size * e_size),
-        "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1) & (abs(_dot(e, e)) > _TOLERANCE * e_size**2),
+        "particles 1 and 2 need positive energy, and 3 and 4 negative": p[..., 0] * [1, 1, -1, -1]
+        <= 0,
+        "a momentum is off its mass shell, p^2 = -m^2": abs(_dot(p, p) + masses**2)
+        > _TOLERANCE * p_size**2,
+        "a polarisation is not transverse, e.p = 0": (ranks > 0)
+        & (abs(_dot(e, p)) > _TOLERANCE * p_size * e_size),
+        "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1)
+        & (abs(_dot(e, e)) > _TOLERANCE * e_size**2),
     }
     for message, failed in failures.items():
         if failed.any():
@@ -124,7 +139,9 @@ def _at_rest(vectors: NDArray[Any], velocity: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(vectors[..., 1:] + shift[..., None] * velocity[:, None, 1:])
 
 
-def resolve(particles: Sequence[Particle], p: NDArray[Any], e: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def resolve(
+    particles: Sequence[Particle], p: NDArray[Any], e: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """The inverse of `build` in any Lorentz frame: theta (points,) and spin vectors, from (points, 4, d)."""
     s = mandelstam_s(p)
     velocity = (p[:, 0] + p[:, 1]) / np.sqrt(s)[:, None]
@@ -133,7 +150,9 @@ def resolve(particles: Sequence[Particle], p: NDArray[Any], e: NDArray[Any]) -> 
     theta = np.empty(len(p))
     for start in range(0, len(p), size):
         chunk = slice(start, start + size)
-        axes, triangle = np.linalg.qr(np.stack([k[chunk, 0], -k[chunk, 2]], axis=-1), mode="complete")
+        axes, triangle = np.linalg.qr(
+            np.stack([k[chunk, 0], -k[chunk, 2]], axis=-1), mode="complete"
+        )
         signs = np.where(triangle[:, [0, 1], [0, 1]] < 0, -1.0, 1.0)
         axes[..., :2] *= signs[:, None]
         axes[..., -1] *= np.sign(np.linalg.det(axes))[:, None]
@@ -142,5 +161,7 @@ def resolve(particles: Sequence[Particle], p: NDArray[Any], e: NDArray[Any]) -> 
     _rotate_outgoing(w, -theta, 0)
     for i, particle in enumerate(particles):
         # This undoes the boost of a massive particle, and drops the pure gauge of a massless one.
-        w[:, i, 0] *= particle.mass / np.hypot(momentum(particle, particles[i ^ 1], s), particle.mass)
+        w[:, i, 0] *= particle.mass / np.hypot(
+            momentum(particle, particles[i ^ 1], s), particle.mass
+        )
     return theta, w

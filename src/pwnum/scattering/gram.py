@@ -114,7 +114,12 @@ def _pairing(p: int, q: int, free: int) -> fmpq_mpoly:
     """The contraction of an incoming and an outgoing symmetric tensor with `free` boxes."""
     total = _ZERO
     for k in range(max(0, p + q - free), min(p, q) + 1):
-        term = _dot(0, 2) ** k * _dot(0, 3) ** (p - k) * _dot(1, 2) ** (q - k) * _dot(1, 3) ** (free - p - q + k)
+        term = (
+            _dot(0, 2) ** k
+            * _dot(0, 3) ** (p - k)
+            * _dot(1, 2) ** (q - k)
+            * _dot(1, 3) ** (free - p - q + k)
+        )
         total += term * fmpq(math.comb(p, k) * math.comb(free - p, q - k), math.comb(free, q))
     return total
 
@@ -150,7 +155,9 @@ def trace(n: int, side: Side, mu: Rows) -> fmpq:
     return f.leading_coefficient()
 
 
-def pfaffian(f: fmpq_mpoly, moving: Rows, fixed: Sequence[int]) -> dict[tuple[int, ...], fmpq_mpoly]:
+def pfaffian(
+    f: fmpq_mpoly, moving: Rows, fixed: Sequence[int]
+) -> dict[tuple[int, ...], fmpq_mpoly]:
     """epsilon(w_i, w_j, d/dw_i, d/dw_j) f in four dimensions, by the vectors inside epsilon.
 
     On the irrep (l, ell) of SO(4) this operator is (l + 1) ell.

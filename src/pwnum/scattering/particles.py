@@ -32,7 +32,9 @@ class Particle:
     parity: int
     name: str
 
-    def __init__(self, spin: LabelLike, mass: float = 0.0, *, parity: Any = 1, name: str = "") -> None:
+    def __init__(
+        self, spin: LabelLike, mass: float = 0.0, *, parity: Any = 1, name: str = ""
+    ) -> None:
         if not isinstance(mass, numbers.Real) or not 0 <= mass < math.inf:
             raise ValueError(f"mass = {mass!r} must be a finite number >= 0")
         if parity not in (1, -1, "+", "-"):
@@ -50,7 +52,9 @@ def read_particles(d: int, particles: Any) -> tuple[Particle, ...]:
         raise ValueError(f"a process has four particles, not {len(given)}")
     four = tuple(_read_particle(d, particle) for particle in given)
     if sum(labels.is_spinor(particle.spin) for particle in four) % 2:
-        raise ValueError("an odd number of the four particles are fermions, so there is no amplitude")
+        raise ValueError(
+            "an odd number of the four particles are fermions, so there is no amplitude"
+        )
     return four
 
 
@@ -95,7 +99,9 @@ def transverse_irreps(d: int, particle: Particle, *, backwards: bool) -> list[La
 def tensor_rank(d: int, particle: Particle) -> int:
     """k, for a particle whose polarisation is e^k."""
     if len(particle.spin) > 1 or labels.is_spinor(particle.spin):
-        advice = "give the amplitude by helicity instead" if d == 4 else "this is not supported in d > 4"
+        advice = (
+            "give the amplitude by helicity instead" if d == 4 else "this is not supported in d > 4"
+        )
         raise ValueError(
             f"spin = {show(particle.spin)} is a spinor or has several rows, so it has no "
             f"polarisation vector; {advice}"

@@ -45,7 +45,9 @@ class Process:
     identical: bool
     parity: bool
 
-    def __init__(self, d: int, particles: Any, *, identical: bool = True, parity: bool = False) -> None:
+    def __init__(
+        self, d: int, particles: Any, *, identical: bool = True, parity: bool = False
+    ) -> None:
         object.__setattr__(self, "d", labels.parse_dimension(d, minimum=4))
         object.__setattr__(self, "particles", read_particles(self.d, particles))
         for value, name in ((identical, "identical"), (parity, "parity")):
@@ -54,7 +56,9 @@ class Process:
             object.__setattr__(self, name, bool(value))
         for particle in self.particles:
             if parity and is_chiral(self.d, particle):
-                raise ValueError(f"spin = {show(particle.spin)} is chiral in d = {d}, so parity is no symmetry")
+                raise ValueError(
+                    f"spin = {show(particle.spin)} is chiral in d = {d}, so parity is no symmetry"
+                )
         for first, second in (self.particles[:2], self.particles[2:]):
             longest = labels.strip([labels.first_row(first.spin) + labels.first_row(second.spin)])
             labels.check_vertex_limits(longest, self.d, "the two-particle irrep")
@@ -144,17 +148,34 @@ class Process:
         >>> Process(10, "graviton").waves(np.linspace(0, np.pi, 7), 10)[8, 1][0, 1].shape
         (2, 7)
         """
-        lazy = self._lazy_waves(theta, j_max, spins, cos_theta, digits, threads=threads, executor=executor)
+        lazy = self._lazy_waves(
+            theta, j_max, spins, cos_theta, digits, threads=threads, executor=executor
+        )
         assert isinstance(lazy.blocks, BlockSequence)
         blocks = lazy.blocks.computed()
         return dataclasses.replace(lazy, blocks=blocks, theta=lazy.theta.copy())
 
-    def _lazy_waves(self, theta: Any, j_max: Any, spins: Any, cos_theta: Any, digits: Any, **options: Any) -> Waves:
+    def _lazy_waves(
+        self, theta: Any, j_max: Any, spins: Any, cos_theta: Any, digits: Any, **options: Any
+    ) -> Waves:
         """Waves whose blocks are computed one at a time, for streaming to a file."""
-        blocks = BlockSequence(self._couplings, self._twice_spins(j_max, spins), theta, cos_theta, digits, options)
-        return Waves(self.d, self.particles, self.identical, self.parity, blocks.theta, blocks.by_cosine, blocks.digits, blocks)
+        blocks = BlockSequence(
+            self._couplings, self._twice_spins(j_max, spins), theta, cos_theta, digits, options
+        )
+        return Waves(
+            self.d,
+            self.particles,
+            self.identical,
+            self.parity,
+            blocks.theta,
+            blocks.by_cosine,
+            blocks.digits,
+            blocks,
+        )
 
-    def kinematics(self, s: Any, theta: Any, spin_vectors: Any = None, *, seed: Any = 0) -> tuple[NDArray[Any], NDArray[Any]]:
+    def kinematics(
+        self, s: Any, theta: Any, spin_vectors: Any = None, *, seed: Any = 0
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
         """Momenta p and polarisations e, each of shape (..., 4, d), in the frame that `project` uses.
 
         p1 is along +e1 and -p3 along cos(theta) e1 + sin(theta) e2. `spin_vectors`, of shape
@@ -197,7 +218,9 @@ class Process:
 
         pi, coupling = self._coupling(pi, outgoing, incoming)
         series = (coupling, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128))
-        return at_polarisations(self, [series], *frames.read(self.d, self.particles, p, e), np.array(0))
+        return at_polarisations(
+            self, [series], *frames.read(self.d, self.particles, p, e), np.array(0)
+        )
 
     def weight(self, pi: LabelLike, outgoing: Any = 0, incoming: Any = 0) -> float:
         """The weight of a wave in the amplitude, which makes S = 1 + i phase_space(s) a^pi.
@@ -225,7 +248,13 @@ class Process:
         return (4 * momenta) ** ((self.d - 3) / 2) / np.sqrt(s)
 
     def project(
-        self, amplitude: Callable[..., Any], s: Any, j_max: Any = None, *, spins: Any = None, nodes: int | None = None
+        self,
+        amplitude: Callable[..., Any],
+        s: Any,
+        j_max: Any = None,
+        *,
+        spins: Any = None,
+        nodes: int | None = None,
     ) -> "Expansion":
         """The matrices a^pi of an amplitude, each of shape (*s.shape, outgoing, incoming).
 
@@ -245,7 +274,13 @@ class Process:
         return projection.project(self, sampler, s, twice_spins, nodes)
 
     def project_helicities(
-        self, amplitude: Callable[..., Any], s: Any, j_max: Any = None, *, spins: Any = None, nodes: int | None = None
+        self,
+        amplitude: Callable[..., Any],
+        s: Any,
+        j_max: Any = None,
+        *,
+        spins: Any = None,
+        nodes: int | None = None,
     ) -> "Expansion":
         """`project` in d = 4, for any spins, with the phases of Jacob and Wick at azimuth 0.
 
@@ -301,7 +336,10 @@ class Process:
         """
         from pwnum.scattering.forward import ForwardBlock
 
-        return [ForwardBlock(*tower, self.is_elastic) for tower in towers(self._couplings, by_parity=True)]
+        return [
+            ForwardBlock(*tower, self.is_elastic)
+            for tower in towers(self._couplings, by_parity=True)
+        ]
 
     def _require_four_dimensions(self) -> None:
         if self.d != 4:

@@ -35,15 +35,21 @@ _TABLE_ENTRIES = 1 << 22
 class _Projection:
     """One call of `project`. Overlaps are held as a^pi times the common weight."""
 
-    def __init__(self, process: "Process", sampler: Sampler, twice_spins: NDArray[np.int64]) -> None:
+    def __init__(
+        self, process: "Process", sampler: Sampler, twice_spins: NDArray[np.int64]
+    ) -> None:
         self.process, self.sampler = process, sampler
         chosen = ((coupling, coupling.among(twice_spins)) for coupling in process._couplings)
         self.jobs = [(coupling, twice) for coupling, twice in chosen if twice.size]
         self._index = {structure: i for i, structure in enumerate(sampler.structures)}
-        self._states = np.array([float(dimension(one.mu, process.d - 3)) for one in sampler.structures])
+        self._states = np.array(
+            [float(dimension(one.mu, process.d - 3)) for one in sampler.structures]
+        )
         #: By Parseval's identity no overlap exceeds the amplitude's norm times this.
         self.ceilings = [
-            np.exp([-0.5 * math.log(dimension(pi, process.d - 1)) for pi in coupling.exchanges(twice)])
+            np.exp(
+                [-0.5 * math.log(dimension(pi, process.d - 1)) for pi in coupling.exchanges(twice)]
+            )
             for coupling, twice in self.jobs
         ]
         self.defects: dict[str, float] = defaultdict(float)
@@ -56,42 +62,62 @@ class _Projection:
         process, structures = self.process, self.sampler.structures
         values, misfit, gauge_violation = self.sampler.sample(s, theta)
         self._note("is not gauge invariant", gauge_violation)
-        self._note("is not Lorentz invariant, or not a polynomial of degree `spin` in each e", misfit)
+        self._note(
+            "is not Lorentz invariant, or not a polynomial of degree `spin` in each e", misfit
+        )
         balanced = values * np.sqrt(self._states)[:, None]
         for side, (first, second) in enumerate((process.particles[2:], process.particles[:2])):
             if process.identical and first == second:
                 statistics = "Fermi" if is_spinor(first.spin) else "Bose"
                 defect = f"is not {statistics} symmetric (identical=False lifts that)"
-                self._note(defect, symmetry.exchange_violation(process.d, structures, balanced, side))
+                self._note(
+                    defect, symmetry.exchange_violation(process.d, structures, balanced, side)
+                )
         if process.parity:
             intrinsic = math.prod(particle.parity for particle in process.particles)
-            self._note("violates parity", symmetry.parity_violation(process.d, structures, balanced, intrinsic))
+            self._note(
+                "violates parity",
+                symmetry.parity_violation(process.d, structures, balanced, intrinsic),
+            )
         return values, misfit
 
-    def _overlaps(self, coupling: Coupling, twice: Any, theta: Any, weighted: NDArray[Any]) -> NDArray[Any]:
+    def _overlaps(
+        self, coupling: Coupling, twice: Any, theta: Any, weighted: NDArray[Any]
+    ) -> NDArray[Any]:
         d = self.process.d
         total = np.zeros((len(weighted), len(twice)), np.complex128)
         for family, terms in structure_terms(coupling):
-            data = sum(weight * weighted[:, [self._index[one] for one in row]] for row, weight in terms)
+            data = sum(
+                weight * weighted[:, [self._index[one] for one in row]] for row, weight in terms
+            )
             states = [dimension(mu, d - 3) for mu in family.components]
             vertices = math.sqrt(dimension(family.rho, d - 2) * dimension(family.sigma, d - 2))
             data = data * (np.array(states, float)[:, None] / vertices)
             size = max(1, _TABLE_ENTRIES // (len(twice) * len(states)))
             for start in range(0, len(theta), size):
                 table = family.evaluate(spin_array(twice), theta[start : start + size])
-                total += np.tensordot(data[..., start : start + size], table.conj(), ([1, 2], [1, 2]))
+                total += np.tensordot(
+                    data[..., start : start + size], table.conj(), ([1, 2], [1, 2])
+                )
         return total
 
     def with_nodes(self, energies: list[float], count: int) -> tuple[list[NDArray[Any]], Any, Any]:
         """The overlaps (s, spins) of each coupling; the amplitude's norm, and its relative noise."""
         require_memory(48 * len(energies) * len(self._states) * count, "the sampled amplitude")
         theta, weights = gauss_angles(self.process.d, count)
-        values, misfits = map(np.array, zip(*(self._sample(s, theta) for s in energies), strict=True))
+        values, misfits = map(
+            np.array, zip(*(self._sample(s, theta) for s in energies), strict=True)
+        )
         norms = np.sqrt(abs(values) ** 2 @ weights @ self._states)
-        overlaps = [self._overlaps(coupling, twice, theta, values * weights) for coupling, twice in self.jobs]
+        overlaps = [
+            self._overlaps(coupling, twice, theta, values * weights)
+            for coupling, twice in self.jobs
+        ]
         return overlaps, norms, np.maximum(misfits, _ROUNDING * (10 + math.sqrt(count)))
 
-    def refine(self, energies: list[float], counts: list[int]) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
+    def refine(
+        self, energies: list[float], counts: list[int]
+    ) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
         """Overlaps and their errors, from the first two successive rules that agree."""
         overlaps = self.with_nodes(energies, counts[0])[0]
         for count in counts[1:]:
@@ -99,11 +125,18 @@ class _Projection:
             overlaps, norms, noise = self.with_nodes(energies, count)
             changes = [abs(new - old) for new, old in zip(overlaps, previous, strict=True)]
             bounds = [norms[:, None] * ceiling for ceiling in self.ceilings]
-            if all((change <= _SETTLED * bound).all() for change, bound in zip(changes, bounds, strict=True)):
+            if all(
+                (change <= _SETTLED * bound).all()
+                for change, bound in zip(changes, bounds, strict=True)
+            ):
                 break
         else:
-            self.unresolved.append(f"its waves still change between the last two rules, of up to {count} nodes")
-        return overlaps, [change + noise[:, None] * bound for change, bound in zip(changes, bounds, strict=True)]
+            self.unresolved.append(
+                f"its waves still change between the last two rules, of up to {count} nodes"
+            )
+        return overlaps, [
+            change + noise[:, None] * bound for change, bound in zip(changes, bounds, strict=True)
+        ]
 
     def look_for_poles(self, s: float) -> None:
         """In high d the measure hides a pole from the quadrature, but the waves do not sum to it."""
@@ -117,19 +150,29 @@ class _Projection:
         """Report what was found, each kind once."""
         if self.unresolved:
             reasons = "; ".join(dict.fromkeys(self.unresolved))
-            message = f"the amplitude is not resolved: {reasons}. See the result's error, and nodes="
+            message = (
+                f"the amplitude is not resolved: {reasons}. See the result's error, and nodes="
+            )
             warnings.warn(message, ResolutionWarning, stacklevel=4)
         for defect, size in self.defects.items():
             if size > _DEFECT:
-                warnings.warn(f"the amplitude {defect}, by {size:.1e} of its size", SymmetryWarning, stacklevel=4)
+                warnings.warn(
+                    f"the amplitude {defect}, by {size:.1e} of its size",
+                    SymmetryWarning,
+                    stacklevel=4,
+                )
 
 
-def project(process: "Process", sampler: Sampler, s: Any, twice_spins: NDArray[np.int64], nodes: Any) -> Expansion:
+def project(
+    process: "Process", sampler: Sampler, s: Any, twice_spins: NDArray[np.int64], nodes: Any
+) -> Expansion:
     """See `Process.project`."""
     s = frames.read_s(process.particles, s)
     if nodes is None:
         first = int(twice_spins.max(initial=0)) // 2 + _SPARE_NODES
-        counts = sorted({min(first << k, MAX_SPIN) for k in range(DOUBLINGS + 1)} | {min(first, MAX_SPIN - 1)})
+        counts = sorted(
+            {min(first << k, MAX_SPIN) for k in range(DOUBLINGS + 1)} | {min(first, MAX_SPIN - 1)}
+        )
     else:
         last = parse_count(nodes, "nodes", 2)
         counts = [2 * last // 3, last]
@@ -147,8 +190,15 @@ def project(process: "Process", sampler: Sampler, s: Any, twice_spins: NDArray[n
         for (coupling, twice), overlaps, uncertainties in results:
             for column, pi in enumerate(coupling.exchanges(twice)):
                 vertices = exchanges[pi]
-                entry = chunk, vertices.outgoing.index(coupling.outgoing), vertices.incoming.index(coupling.incoming)
-                matrices[pi][entry], errors[pi][entry] = overlaps[:, column] / weight, uncertainties[:, column] / weight
+                entry = (
+                    chunk,
+                    vertices.outgoing.index(coupling.outgoing),
+                    vertices.incoming.index(coupling.incoming),
+                )
+                matrices[pi][entry], errors[pi][entry] = (
+                    overlaps[:, column] / weight,
+                    uncertainties[:, column] / weight,
+                )
         for energy in energies:
             projection.look_for_poles(energy)
     projection.warn()

@@ -37,25 +37,39 @@ def _series(process: "Process", a: Mapping[Any, Any]) -> tuple[list[Series], tup
             raise ValueError(f"pi = {show(pi)} is not exchanged in this process")
         outgoing, incoming = exchanges[pi].outgoing, exchanges[pi].incoming
         if matrix.shape != (*batch, len(outgoing), len(incoming)):
-            raise ValueError(f"a[{show(pi)}] has shape {matrix.shape}, not {(*batch, len(outgoing), len(incoming))}")
-        if matrix[..., np.array([[o.parity != i.parity for i in incoming] for o in outgoing])].any():
+            raise ValueError(
+                f"a[{show(pi)}] has shape {matrix.shape}, not {(*batch, len(outgoing), len(incoming))}"
+            )
+        if matrix[
+            ..., np.array([[o.parity != i.parity for i in incoming] for o in outgoing])
+        ].any():
             raise ValueError(f"a[{show(pi)}] joins vertices of opposite parity")
 
     def coefficient(coupling: Coupling, pi: Label) -> NDArray[Any]:
         row = exchanges[pi].outgoing.index(coupling.outgoing)
         column = exchanges[pi].incoming.index(coupling.incoming)
-        return matrices[pi][..., row, column].ravel() * weight(process, pi, coupling.outgoing, coupling.incoming)
+        return matrices[pi][..., row, column].ravel() * weight(
+            process, pi, coupling.outgoing, coupling.incoming
+        )
 
     series = []
     for coupling in process._couplings:
         present = [pi for pi in coupling.exchanges(coupling.among(twice_spins)) if pi in matrices]
         if present:
             spins = np.array([float(first_row(pi)) for pi in present])
-            series.append((coupling, spins, np.array([coefficient(coupling, pi) for pi in present], complex).T))
+            series.append(
+                (
+                    coupling,
+                    spins,
+                    np.array([coefficient(coupling, pi) for pi in present], complex).T,
+                )
+            )
     return series, batch
 
 
-def _coefficients(series: Sequence[Series], index: int, theta: NDArray[Any]) -> dict[Structure, Any]:
+def _coefficients(
+    series: Sequence[Series], index: int, theta: NDArray[Any]
+) -> dict[Structure, Any]:
     """The coefficient of each structure at the given angles, for one value of s."""
     found: dict[Structure, Any] = defaultdict(complex)
     for coupling, spins, coefficients in series:
@@ -68,11 +82,17 @@ def _coefficients(series: Sequence[Series], index: int, theta: NDArray[Any]) -> 
 
 
 def at_polarisations(
-    process: "Process", series: Sequence[Series], p: NDArray[Any], e: NDArray[Any], index: NDArray[Any]
+    process: "Process",
+    series: Sequence[Series],
+    p: NDArray[Any],
+    e: NDArray[Any],
+    index: NDArray[Any],
 ) -> Any:
     """The sum of the series at checked momenta and polarisations; `index` picks each point's s."""
     shape = np.broadcast_shapes(p.shape[:-2], index.shape)
-    p, e = (np.broadcast_to(array, (*shape, 4, process.d)).reshape(-1, 4, process.d) for array in (p, e))
+    p, e = (
+        np.broadcast_to(array, (*shape, 4, process.d)).reshape(-1, 4, process.d) for array in (p, e)
+    )
     index = np.broadcast_to(index, shape).ravel()
     total = np.empty(index.size, np.complex128)
     for which in np.unique(index).tolist():
@@ -81,7 +101,9 @@ def at_polarisations(
             theta, w = frames.resolve(process.particles, p[chunk], e[chunk])
             coefficients = _coefficients(series, which, theta)
             values = structures.evaluate(process.d, process.particles, list(coefficients), w)
-            total[chunk] = sum(c * value for c, value in zip(coefficients.values(), values, strict=True))
+            total[chunk] = sum(
+                c * value for c, value in zip(coefficients.values(), values, strict=True)
+            )
     return total.reshape(shape)[()]
 
 
@@ -92,10 +114,16 @@ def resum(process: "Process", a: Mapping[Any, Any], p: Any, e: Any) -> Any:
     try:
         np.broadcast_shapes(batch, p.shape[:-2])
     except ValueError:
-        raise ValueError(f"s has shape {batch}, which does not broadcast with the momenta's {p.shape[:-2]}") from None
+        raise ValueError(
+            f"s has shape {batch}, which does not broadcast with the momenta's {p.shape[:-2]}"
+        ) from None
     if isinstance(a, Expansion) and not np.allclose(frames.mandelstam_s(p), a.s, rtol=1e-7, atol=0):
-        raise ValueError("the momenta have another s than the one at which the amplitude was projected")
-    return at_polarisations(process, series, p, e, np.arange(np.prod(batch, dtype=int)).reshape(batch))
+        raise ValueError(
+            "the momenta have another s than the one at which the amplitude was projected"
+        )
+    return at_polarisations(
+        process, series, p, e, np.arange(np.prod(batch, dtype=int)).reshape(batch)
+    )
 
 
 def resum_helicities(process: "Process", a: Mapping[Any, Any], theta: Any, given: Any) -> Any:
@@ -106,7 +134,11 @@ def resum_helicities(process: "Process", a: Mapping[Any, Any], theta: Any, given
         raise ValueError(f"the four particles have no helicities {show(wanted)}")
     structure, angles = known[wanted], inputs.numeric(theta, "theta")
     series, batch = _series(process, a)
-    series = [one for one in series if any(structure in row for _, terms in structure_terms(one[0]) for row, _ in terms)]
+    series = [
+        one
+        for one in series
+        if any(structure in row for _, terms in structure_terms(one[0]) for row, _ in terms)
+    ]
     total = np.zeros((np.prod(batch, dtype=int), *angles.shape), np.complex128)
     for index in range(len(total)):
         total[index] = _coefficients(series, index, angles)[structure]

@@ -41,7 +41,9 @@ class Sampler(Protocol):
 def _checked(values: Any, shape: tuple[int, ...], *, finite: bool) -> NDArray[np.complex128]:
     array = np.asarray(values)
     if array.dtype.kind not in "fciu" or array.shape not in ((), shape):
-        raise ValueError(f"the amplitude gave {array.dtype} of shape {array.shape}, not numbers of shape {shape}")
+        raise ValueError(
+            f"the amplitude gave {array.dtype} of shape {array.shape}, not numbers of shape {shape}"
+        )
     if finite and not np.isfinite(array).all():
         raise ValueError("the amplitude is not finite at every Gauss node")
     return np.broadcast_to(array, shape).astype(np.complex128)
@@ -80,19 +82,29 @@ def _design(d: int, particles: tuple[Particle, ...]) -> _Design:
 class PolarisationSampler:
     """For `amplitude(p, e)`: two calls for each structure, and one for each gauge symmetry."""
 
-    def __init__(self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., Any]) -> None:
+    def __init__(
+        self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., Any]
+    ) -> None:
         self._particles, self._amplitude = particles, amplitude
         self._design = _design(d, particles)
         self.structures = self._design.structures
-        self._gauged = [i for i, particle in enumerate(particles) if particle.spin and not particle.mass]
+        self._gauged = [
+            i for i, particle in enumerate(particles) if particle.spin and not particle.mass
+        ]
         # Null vectors in d = 4 have pure helicity, so one round would miss most violations.
-        self._gauge_rounds = max(1, 2 * len(self.structures) // max(1, len(self._gauged))) if d == 4 else 1
+        self._gauge_rounds = (
+            max(1, 2 * len(self.structures) // max(1, len(self._gauged))) if d == 4 else 1
+        )
 
-    def _call(self, s: float, theta: NDArray[Any], w: NDArray[Any], gauged: list[int], finite: bool) -> NDArray[Any]:
+    def _call(
+        self, s: float, theta: NDArray[Any], w: NDArray[Any], gauged: list[int], finite: bool
+    ) -> NDArray[Any]:
         values = []
         size = max(1, _NUMBERS_PER_CALL // w.size)
         for start in range(0, len(theta), size):
-            p, e = frames.build(self._particles, np.asarray(s), theta[start : start + size, None], w)
+            p, e = frames.build(
+                self._particles, np.asarray(s), theta[start : start + size, None], w
+            )
             for sample, i in enumerate(gauged, len(w) - len(gauged)):
                 e[:, sample, i] += p[:, sample, i] / p[:, sample, i, :1]
             values.append(_checked(self._amplitude(p, e), p.shape[:2], finite=finite))

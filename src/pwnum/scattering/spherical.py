@@ -19,7 +19,17 @@ from pwnum.scattering.channels import Channel
 def clebsch_gordan(j1: int, m1: int, j2: int, m2: int, j: int) -> float:
     """<j1 m1; j2 m2 | j, m1 + m2> by Racah's sum."""
     m, factorial = m1 + m2, math.factorial
-    sizes = (j + j1 - j2, j - j1 + j2, j1 + j2 - j, j + m, j - m, j1 + m1, j1 - m1, j2 + m2, j2 - m2)
+    sizes = (
+        j + j1 - j2,
+        j - j1 + j2,
+        j1 + j2 - j,
+        j + m,
+        j - m,
+        j1 + m1,
+        j1 - m1,
+        j2 + m2,
+        j2 - m2,
+    )
     if min(sizes) < 0:
         return 0.0
     total = Fraction(0)
@@ -44,7 +54,9 @@ def _harmonics(w: NDArray[Any], rank: int) -> dict[int, Any]:
     return tensor
 
 
-def _coupled(first: dict[int, Any], j1: int, second: dict[int, Any], j2: int, j: int, m: int) -> Any:
+def _coupled(
+    first: dict[int, Any], j1: int, second: dict[int, Any], j2: int, j: int, m: int
+) -> Any:
     return sum(
         clebsch_gordan(j1, m1, j2, m - m1, j) * first[m1] * second[m - m1]
         for m1 in first
@@ -52,12 +64,16 @@ def _coupled(first: dict[int, Any], j1: int, second: dict[int, Any], j2: int, j:
     )
 
 
-def overlap(d: int, channel: Channel, mu: Label, first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+def overlap(
+    d: int, channel: Channel, mu: Label, first: NDArray[Any], second: NDArray[Any]
+) -> NDArray[Any]:
     """<channel, mu | w1 w2> for transverse vectors of shape (points, d - 2)."""
     a, b, l = (int(sum(label)) for label in (channel.first, channel.second, channel.irrep))
     if d == 4:
         left = _circular(first[:, 0], first[:, 1], 1 if a > 0 else -1) ** abs(a)
-        return np.asarray(left * _circular(second[:, 0], second[:, 1], 1 if b > 0 else -1) ** abs(b))
+        return np.asarray(
+            left * _circular(second[:, 0], second[:, 1], 1 if b > 0 else -1) ** abs(b)
+        )
     value = _coupled(_harmonics(first, a), a, _harmonics(second, b), b, l, int(sum(mu)))
     # A coupling through epsilon is imaginary in this basis; the factor makes it a real tensor.
     return np.asarray(value * 1j ** ((a + b - l) % 2))

@@ -28,7 +28,9 @@ def _violation(
     return float(abs(left - expected).max() / (abs(left).max() or 1.0))
 
 
-def exchange_violation(d: int, structures: Sequence[Structure], values: NDArray[Any], side: int) -> float:
+def exchange_violation(
+    d: int, structures: Sequence[Structure], values: NDArray[Any], side: int
+) -> float:
     """For the outgoing (side 0) or the incoming (side 1) pair, on angles symmetric about pi/2.
 
     Exchange acts on the waves through F(pi) = (-1)^(|pi| - |mu| + signed last row) and F(-theta).
@@ -41,12 +43,16 @@ def exchange_violation(d: int, structures: Sequence[Structure], values: NDArray[
         boxes = sum(structure.mu) + _signed_last_row(pair[side].irrep, n)
         pair[side] = pair[side].exchanged(n)
         boxes += sum(pair[0].irrep) - sum(pair[1].irrep)
-        return Structure(pair[0], pair[1], mirror(structure.mu, n - 1)), -sign if boxes % 2 else sign
+        return Structure(
+            pair[0], pair[1], mirror(structure.mu, n - 1)
+        ), -sign if boxes % 2 else sign
 
     return _violation(structures, values[:, ::-1], values, image)
 
 
-def parity_violation(d: int, structures: Sequence[Structure], values: NDArray[Any], intrinsic: int) -> float:
+def parity_violation(
+    d: int, structures: Sequence[Structure], values: NDArray[Any], intrinsic: int
+) -> float:
     """`intrinsic` is the product of the four intrinsic parities."""
     n = d - 2
 
@@ -54,6 +60,8 @@ def parity_violation(d: int, structures: Sequence[Structure], values: NDArray[An
         outgoing, incoming, mu = structure
         sign = intrinsic * signs(outgoing, n).parity * signs(incoming, n).parity
         boxes = _signed_last_row(outgoing.irrep, n) - _signed_last_row(incoming.irrep, n)
-        return Structure(outgoing.mirrored(n), incoming.mirrored(n), mirror(mu, n - 1)), -sign if boxes % 2 else sign
+        return Structure(
+            outgoing.mirrored(n), incoming.mirrored(n), mirror(mu, n - 1)
+        ), -sign if boxes % 2 else sign
 
     return _violation(structures, values, values, image)

@@ -45,7 +45,9 @@ class Vertex:
         return first_row(self.irrep)
 
     def __str__(self) -> str:
-        text = "".join(f"{'+-'[sign < 0]}{show(irrep)}" for irrep, sign in irrep_signs(self).items())
+        text = "".join(
+            f"{'+-'[sign < 0]}{show(irrep)}" for irrep, sign in irrep_signs(self).items()
+        )
         copy = f"#{self.multiplicity}" if self.multiplicity else ""
         return text[1:] + copy + {None: "", 1: "[+]", -1: "[-]"}[self.parity]
 
@@ -68,7 +70,9 @@ def channel_weights(vertex: Vertex) -> list[tuple[Channel, float]]:
 
 def in_order(vertices: Iterable[Vertex]) -> tuple[Vertex, ...]:
     """Distinct vertices in the order of matrices: by parity, irrep and multiplicity."""
-    return tuple(sorted(set(vertices), key=lambda v: (-(v.parity or 0), pad(v.irrep, 1), v.multiplicity)))
+    return tuple(
+        sorted(set(vertices), key=lambda v: (-(v.parity or 0), pad(v.irrep, 1), v.multiplicity))
+    )
 
 
 def position(vertices: tuple[Vertex, ...], key: Any) -> int:

@@ -52,7 +52,9 @@ class WaveMatrix:
     (array([1., 1., 1.]), ((2,), (2,), (2,)))
     """
 
-    def __init__(self, entries: dict[tuple[Vertex, Vertex], tuple[WaveBlock, int]], is_elastic: bool) -> None:
+    def __init__(
+        self, entries: dict[tuple[Vertex, Vertex], tuple[WaveBlock, int]], is_elastic: bool
+    ) -> None:
         self._entries = entries
         self.vertices: Vertices = meeting(entries, is_elastic)
 
@@ -117,7 +119,9 @@ class Waves(Mapping[Label, WaveMatrix]):
         return ByExchange(places)
 
     def __getitem__(self, pi: Any) -> WaveMatrix:
-        entries = {(block.outgoing, block.incoming): (block, row) for block, row in self._places[pi]}
+        entries = {
+            (block.outgoing, block.incoming): (block, row) for block, row in self._places[pi]
+        }
         return WaveMatrix(entries, self.particles[:2] == self.particles[2:])
 
     def __iter__(self) -> Iterator[Label]:
@@ -151,7 +155,9 @@ class BlockSequence(Sequence[WaveBlock]):
             self.theta, self._is_complex = np.array(given, dtype=object), False
         self._options = options | {"cos_theta" if self.by_cosine else "theta": self.theta}
         chosen = ((coupling, coupling.among(twice_spins)) for coupling in couplings)
-        self._jobs = [(coupling, inputs.spin_array(twice)) for coupling, twice in chosen if twice.size]
+        self._jobs = [
+            (coupling, inputs.spin_array(twice)) for coupling, twice in chosen if twice.size
+        ]
 
     def __len__(self) -> int:
         return len(self._jobs)
@@ -161,7 +167,11 @@ class BlockSequence(Sequence[WaveBlock]):
 
     def _layout(self, index: int) -> tuple[tuple[int, ...], np.dtype[Any]]:
         coupling, spins = self._jobs[index]
-        shape = (len(spins), sum(len(family.components) for family, _ in coupling.parts), *self.theta.shape)
+        shape = (
+            len(spins),
+            sum(len(family.components) for family, _ in coupling.parts),
+            *self.theta.shape,
+        )
         is_complex = self._is_complex or coupling.parts[0][0].is_complex
         return shape, inputs.COMPLEX if is_complex else inputs.FLOAT
 
@@ -175,15 +185,21 @@ class BlockSequence(Sequence[WaveBlock]):
         coupling, spins = self._jobs[index]
         shape, dtype = self._layout(index)
         if self.digits:
-            values = np.concatenate([self._precise(coupling, part, spins) for part in coupling.parts], 1)
+            values = np.concatenate(
+                [self._precise(coupling, part, spins) for part in coupling.parts], 1
+            )
         else:
             require_memory(0 if memory is not None else math.prod(shape) * dtype.itemsize)
             values = np.empty(shape, dtype) if memory is None else memory.view(dtype).reshape(shape)
-            for out, (family, sign) in zip(np.split(values, len(coupling.parts), 1), coupling.parts, strict=True):
+            for out, (family, sign) in zip(
+                np.split(values, len(coupling.parts), 1), coupling.parts, strict=True
+            ):
                 family.evaluate(spins, out=out, **self._options)
                 if len(coupling.parts) > 1:
                     out *= sign / math.sqrt(len(coupling.parts))
-        return WaveBlock(coupling.rows, coupling.outgoing, coupling.incoming, coupling.components, spins, values)
+        return WaveBlock(
+            coupling.rows, coupling.outgoing, coupling.incoming, coupling.components, spins, values
+        )
 
     def _precise(self, coupling: Coupling, part: Any, spins: NDArray[Any]) -> NDArray[Any]:
         import mpmath

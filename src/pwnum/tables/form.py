@@ -133,7 +133,9 @@ def lifted(form: Form) -> Form:
 
 
 def _next_shape(shape: Shape) -> Shape:
-    return dataclasses.replace(shape, alpha=shape.alpha + 1, beta=shape.beta + 1, drop=shape.drop + 1)
+    return dataclasses.replace(
+        shape, alpha=shape.alpha + 1, beta=shape.beta + 1, drop=shape.drop + 1
+    )
 
 
 def _in_next_basis(form: Form) -> tuple[tuple[Bivariate, Bivariate], ...]:

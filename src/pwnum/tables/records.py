@@ -45,7 +45,9 @@ def loads(key: str, data: bytes) -> dict[str, Record]:
 
 def quotient(numerator: Terms, denominator: Terms = (((0,), Fraction(1)),)) -> Quotient:
     """Encode a ratio of polynomials. The last exponent of each term is that of d."""
-    both = [[(powers, value) for powers, value in side if value] for side in (numerator, denominator)]
+    both = [
+        [(powers, value) for powers, value in side if value] for side in (numerator, denominator)
+    ]
     values = [value for side in both for _, value in side]
     scale = Fraction(
         math.lcm(*(value.denominator for value in values)),

@@ -1,0 +1,1 @@
+"""The asv suite. Speed and memory are ratios within one run, since absolute figures drift."""

@@ -1,0 +1,287 @@
+"""Every performance target, with the function that measures it."""
+
+import itertools
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import mpmath
+import numpy as np
+from scipy import special
+
+import pwnum
+from pwnum.derive.series import derive_component
+from pwnum.irreps.branching import lower_rows
+
+from . import peers
+from .measure import angles, peak_bytes, python, ratio, seconds
+
+GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
+_ONE_KERNEL = """
+import numba, numpy as np
+@numba.njit(cache=True)
+def double(x):
+    for i in range(x.size):
+        x[i] *= 2
+double(np.ones(8))
+"""
+_FIRST_WAVE = "import pwnum; pwnum.matrix_element(10, (7, 1), 2, 2, 1, 0.8)"
+_PROJECTION = """
+import resource, sys, time, numpy as np, pwnum
+inside = 0
+def amplitude(p, e):
+    global inside
+    start = time.perf_counter()
+    f = p[..., None] * e[..., None, :] - e[..., None] * p[..., None, :]
+    f[..., 0] *= -1
+    value = (np.einsum("...ab,...ba", f[..., 0, :, :], f[..., 1, :, :])
+             * np.einsum("...ab,...ba", f[..., 2, :, :], f[..., 3, :, :])) ** 2
+    inside += time.perf_counter() - start
+    return value
+start = time.perf_counter()
+pwnum.Process(int(sys.argv[1]), "graviton").project(amplitude, 1.0, 40)
+print(time.perf_counter() - start - inside, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+"""
+
+
+def graviton_components():
+    theta, jobs = angles(), []
+    for rho, sigma in itertools.combinations_with_replacement(GRAVITON_VERTICES, 2):
+        for rows in lower_rows(8, rho, sigma):
+            family = pwnum.Family(10, rho, sigma, rows)
+            spins = family.spins(200)
+            jobs.append((family, spins, np.empty((len(spins), len(family.components), theta.size))))
+    assert sum(out.shape[1] for *_, out in jobs) == 120
+    return ratio(
+        lambda: [family.evaluate(spins, theta, out, threads=1) for family, spins, out in jobs],
+        lambda: [out.fill(1.0) for *_, out in jobs],
+    )
+
+
+def process_waves():
+    theta = angles()
+
+    def waves():
+        return pwnum.Process(10, "graviton").waves(theta, 200, threads=1)
+
+    size = sum(block.values.size for block in waves().blocks)
+    return ratio(waves, lambda: np.empty(size).fill(1.0))
+
+
+def scalars(j_max):
+    theta, family = angles(), pwnum.Family(4, 0, 0)
+    cosines, spins = np.cos(theta), family.spins(j_max)
+    return ratio(
+        lambda: np.polynomial.legendre.legvander(cosines, j_max),
+        lambda: family.evaluate(spins, theta, threads=1),
+    )
+
+
+def wigner_d(m, n, j_max):
+    theta, family = angles(), pwnum.Family(4, n, m)
+    spins = family.spins(j_max)
+    return ratio(
+        lambda: peers.wigner_table(j_max, m, n, theta),
+        lambda: family.evaluate(spins, theta, threads=1),
+    )
+
+
+def _sums(is_adjoint, helicity, theta, threads=1):
+    """pwnum's call and ducc0's. ducc0 returns both signs of a helicity, so pwnum does two families."""
+    coefficients = np.random.default_rng(1).normal(size=(1001, 2)) @ [1, 1j]
+    families = [pwnum.Family(4, n, helicity) for n in {helicity, -helicity}]
+    spins = families[0].spins(1000)
+    if not is_adjoint:
+        return (
+            lambda: [
+                f.synthesize(spins, coefficients[helicity:], theta, threads=threads)
+                for f in families
+            ],
+            lambda: peers.ducc_synthesis(coefficients, helicity, helicity, theta),
+        )
+    values = peers.ducc_synthesis(coefficients, helicity, helicity, theta)
+    return (
+        lambda: [
+            f.adjoint(spins, values[i].T, theta, threads=threads) for i, f in enumerate(families)
+        ],
+        lambda: peers.ducc_adjoint(values, 1000, helicity, helicity, theta),
+    )
+
+
+def sums_over_ducc(is_adjoint, helicity, grid):
+    theta = angles() if grid == "irregular" else pwnum.gauss_angles(4, 4096)[0]
+    return ratio(*_sums(is_adjoint, helicity, theta), budget=0.5)
+
+
+def two_threads(is_adjoint, count):
+    theta = angles(count)
+    return ratio(*(_sums(is_adjoint, 0, theta, threads)[0] for threads in (1, 2)))
+
+
+def _workspace(family, spins, theta):
+    """Megabytes beyond the output, on a first call."""
+    family.evaluate([family.lowest_spin], theta[:1])
+    size = 8 * len(spins) * len(family.components) * theta.size
+    return (peak_bytes(lambda: family.evaluate(spins, theta, threads=1)) - size) / 1e6
+
+
+def one_large_spin():
+    return _workspace(pwnum.Family(10, 4, 4), [10_000], angles())
+
+
+def one_value():
+    family, spins = pwnum.Family(10, 2, 2, rows=(1,)), [3]
+    return ratio(
+        lambda: [family.evaluate(spins, 0.8) for _ in range(1000)],
+        lambda: [special.eval_jacobi(3, 5.0, 5.0, 0.7) for _ in range(1000)],
+        budget=0.5,
+    )
+
+
+def start_up(is_cold):
+    with tempfile.TemporaryDirectory() as folder:
+        script, counter = Path(folder, "one_kernel.py"), itertools.count()
+        script.write_text(_ONE_KERNEL)
+        return ratio(
+            lambda: python(
+                "-c", _FIRST_WAVE, NUMBA_CACHE_DIR=Path(folder, str(next(counter) * is_cold))
+            ),
+            lambda: python(script),
+            budget=5,
+        )
+
+
+def tenfold(what):
+    family = pwnum.Family(10, 4, 4)
+
+    def job(j_max, count):
+        spins, theta = family.spins(j_max), angles(count)
+        out = np.empty((len(spins), len(family.components), count))
+        return lambda: family.evaluate(spins, theta, out, threads=1)
+
+    return ratio(job(2003, 4096) if what == "spins" else job(203, 40960), job(203, 4096))
+
+
+def tenfold_memory(j_max, count):
+    return _workspace(pwnum.Family(10, 4, 4), range(4, j_max + 1), angles(count))
+
+
+def many_digits():
+    family, theta = pwnum.Family(10, 0, 0), angles(16).tolist()
+
+    def jacobi():
+        with mpmath.workdps(200):
+            return [mpmath.jacobi(n, 3, 3, t) for t in map(mpmath.cos, theta) for n in range(201)]
+
+    return ratio(jacobi, lambda: family.evaluate(range(201), theta, digits=200))
+
+
+def projection(d, field):
+    return float(python("-c", _PROJECTION, d).split()[field])
+
+
+def derivation():
+    """The slowest of some large components with rows up to 4."""
+    half = pwnum.Particle("1/2").spin
+    cases = [
+        (12, (4, 3, 2, 1), (4, 3, 2, 1), (3, 2, 1), (3, 2, 1)),
+        (13, (4, 3, 2, 1, 1), (4, 3, 2, 1, 1), (3, 2, 1, 1, 1), (3, 2, 1, 1, 1)),
+        (8, (4, 4, 4), (4, 4, -4), (4, 4), (4, 4)),
+        (99, (half[0] + 3, *half * 47), (half[0] + 3, *half * 47), half * 48, half * 48),
+    ]
+    return max(seconds(partial(derive_component, *case)) for case in cases)
+
+
+class Target(NamedTuple):
+    """`measure()` should be at most `goal`, or at least `goal` if it is a speed-up."""
+
+    work: str
+    measure: Callable[[], float]
+    goal: float | None
+    is_speedup: bool = False
+
+    def is_met(self, value):
+        return self.goal is None or (value >= self.goal if self.is_speedup else value <= self.goal)
+
+
+_SUMS = {False: "`synthesize`", True: "`adjoint`"}
+TARGETS = [
+    Target(
+        "120 graviton components, d = 10, J ≤ 200, preallocated: time over `fill`",
+        graviton_components,
+        1.25,
+    ),
+    Target(
+        "`Process.waves` of gravitons, d = 10, J ≤ 200: time over allocating and filling",
+        process_waves,
+        1.5,
+    ),
+    *(
+        Target(f"Scalars, d = 4, J ≤ {j}: speed-up over `legvander`", partial(scalars, j), 4, True)
+        for j in (200, 1000)
+    ),
+    *(
+        Target(
+            f"Wigner d ({m},{n}), J ≤ {j}: speed-up over `wigner_dl`",
+            partial(wigner_d, m, n, j),
+            15,
+            True,
+        )
+        for (m, n), j in itertools.product([(2, 2), (4, 0)], (200, 1000))
+    ),
+    *(
+        Target(
+            f"{_SUMS[back]}, helicities ({h},{'±' * bool(h)}{h}), {grid} grid: time over ducc0",
+            partial(sums_over_ducc, back, h, grid),
+            1,
+        )
+        for back, h, grid in itertools.product(_SUMS, (0, 2), ("irregular", "Gauss"))
+    ),
+    *(
+        Target(
+            f"{_SUMS[back]}: speed-up on two threads", partial(two_threads, back, 4096), 1.7, True
+        )
+        for back in _SUMS
+    ),
+    *(
+        Target(
+            f"{_SUMS[back]}, 65,536 angles: speed-up on two threads",
+            partial(two_threads, back, 65536),
+            None,
+            True,
+        )
+        for back in _SUMS
+    ),
+    Target("One spin J = 10,000: MB beyond the output", one_large_spin, 0.5),
+    Target("One low spin at one angle: time over `eval_jacobi`", one_value, 20),
+    Target(
+        "First wave of a new process, warm cache: time over one cached kernel",
+        partial(start_up, False),
+        1.5,
+    ),
+    Target("The same, cold cache", partial(start_up, True), 8),
+    *(
+        Target(f"Ten times the {what}: growth in time", partial(tenfold, what), 12)
+        for what in ("spins", "angles")
+    ),
+    Target("J ≤ 2000: MB beyond the output of 327 MB", partial(tenfold_memory, 2000, 4096), None),
+    Target(
+        "40,960 angles: MB beyond the output of 323 MB", partial(tenfold_memory, 200, 40960), None
+    ),
+    Target(
+        "J ≤ 200 at 200 digits, 16 angles: speed-up over `mpmath.jacobi`", many_digits, 20, True
+    ),
+    Target(
+        "Projecting gravitons, d = 10, J ≤ 40: seconds beyond the amplitude",
+        partial(projection, 10, 0),
+        10,
+    ),
+    Target(
+        "Projecting gravitons, d = 26, J ≤ 40: peak GB of the process",
+        partial(projection, 26, 1),
+        2,
+    ),
+    Target("Deriving a component with rows up to 4: seconds", derivation, 5),
+]
