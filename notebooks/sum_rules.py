@@ -4,9 +4,9 @@ With y = s(s + t) and a positive measure over m^2 >= 1 and the spins, for even k
 
     [y^(k/2)] M_low = < (2 m^2 + t) / (m^2 + t) F_J(1 + 2t/m^2) / (m^2 (m^2 + t))^(k/2) >.
 
-The coefficient of t^(n-k) is a sum rule of order n, and scales as 1/m^(2n). Null constraints are the
-combinations of one order that vanish on every allowed M_low. See Caron-Huot and Van Duong, "Extremal
-effective field theories", and Henriksson, McPeak, Russo and Vichi, "Rigorous bounds on
+The coefficient of t^(n-k) is a sum rule of order n, and scales as 1/m^(2n). Null constraints are
+the combinations of one order that vanish on every allowed M_low. See Caron-Huot and Van Duong,
+"Extremal effective field theories", and Henriksson, McPeak, Russo and Vichi, "Rigorous bounds on
 light-by-light scattering".
 """
 
@@ -40,7 +40,7 @@ def sum_rule(wave, n, k):
 
 
 def null_combinations(rules, amplitudes, n):
-    """Weights on the rules (which amplitude, k) that cancel on each tuple of low-energy amplitudes."""
+    """Weights on the rules (which amplitude, k) that cancel on every low-energy amplitude."""
     table = sympy.Matrix(
         [
             [sympy.Poly(low[which], _y, _t).nth(k // 2, n - k) for which, k in rules]
@@ -51,7 +51,7 @@ def null_combinations(rules, amplitudes, n):
 
 
 class Tower:
-    """States of spin first, first + step...: for g2, g3 and each null constraint, (order, row in J)."""
+    """States of spin first + step n. `rows` has (order, row in J) for g2, g3 and each null."""
 
     def __init__(self, name, first, step, rows):
         self.name, self.first, self.step, self.rows = name, first, step, rows

@@ -46,7 +46,7 @@ def epsilon(*vectors):
 
 
 def tree(current):
-    """The residue of an exchange: two currents contracted in the rest frame, where project works."""
+    """The residue of an exchange: two currents contracted in the rest frame of `project`."""
 
     def amplitude(p, e):
         incoming = current(p[..., :2, :], e[..., :2, :])
@@ -225,7 +225,7 @@ def test_higher_spins():
 
 @pytest.mark.parametrize(("d", "rows"), [(5, (1,)), (7, (1, 1))])
 def test_the_sign_of_a_last_row_is_that_of_the_weights(d, rows):
-    """A form with all of -i L12, -i L34, ... equal to +1 is the irrep (1, ..., 1), not its mirror."""
+    """A form with all of -i L12, -i L34, ... equal to +1 is (1, ..., 1), not its mirror."""
     process = Process(d, [Particle(1, 1), Particle(1, 2)] * 2)
     planes = [np.eye(d - 1)[2 * k] + 1j * np.eye(d - 1)[2 * k + 1] for k in range((d - 1) // 2)]
     # In the forward direction, this state has the weights +1 in the planes 34, 56 and is otherwise

@@ -83,7 +83,7 @@ def test_a_cut_off_in_spin_is_found_out():
 
 
 def _steepest_program(process, rows, mu):
-    """The largest c with -F''(0) >= c for a tower from its fifth J on, in units of sin(theta/2)^2."""
+    """The largest c with -F''(0) >= c for a tower past its first spins, per sin(theta/2)^2."""
     block = next(
         b for b in process.forward_blocks() if b.rows == rows and b.step and len(b.vertices) == 2
     )
@@ -200,7 +200,8 @@ def test_a_hermitian_block_is_written_as_a_real_one(tmp_path):
 
 def test_the_output_folder_of_later_versions(tmp_path):
     (tmp_path / "out.txt").write_text(
-        'terminateReason = "found primal-dual optimal solution";\nprimalObjective = 1.84;\ndualObjective   = 1.84;\nSolver runtime  = 0;\n'
+        'terminateReason = "found primal-dual optimal solution";\n'
+        "primalObjective = 1.84;\ndualObjective   = 1.84;\nSolver runtime  = 0;\n"
     )
     (tmp_path / "y.txt").write_text("1 1\n-1.84\n\n")
     assert manual_example(rescale=False).read_sdpb(tmp_path).z == (1, pytest.approx(-1.84))

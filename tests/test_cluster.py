@@ -62,7 +62,8 @@ def test_a_fork_after_a_warm_call():
     code = """
         import multiprocessing, numpy as np, pwnum
         def job(_):
-            return pwnum.Family(4, 0, 0).evaluate(range(500), np.linspace(0, 3, 9000), threads=2).sum()
+            theta = np.linspace(0, 3, 9000)
+            return pwnum.Family(4, 0, 0).evaluate(range(500), theta, threads=2).sum()
         warm = job(0)
         with multiprocessing.get_context("fork").Pool(2) as pool:
             print(pool.map(job, range(4)) == [warm] * 4)
@@ -114,7 +115,10 @@ def test_a_read_only_package_and_home(tmp_path):
     before = sorted(tmp_path.rglob("*"))
     for path in before:
         path.chmod(0o555)
-    code = "import pwnum; print(pwnum.__file__, pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12))"
+    code = """
+        import pwnum
+        print(pwnum.__file__, pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12))
+    """
     try:
         output = run_python(
             code,
@@ -177,7 +181,7 @@ def test_a_full_disk_leaves_no_partial_file(tmp_path, name):
         import resource, sys
         from pwnum.cli import main
         resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
-        sys.exit(main(["waves", "graviton", "--dim", "10", "--j-max", "40", "--force", "-o", sys.argv[1]]))
+        sys.exit(main([*"waves graviton --dim 10 --j-max 40 --force -o".split(), sys.argv[1]]))
     """
     child = start_python(code, tmp_path / name)
     _, errors = child.communicate()
@@ -202,6 +206,6 @@ def test_a_signal_leaves_no_partial_file(tmp_path, number):
 
 
 def test_the_kernels_work_without_wide_vectors(tmp_path):
-    code = "import numpy as np, pwnum; print(pwnum.Family(10, 2, 2).evaluate([9], np.arange(37.0)).sum().round(10))"
+    code = "import pwnum; print(pwnum.Family(10, 2, 2).evaluate([9], range(37)).sum().round(10))"
     expected = Family(10, 2, 2).evaluate([9], np.arange(37.0)).sum().round(10)
     assert run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=tmp_path) == str(expected)

@@ -163,7 +163,7 @@ def test_contact_interactions_of_identical_fermions():
         (8, spinor(3), [(1,), (1, 1)]),
     ]:
         assert all(pi in Process(d, Particle(rows, 1)).exchanges(1) for pi in states)
-    # Two equal Weyl fermions in d = 6 have opposite SO(4) chirality along one axis, so they make a vector.
+    # Equal Weyl fermions in d = 6 have opposite SO(4) chirality about one axis: a vector.
     assert set(map(tuple, irreps(Process(6, Particle((0.5, 0.5))), 3).values())) == {((1,),)}
 
 

@@ -21,7 +21,7 @@ def seconds(work):
 
 
 def ratio(first, second, budget=1.5):
-    """The median of time(first) / time(second) over alternating runs, after one of each to warm up."""
+    """The median of time(first) / time(second) over alternating runs, after a warm-up."""
     first(), second()
     ratios, deadline = [], time.perf_counter() + budget
     while len(ratios) < 3 or time.perf_counter() < deadline:

@@ -29,7 +29,7 @@ double(np.ones(8))
 """
 _FIRST_WAVE = "import pwnum; pwnum.matrix_element(10, (7, 1), 2, 2, 1, 0.8)"
 _PROJECTION = """
-import resource, sys, time, numpy as np, pwnum
+import sys, time, numpy as np, pwnum
 inside = 0
 def amplitude(p, e):
     global inside
@@ -42,7 +42,8 @@ def amplitude(p, e):
     return value
 start = time.perf_counter()
 pwnum.Process(int(sys.argv[1]), "graviton").project(amplitude, 1.0, 40)
-print(time.perf_counter() - start - inside, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+beyond = time.perf_counter() - start - inside
+print(beyond, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1e6)
 """
 
 
@@ -89,7 +90,7 @@ def wigner_d(m, n, j_max):
 
 
 def _sums(is_adjoint, helicity, theta, threads=1):
-    """pwnum's call and ducc0's. ducc0 returns both signs of a helicity, so pwnum does two families."""
+    """Both calls. ducc0 returns both signs of a helicity, so pwnum does two families."""
     coefficients = np.random.default_rng(1).normal(size=(1001, 2)) @ [1, 1j]
     families = [pwnum.Family(4, n, helicity) for n in {helicity, -helicity}]
     spins = families[0].spins(1000)

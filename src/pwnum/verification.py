@@ -16,7 +16,7 @@ from pwnum.family.elements import matrix_element
 from pwnum.irreps import labels
 from pwnum.irreps.branching import between, lower_rows, restrict
 from pwnum.irreps.generator import Generator
-from pwnum.irreps.labels import Label, first_row, halve, show, strip
+from pwnum.irreps.labels import Label, first_row, halve, magnitude, show, strip
 
 #: Vilenkin's integral is a float64 quadrature, so it is asked for less than the promised accuracy.
 INTEGRAL_TOLERANCE = 1e-9
@@ -72,7 +72,7 @@ def sample_angles(spin: Any, chance: random.Random) -> NDArray[np.float64]:
 
 
 def compare(case: Case, theta: NDArray[np.float64], *, integral: bool = True) -> Iterator[Outcome]:
-    """The kernels against the generator's exponential, and against the integral where it applies."""
+    """The kernels against the generator's exponential, and the integral where it applies."""
     spin = first_row(case.pi)
     values = matrix_element(*case, theta)
     truth = generator_exponential(*case, windows(spin, theta)).astype(complex)
@@ -96,7 +96,7 @@ def family_cases(d: int, rho: Label, sigma: Label, above_lowest: int) -> Iterato
 
 def _random_restriction(label: Label, n: int, chance: random.Random) -> Label:
     rows, rank = labels.pad(label, n // 2), n // 2
-    lows = [abs(rows[i + 1]) if i + 1 < rank else -rows[i] for i in range((n - 1) // 2)]
+    lows = [magnitude(rows[i + 1]) if i + 1 < rank else -rows[i] for i in range((n - 1) // 2)]
     return strip(chance.choice(between(low, high)) for low, high in zip(lows, rows, strict=False))
 
 

@@ -22,7 +22,7 @@ class Block(NamedTuple):
     """`matrices[k, row, column]` is a real `Polynomial`, symmetric in its last two indices."""
 
     name: str
-    matrices: NDArray[np.object_]
+    matrices: NDArray[Any]
 
     @property
     def degree(self) -> int:
@@ -47,7 +47,7 @@ def _is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
 
 
-def _read_matrix(matrix: Any, where: str) -> NDArray[np.object_]:
+def _read_matrix(matrix: Any, where: str) -> NDArray[Any]:
     rows = list(matrix) if _is_sequence(matrix) else [[matrix]]
     if not rows or not all(_is_sequence(row) and len(row) == len(rows) for row in rows):
         raise ValueError(f"{where} is ragged or not square")
@@ -76,7 +76,7 @@ def _is_rounded(polynomial: Polynomial) -> bool:
     )
 
 
-def _hermitian(matrix: NDArray[np.object_], where: str) -> NDArray[np.object_]:
+def _hermitian(matrix: NDArray[Any], where: str) -> NDArray[Any]:
     for i, j in itertools.combinations_with_replacement(range(len(matrix)), 2):
         gap = matrix[i, j] - (matrix[j, i].real - matrix[j, i].imag * 1j)
         if gap:

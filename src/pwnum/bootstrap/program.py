@@ -128,7 +128,7 @@ class Program:
         self._write(sdpb.write_xml, path, digits, overwrite)
 
     def read_sdpb(self, path: str | os.PathLike[str]) -> Solution:
-        """Read SDPB's result for this program: the .out file of version 1, or a later output folder.
+        """Read SDPB's result: the .out file of version 1, or a later output folder.
 
         It raises unless SDPB found a functional, and if the result fits another program.
 
@@ -209,6 +209,7 @@ class Program:
             run = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
             if run.returncode or not problem.with_suffix(".out").exists():
                 raise RuntimeError(
-                    f"sdpb failed with status {run.returncode}: {(run.stderr or run.stdout).strip()[-300:]}"
+                    f"sdpb failed with status {run.returncode}: "
+                    f"{(run.stderr or run.stdout).strip()[-300:]}"
                 )
             return self.read_sdpb(problem.with_suffix(".out"))

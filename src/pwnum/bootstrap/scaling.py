@@ -28,17 +28,17 @@ class Scaled(NamedTuple):
         return sizes.index(max(sizes))
 
 
-def _powers(exponents: NDArray[Any]) -> NDArray[np.object_]:
+def _powers(exponents: NDArray[Any]) -> NDArray[Any]:
     return np.array([Fraction(2) ** int(exponent) for exponent in np.rint(exponents)], object)
 
 
 def equilibrate(
     objective: list[Polynomial], normalization: list[Polynomial], blocks: Sequence[Block]
 ) -> Scaled:
-    """Scale each variable, and each row and column of each block, by least squares on logarithms."""
+    """Scale the variables, and each block's rows and columns, by least squares on logarithms."""
     # The diagonal decides, since it bounds the rest of a positive matrix. Shape (rows, variables).
     diagonals = [np.diagonal(block.matrices, axis1=1, axis2=2).T for block in blocks]
-    logs = np.frompyfunc(log_size, 1, 1)(np.concatenate(diagonals)).astype(float)
+    logs = np.array([list(map(log_size, row)) for row in np.concatenate(diagonals)])
     present = ~np.isnan(logs)
     logs[~present] = 0
     columns = np.zeros(len(objective))

@@ -30,7 +30,7 @@ def _decimals(polynomial: Any, digits: int) -> list[str]:
 
 
 def write_json(file: TextIO, program: Scaled, digits: int) -> None:
-    """pmp.json, for SDPB 2.7 and later. Its parser refuses unknown keys, so there is no metadata."""
+    """pmp.json, for SDPB 2.7 and later. Its parser refuses unknown keys, so it has no metadata."""
 
     def text(entry: Polynomial) -> list[str]:
         return _decimals(real_balls(entry), digits)

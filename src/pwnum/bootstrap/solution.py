@@ -89,7 +89,8 @@ def _between_roots(matrix: list[list[fmpq_poly]]) -> list[fmpq]:
     lowest = min(next(k for k, c in enumerate(sample.coeffs()) if c != 0) for sample in samples)
     powers = fmpq_mat([[x**k for k in range(count)] for x in range(count)])
     product = fmpq_poly(powers.solve(fmpq_mat([[sample[lowest]] for sample in samples])).entries())
-    roots = sorted(_exact(root.real) for root, _ in product.complex_roots() if root.real > 0)
+    with_multiplicities: Any = product.complex_roots()
+    roots = sorted(_exact(root.real) for root, _ in with_multiplicities if root.real > 0)
     edges = [fmpq(0), *roots, 2 * max(roots, default=fmpq(0)) + 1]
     return [
         low + (high - low) * k / 4 for low, high in itertools.pairwise(edges) for k in (1, 2, 3)

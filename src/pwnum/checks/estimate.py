@@ -16,7 +16,7 @@ class Estimate(NamedTuple):
     def verdict(
         self, candidate: complex, tolerance: float
     ) -> Literal["agree", "disagree", "inconclusive"]:
-        """Whether `candidate` lies within `tolerance` of the truth, where the error allows saying so.
+        """Whether `candidate` lies within `tolerance` of the truth, as far as the error can tell.
 
         >>> Estimate(1.0, 1e-3).verdict(2.0, 1e-12)
         'disagree'

@@ -18,7 +18,7 @@ from mpmath import libmp
 
 from pwnum.irreps.branching import distance
 from pwnum.irreps.generator import Generator, moved
-from pwnum.irreps.labels import Label, LabelLike, first_row, pad, parse_count, parse_wave
+from pwnum.irreps.labels import Label, LabelLike, first_row, magnitude, pad, parse_count, parse_wave
 
 #: A value below 2^-_DEEPEST is taken for a zero.
 _DEEPEST = 1400
@@ -57,7 +57,8 @@ def _moments(
     generator, spin = Generator(d, pi[1:], mu), pi[0]
     start, end = pad(sigma, generator.rank), pad(rho, generator.rank)
     ranges = [
-        generator.row_range(i, min(spin, abs(start[0]) + order)) for i in range(generator.rank)
+        generator.row_range(i, min(spin, magnitude(start[0]) + order))
+        for i in range(generator.rank)
     ]
     states = [
         s for s in itertools.product(*ranges) if distance(s, start) + distance(s, end) <= order

@@ -13,8 +13,8 @@ def add_process(parser: argparse.ArgumentParser) -> None:
         "particles",
         nargs="+",
         metavar="PARTICLE",
-        help="one, two (A B -> A B) or four of: scalar, photon, graviton, or rows such as 3/2 or 1,1; "
-        "each may add :mass=M, :parity=- and :name=N",
+        help="one, two (A B -> A B) or four of: scalar, photon, graviton, or rows such as "
+        "3/2 or 1,1; each may add :mass=M, :parity=- and :name=N",
     )
     parser.add_argument("--dim", required=True, help="the spacetime dimension")
     parser.add_argument(

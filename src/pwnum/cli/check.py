@@ -21,8 +21,9 @@ _MOST_LISTED = 10
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     parser.epilog = (
-        f"By default it checks every graviton component (in d = {_DEFAULT_DIMENSION} without --dim) and "
-        f"{_DEFAULT_RANDOM} random labels of every kind. The exit status is 1 on a disagreement."
+        f"By default it checks every graviton component (in d = {_DEFAULT_DIMENSION} without "
+        f"--dim) and {_DEFAULT_RANDOM} random labels of every kind. "
+        "The exit status is 1 on a disagreement."
     )
     parser.add_argument("--dim", help="check this dimension only")
     shared.add_labels(

@@ -29,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--grid",
         default="uniform",
-        help="uniform (0 to pi, the default), gauss, or a file of radians: .npy or one column of text",
+        help="uniform (0 to pi, the default), gauss, or a file of radians: "
+        ".npy or one column of text",
     )
     parser.add_argument("--cos", action="store_true", help="the grid file holds cos(theta)")
     parser.add_argument("--digits", help="compute to this many digits, and store decimal strings")

@@ -11,7 +11,7 @@ from pwnum._support import atomic_path, progress
 from pwnum.derive.gelfand_tsetlin import derive_family
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import between, lower_rows, restrict
-from pwnum.irreps.labels import Label, halve, is_spinor, strip
+from pwnum.irreps.labels import Label, halve, is_spinor, magnitude, strip
 from pwnum.tables import records, shipped
 
 GENERIC_MAX_ROW = 6
@@ -27,7 +27,7 @@ def _low_dimension_vertices(d: int) -> Iterator[Label]:
             yield strip((l,))
             continue
         for ell in between(-l, l):
-            if l + abs(ell) <= LOW_DIMENSION_MAX_BOXES and (ell >= 0 or d == 6):
+            if l + magnitude(ell) <= LOW_DIMENSION_MAX_BOXES and (ell >= 0 or d == 6):
                 yield strip((l, ell))
 
 
@@ -48,7 +48,7 @@ def shipped_pairs() -> list[Pair]:
 def derive_pair(pair: Pair) -> bytes:
     """The table of one pair."""
     d, rho, sigma = pair
-    table = {}
+    table: dict[str, records.Record] = {}
     for rows in lower_rows((d or 8) - 2, rho, sigma):
         if d is None:
             table |= derive_family(rho, sigma, rows)

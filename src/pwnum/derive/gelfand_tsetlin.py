@@ -13,7 +13,7 @@ from pwnum.derive.reduced import Reduced
 from pwnum.derive.ring import J, Ratio, d, x, y
 from pwnum.derive.weight_shifting import checked_rows, solve
 from pwnum.irreps.generator import moved
-from pwnum.irreps.labels import Label, pad, strip
+from pwnum.irreps.labels import Label, magnitude, pad, strip
 from pwnum.tables.records import Record, component_key
 
 
@@ -95,11 +95,11 @@ def _leading_square(rho: Label, sigma: Label, rows: Label, mu: Label) -> Ratio:
     """
     start, end = pad(sigma, 2), pad(rho, 2)
     half = fmpq(1, 2)
-    roots = [row + (d - 5) * half - k for k, row in enumerate(pad(rows, 2))]
-    roots += [row + (d - 5) * half - k for k, row in enumerate(pad(mu, 2))]
+    roots = [int(row) + (d - 5) * half - k for k, row in enumerate(pad(rows, 2))]
+    roots += [int(row) + (d - 5) * half - k for k, row in enumerate(pad(mu, 2))]
 
     def repulsion(state: Label) -> Ratio:
-        return Ratio((state[0] - state[1] + 1) * (state[0] + state[1] + d - 5))
+        return Ratio(int(state[0] - state[1] + 1) * (int(sum(state)) + d - 5))
 
     @functools.cache
     def paths(state: Label) -> Ratio:
@@ -132,7 +132,8 @@ def _part(on_g: Ratio, on_slope: Ratio, rho: Label, sigma: Label, rows: Label, m
         return polynomial.compose(ring.t, y, x, J + lowest, d)
 
     steps = [
-        int(abs(first - second)) for first, second in zip(pad(rho, 2), pad(sigma, 2), strict=True)
+        int(magnitude(first - second))
+        for first, second in zip(pad(rho, 2), pad(sigma, 2), strict=True)
     ]
     scale = 2 ** sum(steps) * math.prod(map(math.factorial, steps))
     square = _leading_square(rho, sigma, rows, mu) * Ratio(ring.ONE * scale**2)

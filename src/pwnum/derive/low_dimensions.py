@@ -54,8 +54,8 @@ def wigner_qbar(f: Any, m: Any, m_prime: Any) -> Any:
 def second_casimir(f: Any, l: Any, l_prime: Any) -> Any:
     """The second Casimir of d = 5 on an expression in theta and phi, where y = cos(phi).
 
-    Dtheta Dphi + [sin(phi) Dphi^2 + (cos(theta) - (l+l') cos(phi)) Dphi - l l' sin(phi)] / sin(theta)
-    has the eigenvalue -q(J+1) on the reduced function of pi = (J, q).
+    Dtheta Dphi + [sin(phi) Dphi^2 + (cos(theta) - (l+l') cos(phi)) Dphi - l l' sin(phi)]
+    / sin(theta) has the eigenvalue -q(J+1) on the reduced function of pi = (J, q).
 
     >>> import sympy
     >>> theta, phi = sympy.symbols("theta phi")

@@ -49,7 +49,7 @@ def _moments(
     """<end| L12^k |start> for k <= order, as polynomials in n, up to the root of `_gauge_squared`.
 
     In this gauge a hop costs 1/repulsion at its source, and the rest of its square only on the way
-    back to `start`. A moment is real or imaginary as k - distance is even or odd; the i is left out.
+    back to `start`. A moment is real or imaginary as k - distance is even or odd; i is left out.
     """
     longest = max(start[0], end[0]) + order
     ranges = [generator.row_range(i, longest) for i in range(generator.rank)]
@@ -86,7 +86,7 @@ def _moments(
         following: dict[int, fmpq_poly] = {}
         for source, value in vector.items():
             moves = hops[source]
-            if diagonals[source] != 0:
+            if not diagonals[source].is_zero():
                 is_imaginary = (k - from_start[source]) % 2
                 moves = [
                     *moves,

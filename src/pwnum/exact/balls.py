@@ -104,7 +104,8 @@ def _raw_mpf(value: Ball, bits: int) -> Any:
     if not value.is_finite():
         return libmp.fnan
     mantissa, exponent = value.mid().man_exp()
-    return libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
+    size = libmp.MPZ(abs(int(mantissa)))
+    return libmp.normalize(int(mantissa < 0), size, int(exponent), size.bit_length(), bits, "n")
 
 
 def to_mpmath(value: Ball, bits: int) -> Any:

@@ -2,22 +2,22 @@
 
 import dataclasses
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import acb, arb, arb_poly, fmpq, fmpq_poly
+from flint import acb, arb, arb_poly, fmpq_poly
 
 from pwnum._rationals import to_fmpq
 from pwnum.exact.balls import Ball, ExactNumber, rational_ball, working_precision
-from pwnum.tables.form import Form, Piece, Shape
+from pwnum.tables.form import Form, Piece
 from pwnum.tables.polynomial import Bivariate
 
 #: Each step of the recurrence widens a ball by up to half a bit. Across this many steps it goes on
 #: from a fresh transfer matrix, so the loss stays bounded at any spin.
 _RESTART = 512
 _MOST_DOUBLINGS = 12
+_ZERO = arb(0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,44 +112,54 @@ def _norm(form: Form, n: int) -> Ball:
     return square.sqrt() if form.signed_square > 0 else -square.sqrt()
 
 
+class _Run:
+    """One piece of a table at the working precision: everything that no angle changes."""
+
+    def __init__(self, piece: Piece, columns: int) -> None:
+        self.shape = shape = piece.shape
+        self.degrees = set((piece.n - shape.drop).tolist())
+        self.recurrence = Recurrence(shape.alpha, shape.beta, max(self.degrees))
+        #: (place in the table, Jacobi degree, N A, N B), with A and B in powers of u
+        self.entries: list[tuple[int, int, arb_poly, arb_poly | None]] = []
+        for column, form in piece.forms:
+            polynomials = [in_powers_of_u(form.on_g), in_powers_of_u(form.on_h)]
+            for row, n in zip(piece.rows.tolist(), piece.n.tolist(), strict=True):
+                norm = _norm(form, n) * piece.sign
+                on_g, on_h = (arb_poly([norm * c(n) for c in p]) for p in polynomials)
+                self.entries.append(
+                    (row * columns + column, n - shape.drop, on_g, on_h if len(on_h) else None)
+                )
+
+    def add_to(self, values: list[Ball], point: Point) -> None:
+        """Add the piece's values at one point."""
+        u, w = point.u, 4 * point.u * point.v
+        jacobi = self.recurrence.at(point.v - u, w, self.degrees)
+        prefactor = point.prefactor(self.shape.a, self.shape.b)
+        prefactor = prefactor * acb(0, 1) if self.shape.imaginary else prefactor
+        is_one = self.shape.a == self.shape.b == self.shape.imaginary == 0
+        for place, degree, on_g, on_h in self.entries:
+            g, h = jacobi[degree]
+            value = on_g(u) * g if on_h is None else on_g(u) * g + on_h(u) * h
+            if not (is_one or value.is_zero()):  # 0 stays 0 even beside a pole of the prefactor
+                value *= prefactor
+            values[place] = value if values[place] is _ZERO else values[place] + value
+
+
 class _Table:
-    """Everything of a table that does not depend on the angle, at the working precision."""
+    """All pieces of a table at the working precision."""
 
     def __init__(self, pieces: Sequence[Piece], shape: tuple[int, int]) -> None:
-        self.shape = shape
-        self._entries: dict[Shape, list[tuple[int, int, int, Any, arb_poly, arb_poly]]]
-        self._entries = defaultdict(list)
-        for piece in pieces:
-            for column, form in piece.forms:
-                polynomials = [in_powers_of_u(form.on_g), in_powers_of_u(form.on_h)]
-                for row, n in zip(piece.rows.tolist(), piece.n.tolist(), strict=True):
-                    norm = _norm(form, n) * piece.sign
-                    on_g, on_h = (arb_poly([arb(c(fmpq(n))) for c in p]) for p in polynomials)
-                    factor = acb(0, norm) if form.shape.imaginary else norm
-                    degree = n - form.shape.drop
-                    self._entries[form.shape].append((row, column, degree, factor, on_g, on_h))
-        self._degrees = {key: {entry[2] for entry in found} for key, found in self._entries.items()}
-        self._recurrences = {
-            key: Recurrence(key.alpha, key.beta, max(degrees))
-            for key, degrees in self._degrees.items()
-        }
+        self._size = shape[0] * shape[1]
+        self._runs = [_Run(piece, shape[1]) for piece in pieces]
         self.top = max(
-            (max(degrees) + int(key.lowest) + key.drop for key, degrees in self._degrees.items()),
-            default=0,
+            (int(piece.n[-1]) + math.ceil(piece.shape.lowest) for piece in pieces), default=0
         )
 
     def at(self, point: Point) -> list[Ball]:
         """The table's entries, row by row."""
-        values: list[Ball] = [arb(0)] * (self.shape[0] * self.shape[1])
-        t, w = point.v - point.u, 4 * point.u * point.v
-        for key, entries in self._entries.items():
-            jacobi = self._recurrences[key].at(t, w, self._degrees[key])
-            prefactor = point.prefactor(key.a, key.b)
-            for row, column, degree, factor, on_g, on_h in entries:
-                g, h = jacobi[degree]
-                bracket = on_g(point.u) * g + on_h(point.u) * h
-                if not bracket.is_zero():  # else 0, even beside a pole of the prefactor
-                    values[row * self.shape[1] + column] += bracket * prefactor * factor
+        values: list[Ball] = [_ZERO] * self._size
+        for run in self._runs:
+            run.add_to(values, point)
         return values
 
 

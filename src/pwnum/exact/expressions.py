@@ -118,7 +118,7 @@ def _symbol_or_none(value: Any, name: str) -> Any:
 def read_labels(
     d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu: LabelLike | None
 ) -> tuple[Any, int, Any, Label, Label, Label, Label]:
-    """(d, a dimension that stands for it, J, rows, rho, sigma, mu), where d and J may be symbols."""
+    """(d, an integer in its place, J, rows, rho, sigma, mu), where d and J may be symbols."""
     sympy = _sympy()
     rho, sigma = labels.parse_label(rho, "rho"), labels.parse_label(sigma, "sigma")
     mu = None if mu is None else labels.parse_label(mu, "mu")

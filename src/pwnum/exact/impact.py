@@ -33,7 +33,7 @@ from pwnum.tables.records import horner
 
 @dataclasses.dataclass(frozen=True)
 class Limit:
-    """sqrt(square) (x/2)^power sum_(i = 0, 1) polynomials[i](z) 0F1(alpha + 1 + i; -z), z = x^2/4."""
+    """sqrt(square) (x/2)^power sum_i polynomials[i](z) 0F1(alpha + 1 + i; -z), z = x^2/4."""
 
     square: Fraction
     power: int

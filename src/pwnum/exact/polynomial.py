@@ -44,7 +44,7 @@ class Polynomial:
 
     def _add(self, radicand: int, part: fmpq_poly) -> None:
         total = self._parts.pop(radicand, fmpq_poly([])) + part
-        if total != 0:
+        if not total.is_zero():
             self._parts[radicand] = total
 
     @classmethod
@@ -159,10 +159,10 @@ class Polynomial:
         return self * -1
 
     def __sub__(self, other: Any) -> "Polynomial":
-        return -(-self + other)
+        return NotImplemented if _is_array(other) else self + -Polynomial([other])
 
     def __rsub__(self, other: Any) -> "Polynomial":
-        return -self + other
+        return NotImplemented if _is_array(other) else -(self - other)
 
     def __truediv__(self, other: Any) -> "Polynomial":
         divisor = Polynomial([other])._plain()
@@ -222,8 +222,9 @@ class Polynomial:
         J/2 + 1
         """
         sympy = optional("sympy", "sympy")
+        x = sympy.Symbol(self.variable)
         return sympy.Add(*(
-            sympy.sqrt(radicand) * sympy.Rational(int(c.p), int(c.q)) * sympy.Symbol(self.variable) ** k
+            sympy.sqrt(radicand) * sympy.Rational(int(c.p), int(c.q)) * x**k
             for radicand, part in self._parts.items()
             for k, c in enumerate(part.coeffs())
         ))  # fmt: skip

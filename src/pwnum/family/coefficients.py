@@ -105,7 +105,7 @@ class Stack:
         self.layout = np.array([*header, *flat_basis, *itertools.chain(*groups)], np.int64)
 
     def norms(self, n: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """What multiplies the integer terms, as mantissas and binary exponents (spins, components)."""
+        """The factors of the integer terms: mantissas and binary exponents (spins, components)."""
         mantissas, exponents = _binomial_product(self.shape, n.tolist())
         top = np.array([_split(abs(square.numerator)) for square in self._squares])
         bottom = np.array([_split(square.denominator) for square in self._squares])

@@ -31,7 +31,7 @@ def matrix_element(
     threads: int | None = None,
     executor: Any = None,
 ) -> Any:
-    """F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in the irrep pi of Spin(d-1), shaped like theta.
+    """F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in pi of Spin(d-1), shaped like theta.
 
     rho (outgoing) and sigma (incoming) are irreps of Spin(d-2), and mu is one of Spin(d-3). The
     basis is orthonormal Gelfand-Tsetlin; as theta -> 0+, F has the sign (-1)^(boxes removed on the
@@ -75,7 +75,7 @@ def wigner_d(
         raise ValueError(f"J = {spin} breaks J >= 0")
     for value, name in ((m, "m"), (m_prime, "m_prime")):
         helicity = labels.parse_row(value, name)
-        if abs(helicity) > spin:
+        if labels.magnitude(helicity) > spin:
             raise ValueError(f"{name} = {helicity} breaks |{name}| <= J = {spin}")
         if (spin - helicity) % 1:
             raise ValueError(f"{name} = {helicity} and J = {spin} must differ by an integer")

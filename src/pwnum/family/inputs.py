@@ -37,7 +37,7 @@ def one_of(theta: Any, cos_theta: Any) -> tuple[Any, bool]:
 def numeric(values: Any, name: str) -> NDArray[Any]:
     """An array of a NumPy number type."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.result_type(values.dtype, FLOAT)).filled(np.nan)
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     array = np.asarray(values)
     if array.dtype.kind == "O" and all(isinstance(x, numbers.Number) for x in array.flat):
         is_real = all(
@@ -65,6 +65,11 @@ def read_spins(spins: Any) -> NDArray[np.int64]:
             parse_spin(end)
         return 2 * np.array(spins, np.int64)
     if isinstance(spins, np.ndarray) and spins.dtype.kind in "fiu":
+        if (
+            spins.dtype == np.int64
+            and -MAX_SPIN <= spins.min(initial=0) <= spins.max(initial=0) <= MAX_SPIN
+        ):
+            return spins + spins
         twice = 2 * spins.astype(np.result_type(spins.dtype, FLOAT))
         if np.all((twice == np.rint(twice)) & (np.abs(twice) <= 2 * MAX_SPIN)):
             return np.asarray(twice, np.int64)

@@ -85,7 +85,7 @@ class Pass:
         self._growth = 2.0 ** min(
             spare / (top + self.stack.degree + (shape.a + shape.b) / 2 + 2), 100
         )
-        return (self._growth + 1 / self._growth) / 2
+        return float(self._growth + 1 / self._growth) / 2
 
     def cosine_limit(self, is_complex: bool) -> float:
         """The largest |cos(theta)| for the float64 kernels. Off the real axis g grows sooner."""

@@ -104,7 +104,9 @@ def _per_component(family: Family, values: NDArray[Any], count: int) -> NDArray[
     return values
 
 
-def _float_overlaps(family: Family, function: Any, spins: Any, count: int) -> tuple[Any, Any]:
+def _float_overlaps(
+    family: Family, function: Any, spins: Any, count: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """The overlaps, and for each the size below which it is rounding."""
     theta, weights = _rule(family, count, None)
     values = _per_component(

@@ -1,6 +1,7 @@
 """Sums over spins and their adjoint, without a table of waves."""
 
 import functools
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,61 +18,76 @@ from pwnum.family.tabulate import (
     warn_of_overflow,
 )
 from pwnum.kernels import sums
-from pwnum.kernels.geometry import fill_grid, new_grid, step_factors
-from pwnum.kernels.lanes import WIDTH
+from pwnum.kernels.geometry import fill_grid, new_grid
+from pwnum.kernels.lanes import REGISTER, WIDTH
 from pwnum.kernels.threads import run
 
-_WORK_PER_CALL = 1 << 27
+_WORK_PER_CALL = 1 << 25
 #: The adjoint adds up runs of angles in a fixed order, so that threads cannot change its rounding.
 _RUN = 2048
+_RUNS_HELD = 32
 _SCRATCH_ENTRIES = 1 << 16
 
 
 class _Fused:
-    """A pass in the form that the fused kernels take: every degree, with the factors k folded in."""
+    """A pass as the fused kernels take it: every degree, with the recurrence's scales folded in."""
 
     def __init__(self, one: Pass) -> None:
         self.one = one
-        eps, k, r = step_factors(np.arange(1.0, one.degrees[-1] + 2), one.alpha, one.beta)
-        self.steps = np.column_stack([eps, r])
-        products = np.concatenate([[1.0], np.cumprod(k)])
-        unit = 1j if one.imaginary else 1.0 + 0j
-        #: (terms, spins)
-        self.factors = np.ascontiguousarray(unit * one.coefficients.T * products[one.degrees])
-        self.columns = one.columns[one.stack.owners]
-        self.is_dense = bool(np.array_equal(one.degrees, np.arange(len(self.steps))))
-        self.cost = len(self.steps) * len(self.columns)
-
-    def grid(
-        self, angles: NDArray[Any], by_cosine: bool, unsafe: NDArray[np.bool_]
-    ) -> tuple[Any, int]:
-        """The grid and its stride. Angles that it leaves out are marked in `unsafe`."""
-        one, places = self.one, np.empty(angles.size, np.int64)
-        grid, stride = new_grid(one.stack.basis_count, angles.size, np.float64)
-        count = fill_grid(
-            angles, by_cosine, one.largest_cosine, one.stack.layout, grid, stride, places
+        self.steps, scales, self.smallest_w = sums.step_table(
+            one.alpha, one.beta, int(one.degrees[-1])
         )
-        unsafe[places[:count]] = True
-        return grid, stride
+        unit = 1j if one.imaginary else 1.0 + 0j
+        #: Shape (terms, spins).
+        self.factors = np.ascontiguousarray(unit * one.coefficients.T * scales[one.degrees])
+        #: Where each term and spin lies in the flattened (spins, components).
+        self.places = np.ascontiguousarray(one.targets[:, one.stack.owners].T)
+        self.is_dense = bool(np.array_equal(one.degrees, np.arange(len(self.steps))))
+        self.cost = len(self.steps) * len(self.factors)
+
+    def grid(self, angles: NDArray[Any], by_cosine: bool) -> tuple[Any, int, NDArray[np.int64]]:
+        """The grid, its stride, and the angles that it leaves out."""
+        one, unsafe = self.one, np.empty(angles.size, np.int64)
+        grid, stride = new_grid(one.stack.basis_count, angles.size, np.float64)
+        limit, layout = one.largest_cosine, one.stack.layout
+        return (
+            grid,
+            stride,
+            unsafe[: fill_grid(angles, by_cosine, limit, layout, grid, stride, unsafe)],
+        )
 
     def weights(self, coefficients: NDArray[Any]) -> NDArray[np.complex128]:
         """The weight (terms, degrees) of each Jacobi polynomial."""
-        weights = self.factors * coefficients.T[self.columns][:, self.one.piece.rows]
+        weights: NDArray[np.complex128] = self.factors * coefficients.take(self.places)
         if self.is_dense:
-            return np.ascontiguousarray(weights)
+            return weights
         dense = np.zeros((len(weights), len(self.steps)), np.complex128)
         np.add.at(dense.T, self.one.degrees, weights.T)
         return dense
 
 
-@functools.lru_cache(maxsize=16)
-def _fused(plan: Plan) -> list[_Fused] | None:
-    """None if some pass needs more than float64."""
-    return (
-        [_Fused(one) for one in plan.passes]
-        if all(one.largest_cosine for one in plan.passes)
-        else None
-    )
+_prepared: weakref.WeakKeyDictionary[Plan, list[_Fused]] = weakref.WeakKeyDictionary()
+
+
+def _fused(plan: Plan, angles: NDArray[Any]) -> list[_Fused]:
+    """The plan's passes; none if the angles are complex, or if a pass needs more than float64."""
+    if angles.dtype.kind == "c" or not all(one.largest_cosine for one in plan.passes):
+        return []
+    if plan not in _prepared:
+        _prepared[plan] = [_Fused(one) for one in plan.passes]
+    return _prepared[plan]
+
+
+def _split(plan: Plan, fused: list[_Fused], count: int, threads: int | None) -> tuple[int, int]:
+    """The threads to use, and the most angles for one call, in whole batches."""
+    cost = 10 + sum(part.cost for part in fused) if fused else plan.cost * 8
+    size = min(ANGLES_PER_CALL, max(1, _WORK_PER_CALL // cost // WIDTH) * WIDTH)
+    return thread_count(threads, cost * count), size
+
+
+def _union(unsafe: list[NDArray[np.int64]], count: int) -> NDArray[np.int64]:
+    """The angles that some pass leaves out; all of them if there is no pass."""
+    return functools.reduce(np.union1d, unsafe) if unsafe else np.arange(count)
 
 
 def _blocks(
@@ -79,11 +95,11 @@ def _blocks(
 ) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
     """Small tables in turn, for what the fused kernels cannot take."""
     size = max(16, _SCRATCH_ENTRIES // max(1, plan.shape[0] * plan.shape[1]))
-    for chunk in chunks(places.size, size):
-        values, overflowed = block(plan, angles[places[chunk]], by_cosine)
+    for start in range(0, places.size, size):
+        values, overflowed = block(plan, angles[places[start : start + size]], by_cosine)
         if overflowed:
             warn_of_overflow()
-        yield places[chunk], values
+        yield places[start : start + size], values
 
 
 def synthesize(
@@ -96,27 +112,28 @@ def synthesize(
     """sum_j coefficients[j, c] F[j, c, i], of shape (components, angles)."""
     check_roots(plan, angles, by_cosine)
     out = np.zeros((plan.shape[1], angles.size), np.complex128)
-    fused = _fused(plan) if angles.dtype.kind == "f" else None
-    weights = [part.weights(coefficients) for part in fused or ()]
+    fused = _fused(plan, angles)
+    weights = [part.weights(coefficients) for part in fused]
 
     def fill(chunk: slice) -> None:
-        unsafe = np.full(chunk.stop - chunk.start, fused is None)
-        for part, part_weights in zip(fused or (), weights, strict=True):
-            values = np.zeros((len(part.one.columns), unsafe.size), np.complex128)
-            grid, stride = part.grid(angles[chunk], by_cosine, unsafe)
-            sums.synthesize(grid, stride, part.one.stack.layout, part.steps, part_weights, values)
-            out[part.one.columns, chunk] += values
-        if unsafe.any():
-            for places, table in _blocks(
-                plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine
-            ):
-                terms = table * coefficients[:, :, None]
-                out[:, places] = functools.reduce(np.add, terms, np.zeros(terms.shape[1:]))
+        count, left_out = chunk.stop - chunk.start, []
+        for part, part_weights in zip(fused, weights, strict=True):
+            grid, stride, unsafe = part.grid(angles[chunk], by_cosine)
+            sums.synthesize(
+                grid, stride, part.one.stack.layout, part.steps, part.smallest_w, part_weights,
+                part.one.columns, out, chunk.start, count,
+            )  # fmt: skip
+            left_out.append(unsafe)
+        for places, table in _blocks(plan, angles[chunk], _union(left_out, count), by_cosine):
+            terms = table * coefficients[:, :, None]
+            out[:, chunk.start + places] = functools.reduce(
+                np.add, terms, np.zeros(terms.shape[1:])
+            )
 
-    cost = 10 + sum(part.cost for part in fused) if fused else plan.cost * 8
-    threads = thread_count(threads, cost * angles.size)
-    size = min(max(32, _WORK_PER_CALL // cost), ANGLES_PER_CALL, -(-angles.size // threads))
-    run(fill, chunks(angles.size, max(size, 1)), threads)
+    threads, size = _split(plan, fused, angles.size, threads)
+    # A batch chooses its recurrence, so threads must not change which angles share one.
+    size = min(size, max(1, -(-angles.size // (threads * WIDTH))) * WIDTH)
+    run(fill, chunks(angles.size, size), threads)
     return out
 
 
@@ -125,35 +142,32 @@ def adjoint(
 ) -> NDArray[np.complex128]:
     """sum_i conj(F[j, c, i]) values[c, i], of shape (spins, components)."""
     check_roots(plan, angles, by_cosine)
-    fused = _fused(plan) if angles.dtype.kind == "f" else None
+    fused = _fused(plan, angles)
 
     def over(chunk: slice) -> NDArray[np.complex128]:
         result = np.zeros(plan.shape, np.complex128)
-        unsafe = np.full(chunk.stop - chunk.start, fused is None)
-        grids = [part.grid(angles[chunk], by_cosine, unsafe) for part in fused or ()]
-        kept = np.where(
-            unsafe, 0j, values[:, chunk]
-        )  # an angle is left out of every pass or of none
-        for part, (grid, stride) in zip(fused or (), grids, strict=True):
-            moment = np.empty((len(part.columns), len(part.steps)), np.complex128)
-            work = np.empty((2 * len(part.steps) + 1) * WIDTH)
-            data = np.ascontiguousarray(kept[part.one.columns], np.complex128)
-            sums.adjoint(grid, stride, part.one.stack.layout, part.steps, data, moment, work)
-            terms = part.factors.conj() * (moment if part.is_dense else moment[:, part.one.degrees])
-            for column, term in zip(part.columns, terms, strict=True):
-                result[part.one.piece.rows, column] += term
-        if unsafe.any():
-            for places, table in _blocks(
-                plan, angles, chunk.start + np.flatnonzero(unsafe), by_cosine
-            ):
-                result += np.einsum("jci,ci->jc", table.conj(), values[:, places])
+        grids = [part.grid(angles[chunk], by_cosine) for part in fused]
+        left_out = _union([unsafe for *_, unsafe in grids], chunk.stop - chunk.start)
+        for part, (grid, stride, _) in zip(fused, grids, strict=True):
+            data = np.asarray(values[:, chunk].take(part.one.columns, axis=0), np.complex128, "C")
+            if left_out.size:  # an angle is left out of every pass or of none
+                data[:, left_out] = 0
+            moments = np.empty((len(part.factors), len(part.steps)), np.complex128)
+            work = np.empty((2 * len(part.steps) + 1) * REGISTER + 8)
+            layout = part.one.stack.layout
+            sums.adjoint(grid, stride, layout, part.steps, part.smallest_w, data, moments, work)
+            terms = part.factors.conj() * (
+                moments if part.is_dense else moments[:, part.one.degrees]
+            )
+            np.add.at(result.reshape(-1), part.places.ravel(), terms.ravel())
+        for places, table in _blocks(plan, angles[chunk], left_out, by_cosine):
+            result += np.einsum("jci,ci->jc", table.conj(), values[:, chunk.start + places])
         return result
 
-    cost = 10 + sum(part.cost for part in fused) if fused else plan.cost * 8
-    threads = thread_count(threads, cost * angles.size)
-    runs = chunks(angles.size, min(_RUN, max(32, _WORK_PER_CALL // cost)))
+    threads, size = _split(plan, fused, angles.size, threads)
+    runs = chunks(angles.size, min(size, _RUN))
     total = np.zeros(plan.shape, np.complex128)
-    for batch in chunks(len(runs), 4 * threads):  # bounds the partial sums that are held
-        for partial in run(over, runs[batch], threads):
+    for start in range(0, len(runs), max(_RUNS_HELD, threads)):
+        for partial in run(over, runs[start : start + max(_RUNS_HELD, threads)], threads):
             total += partial
     return total

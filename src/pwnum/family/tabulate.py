@@ -23,7 +23,7 @@ _WORK_PER_THREAD = 1 << 19
 #: Angles for one call, so that their grid stays in the second-level cache.
 ANGLES_PER_CALL = 4096
 #: A larger table is written past the caches.
-_STREAMED_BYTES = 1 << 22
+_STREAMED_BYTES = 1 << 21
 #: Entries of a temporary table.
 _SCRATCH_ENTRIES = 1 << 18
 #: A complex wave is two real ones, which cancel at complex angles. This much loss is harmless.
@@ -80,15 +80,16 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
     def fill(chunk: slice) -> bool:
         if is_direct:
             view = np.asarray(out).reshape(*plan.shape, -1)
-            return any(
-                [_run(one, flat[chunk], by_cosine, view, chunk.start) for one in plan.passes]
+            return (
+                sum(_run(one, flat[chunk], by_cosine, view, chunk.start) for one in plan.passes) > 0
             )
         values, overflowed = block(plan, flat[chunk], by_cosine)
         if out.ndim == 3:
             out[:, :, chunk] = values
         else:
             places = np.unravel_index(np.arange(chunk.start, chunk.stop), out.shape[2:] or (1,))
-            (out if out.ndim > 2 else out[..., None])[(..., *places)] = values
+            index: Any = (..., *places)
+            (out if out.ndim > 2 else out[..., None])[index] = values
         return overflowed
 
     if any(run(fill, chunks(flat.size, size, head), threads)):
@@ -98,8 +99,8 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
 def block(plan: Plan, angles: NDArray[Any], by_cosine: bool) -> tuple[NDArray[Any], bool]:
     """A fresh table for a few angles, and whether any value overflowed."""
     parts = np.zeros((1 + plan.has_imaginary_part, *plan.shape, angles.size), angles.dtype)
-    overflowed = any(
-        [_run(one, angles, by_cosine, parts[int(one.imaginary)], 0) for one in plan.passes]
+    overflowed = (
+        sum(_run(one, angles, by_cosine, parts[int(one.imaginary)], 0) for one in plan.passes) > 0
     )
     if not plan.has_imaginary_part:
         return parts[0], overflowed
@@ -145,7 +146,7 @@ def _run(one: Pass, angles: NDArray[Any], by_cosine: bool, out: NDArray[Any], fi
 
 
 def _carefully(one: Pass, angles: NDArray[Any], by_cosine: bool) -> NDArray[Any]:
-    """The values (spins, forms, angles) of one pass in double-double, or in Arb where that fails."""
+    """The values (spins, forms, angles) of a pass in double-double, or in Arb where that fails."""
     is_finite = np.isfinite(angles)
     nan = complex(np.nan, np.nan) if angles.dtype.kind == "c" else np.nan
     if not is_finite.any():

@@ -78,7 +78,7 @@ def _read_npy(path: Path) -> NDArray[Any]:
 def read_grid(
     path: str | os.PathLike[str], *, by_cosine: bool = False, exact: bool = False
 ) -> NDArray[Any]:
-    """The numbers of a .npy file or of one column of text. With `exact`, text stays decimal strings."""
+    """The numbers of a .npy file or of one column of text. With `exact`, text stays text."""
     path = Path(path)
     with path.open("rb") as file:
         is_npy = file.read(6) == np.lib.format.MAGIC_PREFIX

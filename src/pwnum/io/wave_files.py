@@ -117,7 +117,7 @@ def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False)
 
 
 def load(path: str | os.PathLike[str]) -> Waves:
-    """Read a file of `save` or of `pwnum waves`; `waves[pi][out, in]` is (components, *theta.shape).
+    """Read a file of `save` or `pwnum waves`; `waves[pi][out, in]` is (components, *theta.shape).
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

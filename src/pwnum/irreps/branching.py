@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 
-from pwnum.irreps.labels import Label, Row, pad, strip
+from pwnum.irreps.labels import Label, Row, magnitude, pad, strip
 
 
 def between(low: Row, high: Row) -> list[Row]:
@@ -21,7 +21,7 @@ def mirror(label: Label, n: int) -> Label:
 
 def distance(first: Label, second: Label) -> int:
     """The number of one-box steps between two irreps."""
-    return int(sum(abs(x - y) for x, y in itertools.zip_longest(first, second, fillvalue=0)))
+    return int(sum(magnitude(x - y) for x, y in itertools.zip_longest(first, second, fillvalue=0)))
 
 
 def _interlaced(labels: Sequence[Label], rank: int, count: int) -> list[Label]:
@@ -30,7 +30,7 @@ def _interlaced(labels: Sequence[Label], rank: int, count: int) -> list[Label]:
     ranges = []
     for i in range(count):
         high = min(rows[i] for rows in padded)
-        low = max(abs(rows[i + 1]) for rows in padded) if i + 1 < rank else -high
+        low = max(magnitude(rows[i + 1]) for rows in padded) if i + 1 < rank else -high
         ranges.append(between(low, high))
     return [strip(rows) for rows in itertools.product(*ranges)]
 

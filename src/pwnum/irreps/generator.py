@@ -17,7 +17,7 @@ import math
 from fractions import Fraction
 
 from pwnum.irreps.branching import between
-from pwnum.irreps.labels import Label, Row, pad
+from pwnum.irreps.labels import Label, Row, magnitude, pad
 
 
 def _twice_shifted(label: Label, n: int) -> list[int]:
@@ -34,7 +34,7 @@ class Generator:
         # Row i of a state lies between rows i and i + 1 of pi, and rows i - 1 and i of mu.
         below = [pad(rows, (d - 3) // 2), pad(mu, (d - 3) // 2)]
         self._highest = [min(label[i] for label in below) for i in range(self.rank - 1)]
-        self._lowest = [max(abs(label[i]) for label in below) for i in range((d - 3) // 2)]
+        self._lowest = [max(magnitude(label[i]) for label in below) for i in range((d - 3) // 2)]
 
     def row_range(self, i: int, longest: Row) -> list[Row]:
         """The lengths that row i takes, when the first row is at most `longest`."""

@@ -21,6 +21,11 @@ def halve(twice: int) -> Row:
     return Fraction(twice, 2) if twice % 2 else twice // 2
 
 
+def magnitude(row: Row) -> Row:
+    """abs, which type checkers cannot follow through this union."""
+    return -row if row < 0 else row
+
+
 def parse_row(value: Any, name: str) -> Row:
     """Read an integer or half-integer exactly; nothing is rounded."""
     if type(value) is int:
@@ -59,7 +64,7 @@ def parse_label(value: LabelLike, name: str) -> Label:
     if isinstance(value, str):
         inner = value.strip().strip("()[]").strip().removesuffix(",")
         rows = inner.split(",") if inner else []
-    elif isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         rows = list(value)
     else:
         rows = [value]
@@ -79,7 +84,7 @@ def parse_dimension(value: Any, minimum: int = 3) -> int:
 def parse_spin(value: Any, name: str = "J") -> Row:
     """Read a spin and apply its limit."""
     spin = parse_row(value, name)
-    if abs(spin) > MAX_SPIN:
+    if magnitude(spin) > MAX_SPIN:
         raise ValueError(f"{name} = {spin} is past the limit |J| <= {MAX_SPIN}")
     return spin
 
@@ -99,7 +104,7 @@ def pad(label: Label, length: int) -> Label:
 
 def first_row(label: Label) -> Row:
     """The length of the first row, without its sign."""
-    return abs(label[0]) if label else 0
+    return magnitude(label[0]) if label else 0
 
 
 def is_spinor(label: Label) -> bool:
@@ -126,7 +131,7 @@ def check_irrep(label: Label, n: int, name: str) -> None:
         )
     for i in range(1, rank):
         signed = n % 2 == 0 and i == rank - 1
-        if rows[i - 1] < (abs(rows[i]) if signed else rows[i]):
+        if rows[i - 1] < (magnitude(rows[i]) if signed else rows[i]):
             lower = f"|{name}_{i + 1}|" if signed else f"{name}_{i + 1}"
             raise ValueError(f"{described} breaks {name}_{i} >= {lower}")
     if n % 2 and rank and rows[-1] < 0:
@@ -143,7 +148,7 @@ def check_contains(upper: Label, n: int, lower: Label, upper_name: str, lower_na
         label, name = (lower, lower_name) if i % 2 else (upper, upper_name)
         chain.append((pad(label, n)[i // 2], f"{name}_{i // 2 + 1}"))
     if chain:
-        chain[-1] = (abs(chain[-1][0]), f"|{chain[-1][1]}|")
+        chain[-1] = (magnitude(chain[-1][0]), f"|{chain[-1][1]}|")
     for i in range(1, len(chain)):
         if chain[i - 1][0] < chain[i][0]:
             raise ValueError(f"{described} break {chain[i - 1][1]} >= {chain[i][1]}")

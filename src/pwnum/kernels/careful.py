@@ -29,7 +29,7 @@ BLOCK = 128
 _T, _W, _G, _H, _ON_G, _ON_H, _PREFACTOR, _BASIS = 0, 2, 4, 6, 8, 10, 12, 13
 _EXPONENT, _SIZE_G, _SIZE_H = range(3)
 _HEADROOM = 128
-#: One rounding of a pair, with a margin for the recurrence, over the accuracy promised per unit of J.
+#: One rounding of a pair, with a margin for the recurrence, over the promise per unit of J.
 _ROUNDING_OVER_PROMISE = 2.0**-101 / 1e-15
 
 

@@ -7,16 +7,10 @@ from typing import Any, TypeAlias
 
 from numba import types
 
-from pwnum.kernels.jit import by_type, helper, lowered
+from pwnum.kernels.jit import by_type, helper
+from pwnum.kernels.lanes import fused
 
 Pair: TypeAlias = tuple[Any, Any]
-
-
-@lowered
-def _fused(typing_context: Any, x: Any, y: Any, z: Any) -> Any:
-    """x y + z with one rounding."""
-    real = types.float64
-    return real(real, real, real), lambda context, builder, _, arguments: builder.fma(*arguments)
 
 
 @helper
@@ -43,7 +37,7 @@ def subtract(x: Pair, y: Pair) -> Pair:
 @helper
 def _real_product(x: float, y: float) -> Pair:
     high = x * y
-    return high, _fused(x, y, -high)
+    return high, fused(x, y, -high)
 
 
 @by_type
@@ -75,4 +69,4 @@ def scale(x: Pair, power_of_two: float) -> Pair:
 def ratio(x: float, y: float) -> Pair:
     """x / y for two real numbers that are exact."""
     high = x / y
-    return high, _fused(-high, y, x) / y
+    return high, fused(-high, y, x) / y

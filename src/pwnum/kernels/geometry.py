@@ -1,10 +1,10 @@
-"""The `layout` array that describes a stack of waves to the kernels, and what they need of each angle.
+"""The `layout` array that describes waves to the kernels, and the `grid` of what each angle needs.
 
 A wave is sum_k coefficient_k(J) basis_k(theta) (g or h). A basis function is the product of the
 sines with t^i w^j, where w = sin^2(theta), or with u^i v^j, where u = sin^2(theta/2) and
 v = cos^2(theta/2). After its header, `layout` lists (i, j) for each basis function; then each
 component's terms on g and its terms on h, by their basis functions, with END after each group.
-(Bounds in place of END would let LLVM unroll these short loops, at twice the cost.)
+(Bounds in place of END would let LLVM unroll these short loops, which makes them slower.)
 """
 
 from typing import Any
@@ -13,10 +13,11 @@ import numpy as np
 from numba import types
 
 from pwnum.kernels.jit import by_type, helper, kernel
-from pwnum.kernels.lanes import WIDTH, aligned_start, item
+from pwnum.kernels.lanes import WIDTH, aligned_start, item, load, put, store, width, zeros
+from pwnum.kernels.trigonometry import sines_and_cosines
 
 POWER_A, POWER_B, USES_PARITY, BASIS_COUNT, COMPONENT_COUNT, HEADER = range(6)
-#: Rows of the `grid` array. G and H are the kernels' scratch space.
+#: Rows of the grid. G and H are scratch space, and start as zeros.
 T, W, G, H, BASIS = range(5)
 
 _SMALLEST_PREFACTOR = 2.0**-900
@@ -26,7 +27,7 @@ def new_grid(basis_count: int, angles: int, dtype: Any) -> tuple[Any, int]:
     """An array for `fill_grid`, and the distance between its rows."""
     # Whole batches, and one more that keeps the rows off the same cache sets
     stride = (angles + 2 * WIDTH - 1) // WIDTH * WIDTH
-    return np.zeros((BASIS + basis_count) * stride + 8, dtype), stride
+    return np.zeros((BASIS + basis_count + 1) * stride + 8, dtype), stride
 
 
 @by_type
@@ -35,6 +36,25 @@ def half_root(value: Any) -> Any:
     if isinstance(value, types.Complex):
         return lambda value: np.sqrt(complex(value.real, value.imag + 0.0))
     return lambda value: np.sqrt(value)
+
+
+@by_type
+def _quickly(angles: Any, factor: Any, grid: Any, sines: Any, cosines: Any) -> Any:
+    """Write the sines and cosines that vectorise, and return the size of angle that this covers."""
+    if isinstance(angles.dtype, types.Complex):
+        return lambda angles, factor, grid, sines, cosines: -1.0
+    return lambda angles, factor, grid, sines, cosines: sines_and_cosines(
+        angles, factor, grid, sines, cosines
+    )
+
+
+@helper
+def _trigonometry(angles: Any, factor: float, grid: Any, sines: int, cosines: int) -> None:
+    covered = _quickly(angles, factor, grid, sines, cosines)
+    for i in range(angles.size):
+        if not abs(item(angles, i)) <= covered:
+            put(grid, sines + i, np.sin(factor * item(angles, i)))
+            put(grid, cosines + i, np.cos(factor * item(angles, i)))
 
 
 @helper
@@ -59,39 +79,61 @@ def fill_grid(
 ) -> int:
     """Write t, w and the basis functions of each angle into a fresh `grid`.
 
-    Angles whose waves could leave float64's range keep zeros, and are listed in `unsafe`. The
+    Angles whose waves could leave float64's range get zeros, and are listed in `unsafe`. The
     result is their number.
     """
     a, b, uses_parity = item(layout, POWER_A), item(layout, POWER_B), item(layout, USES_PARITY)
-    base, unsafe_count = aligned_start(grid), 0
-    for i in range(angles.size):
-        angle = item(angles, i)
-        one = angle * 0.0 + 1.0
+    count, base = item(layout, BASIS_COUNT), aligned_start(grid)
+    at_t, at_w, at_s, at_c = (
+        base + T * stride,
+        base + W * stride,
+        base + G * stride,
+        base + H * stride,
+    )
+    at_prefactor = base + (BASIS + count) * stride
+    needs_halves = a != b or not uses_parity
+    if by_cosine:
+        for i in range(angles.size):
+            z = item(angles, i)
+            put(grid, at_t + i, z)
+            put(grid, at_s + i, half_root(0.5 - 0.5 * z))
+            put(grid, at_c + i, half_root(0.5 + 0.5 * z))
+    else:
+        _trigonometry(angles, 1.0, grid, at_w, at_t)
+        if needs_halves:
+            _trigonometry(angles, 0.5, grid, at_s, at_c)
+
+    for i in range(0, angles.size, width(grid)):
+        t, s, c = load(grid, at_t + i), load(grid, at_s + i), load(grid, at_c + i)
+        one = zeros(grid) + 1.0
         if by_cosine:
-            t, w = angle, (1.0 - angle) * (1.0 + angle)
-            u, v = 0.5 - 0.5 * angle, 0.5 + 0.5 * angle
-            s, c, at_pole = half_root(u), half_root(v), w == 0.0
+            w, u, v = (1.0 - t) * (1.0 + t), 0.5 - 0.5 * t, 0.5 + 0.5 * t
         else:
             # w comes from the sine: 1 - t^2 would lose the digits that matter near the poles.
-            t, sine = np.cos(angle), np.sin(angle)
-            if a == b and uses_parity:  # only the product s c matters
+            sine = load(grid, at_w + i)
+            if not needs_halves:  # only the product s c matters
                 s, c = 0.5 * sine, one
-            else:
-                s, c = np.sin(0.5 * angle), np.cos(0.5 * angle)
-            w, u, v, at_pole = sine * sine, s * s, c * c, sine == 0.0
+            w, u, v = sine * sine, s * s, c * c
         # Even powers come from u and v, whose roots may be imaginary.
         prefactor = (s if a & 1 else one) * (c if b & 1 else one)
         prefactor = _times_power(_times_power(prefactor, u, a >> 1), v, b >> 1)
-        if abs(t) <= largest_cosine and (at_pole or abs(prefactor) >= _SMALLEST_PREFACTOR):
-            grid[base + T * stride + i] = t
-            grid[base + W * stride + i] = w
-            x, y = (t, w) if uses_parity else (u, v)
-            for k in range(item(layout, BASIS_COUNT)):
-                value = _times_power(prefactor, x, item(layout, HEADER + 2 * k))
-                grid[base + (BASIS + k) * stride + i] = _times_power(
-                    value, y, item(layout, HEADER + 2 * k + 1)
-                )
-        else:
+        x, y = (t, w) if uses_parity else (u, v)
+        for k in range(count):
+            value = _times_power(prefactor, x, item(layout, HEADER + 2 * k))
+            value = _times_power(value, y, item(layout, HEADER + 2 * k + 1))
+            store(grid, base + (BASIS + k) * stride + i, value)
+        store(grid, at_prefactor + i, prefactor)
+        store(grid, at_w + i, w)
+        store(grid, at_s + i, zeros(grid))
+        store(grid, at_c + i, zeros(grid))
+
+    unsafe_count = 0
+    for i in range(angles.size):
+        at_pole = item(grid, at_w + i) == 0.0 if by_cosine else item(angles, i) == 0.0
+        is_large_enough = at_pole or abs(item(grid, at_prefactor + i)) >= _SMALLEST_PREFACTOR
+        if not (is_large_enough and abs(item(grid, at_t + i)) <= largest_cosine):
+            for row in range(BASIS + count):  # keeps infinities and subnormals out of the batch
+                grid[base + row * stride + i] = 0.0
             unsafe[unsafe_count] = i
             unsafe_count += 1
     return unsafe_count
@@ -105,6 +147,6 @@ def term_list(layout: Any) -> int:
 
 @helper
 def step_factors(m: Any, alpha: float, beta: float) -> tuple[Any, Any, Any]:
-    """(eps, k, r) of the step to degree m: g <- k ((t + eps) g - h), h <- k r (w g + (t - eps) h)."""
+    """(eps, k, r) for degree m: g <- k ((t + eps) g - h) and h <- k r (w g + (t - eps) h)."""
     s = 2.0 * m + alpha + beta
     return (alpha - beta) / s, s / (2.0 * (m + alpha)), m / (m + alpha + beta + 1.0)

@@ -16,8 +16,11 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from pwnum.kernels.jit import lowered
 
 WIDTH = 32 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 16
+#: A batch spans four registers of this many numbers.
+REGISTER = WIDTH // 4
 CACHE_LINE = 64
 
+_FUSE = ("contract",)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
@@ -46,7 +49,7 @@ def _define(operation: Any, instruction: str) -> None:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = [_spread(builder, argument) for argument in arguments]
-        return getattr(builder, instruction)(*operands, flags=("contract",))
+        return getattr(builder, instruction)(*operands, flags=_FUSE)
 
     type_callable(operation)(lambda context: typer)
     for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
@@ -62,11 +65,15 @@ def _batch(array: Any) -> Any:
     return _LANES if array.dtype == types.float64 else array.dtype
 
 
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The entry of the first argument at the flat index that is the second."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]])
+
+
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = signature.args[0]
-    data = context.make_array(array)(context, builder, arguments[0]).data
-    batch = context.get_value_type(_batch(array))
-    return builder.bitcast(builder.gep(data, [arguments[1]]), batch.as_pointer())
+    batch = context.get_value_type(_batch(signature.args[0]))
+    return builder.bitcast(_address(context, builder, signature, arguments), batch.as_pointer())
 
 
 @lowered
@@ -164,28 +171,50 @@ def fence(typing_context: Any) -> Any:
 
 @lowered
 def item(typing_context: Any, array: Any, index: Any) -> Any:
-    """The entry at a flat index of a contiguous array, without numba's test for negative indices."""
+    """The entry at a flat index of a contiguous array, with no test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.load(builder.gep(data, [arguments[1]]))
+        return builder.load(_address(context, builder, signature, arguments))
 
     return array.dtype(array, types.intp), emit
 
 
 @lowered
-def total(typing_context: Any, batch: Any) -> Any:
-    """The sum over a batch of real numbers, always in the same order."""
+def put(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write the entry that `item` reads."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, half = arguments[0], WIDTH // 2
-        while half:
-            partner = ir.Constant(_INDICES, [lane ^ half for lane in range(WIDTH)])
-            value = builder.fadd(value, builder.shuffle_vector(value, value, partner))
-            half //= 2
-        return builder.extract_element(value, cgutils.int32_t(0))
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments))
 
-    return types.float64(_LANES), emit
+    return types.void(array, types.intp, array.dtype), emit
+
+
+@lowered
+def add_products(typing_context: Any, array: Any, start: Any, x: Any, y: Any) -> Any:
+    """Add the products x y to the REGISTER partial sums at a flat index of a real array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        register = ir.VectorType(ir.DoubleType(), REGISTER)
+        pointer = builder.bitcast(
+            _address(context, builder, signature, arguments), register.as_pointer()
+        )
+        total = builder.load(pointer, align=8)
+        for first in range(0, WIDTH, REGISTER):
+            lanes = ir.Constant(
+                ir.VectorType(ir.IntType(32), REGISTER), list(range(first, first + REGISTER))
+            )
+            factors = [builder.shuffle_vector(batch, batch, lanes) for batch in arguments[2:]]
+            total = builder.fadd(total, builder.fmul(*factors, flags=_FUSE), flags=_FUSE)
+        builder.store(total, pointer, align=8)
+
+    return types.void(array, types.intp, _LANES, _LANES), emit
+
+
+@lowered
+def fused(typing_context: Any, x: Any, y: Any, z: Any) -> Any:
+    """x y + z with one rounding."""
+    real = types.float64
+    return real(real, real, real), lambda context, builder, _, arguments: builder.fma(*arguments)
 
 
 @lowered

@@ -21,7 +21,7 @@ from pwnum.scattering.particles import Particle, transverse_irreps
 
 
 class Channel(NamedTuple):
-    """One copy of `irrep` in the product of the particles' Spin(d-2) irreps `first` and `second`."""
+    """One copy of `irrep` in `first` x `second`, the particles' own Spin(d-2) irreps."""
 
     irrep: Label
     first: Label

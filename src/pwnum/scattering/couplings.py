@@ -31,7 +31,7 @@ Value = TypeVar("Value")
 
 @dataclasses.dataclass(frozen=True)
 class Coupling:
-    """An outgoing and an incoming vertex, which meet in pi = (J, *rows) at J = first, first + step..."""
+    """Two vertices, which meet in pi = (J, *rows) at J = first, first + step..."""
 
     d: int
     rows: Label
@@ -58,7 +58,7 @@ class Coupling:
     def among(self, twice_spins: NDArray[np.int64]) -> NDArray[np.int64]:
         """Those of the doubled spins at which the vertices meet."""
         offsets = twice_spins - int(2 * self.first)
-        return twice_spins[(offsets >= 0) & (offsets % (2 * self.step) == 0)]
+        return twice_spins.compress((offsets >= 0) & (offsets % (2 * self.step) == 0))
 
     def exchanges(self, twice_spins: NDArray[np.int64]) -> list[Label]:
         """The pi for doubled spins."""
@@ -100,7 +100,7 @@ def couplings(
 def towers(
     all_couplings: Iterable[Coupling], *, by_parity: bool
 ) -> Iterator[tuple[list[Coupling], Row, int]]:
-    """(couplings, first J, step) for each tower, after the single low spins (step 0) that lack some."""
+    """(couplings, first J, step) for each tower, and with step 0 for each spin below it."""
     groups: dict[Any, list[Coupling]] = defaultdict(list)
     for coupling in all_couplings:
         groups[

@@ -37,7 +37,7 @@ class Unitarity(NamedTuple):
 
 
 class Expansion(ByExchange[NDArray[np.complex128]]):
-    """A mapping from pi to the matrix a^pi, of shape (*s.shape, outgoing vertices, incoming vertices).
+    """A mapping from pi to the matrix a^pi, of shape (*s.shape, outgoing, incoming).
 
     Attributes:
         process, s: what was projected.
@@ -65,7 +65,7 @@ class Expansion(ByExchange[NDArray[np.complex128]]):
         self.error = max((float(error.max(initial=0)) for error in errors.values()), default=0.0)
 
     def unitarity(self) -> Unitarity:
-        """The largest eigenvalue of S^dagger S, with S = 1 + i phase_space(s) a^pi, over all pi and s.
+        """The largest eigenvalue of S^dagger S over all pi and s; S = 1 + i phase_space(s) a^pi.
 
         For an inelastic process it is the largest singular value of phase_space(s) a^pi.
 

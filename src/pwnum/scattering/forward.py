@@ -13,7 +13,16 @@ from numpy.typing import NDArray
 from pwnum.exact.forward import ForwardSeries
 from pwnum.exact.polynomial import Polynomial
 from pwnum.irreps.generator import spin_binomials
-from pwnum.irreps.labels import Label, LabelLike, Row, parse_count, parse_label, show, strip
+from pwnum.irreps.labels import (
+    Label,
+    LabelLike,
+    Row,
+    magnitude,
+    parse_count,
+    parse_label,
+    show,
+    strip,
+)
 from pwnum.scattering.couplings import Coupling, meeting
 from pwnum.scattering.vertices import Vertex, position
 
@@ -49,7 +58,7 @@ class ForwardBlock:
             (coupling.outgoing, coupling.incoming): coupling for coupling in couplings
         }
         self.vertices = meeting(self._couplings, is_elastic)
-        lengths = {vertex: tuple(map(abs, vertex.irrep)) for vertex in self.vertices}
+        lengths = {vertex: tuple(map(magnitude, vertex.irrep)) for vertex in self.vertices}
         base = strip(map(min, itertools.zip_longest(*lengths.values(), fillvalue=0)))
         self.factors: dict[Vertex, Polynomial] = {
             vertex: math.prod(
@@ -64,7 +73,8 @@ class ForwardBlock:
         }
 
     def __repr__(self) -> str:
-        return f"<ForwardBlock J = {self.spin}, rows = {self.rows}, vertices {list(map(str, self.vertices))}>"
+        names = list(map(str, self.vertices))
+        return f"<ForwardBlock J = {self.spin}, rows = {self.rows}, vertices {names}>"
 
     def _scaled(
         self, series: ForwardSeries, square: Polynomial, weight: Polynomial
@@ -129,10 +139,10 @@ class ForwardBlock:
         return matrix
 
     def matrix(self, mu: LabelLike, power: int) -> NDArray[np.object_]:
-        """The coefficient of sin(theta/2)^power in <out, mu| exp(theta L12) |in, mu>: shape (out, in).
+        """The coefficient of sin(theta/2)^power in <out, mu| exp(theta L12) |in, mu>.
 
-        Entries are `Polynomial`s in J. For an elastic process an even power gives a Hermitian
-        matrix; sin(theta/2)^2 is -t/s for massless particles.
+        The shape is (out, in), and entries are `Polynomial`s in J. For an elastic process an even
+        power gives a Hermitian matrix; sin(theta/2)^2 is -t/s for massless particles.
 
         >>> import pwnum
         >>> pwnum.Process(8, "photon").forward_blocks()[1].matrix((), 0)[1, 1]

@@ -142,7 +142,7 @@ def _at_rest(vectors: NDArray[Any], velocity: NDArray[Any]) -> NDArray[Any]:
 def resolve(
     particles: Sequence[Particle], p: NDArray[Any], e: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The inverse of `build` in any Lorentz frame: theta (points,) and spin vectors, from (points, 4, d)."""
+    """The inverse of `build` in any frame: theta and spin vectors, from (points, 4, d)."""
     s = mandelstam_s(p)
     velocity = (p[:, 0] + p[:, 1]) / np.sqrt(s)[:, None]
     k, w = _at_rest(p, velocity), _at_rest(e, velocity)

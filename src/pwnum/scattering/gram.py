@@ -23,7 +23,7 @@ AXIS = 4
 PAIRS = [(i, j) for i in range(4) for j in range(i, 5)]
 _RING = fmpq_mpoly_ctx.get([f"g{i}{j}" for i, j in PAIRS], "lex")
 _ZERO, _ONE = _RING.constant(0), _RING.constant(1)
-_ON_NULL_VECTORS = {f"g{i}{i}": 0 for i in range(4)}
+_ON_NULL_VECTORS: dict[str | int, int] = {f"g{i}{i}": 0 for i in range(4)}
 INCOMING, OUTGOING = (0, 1), (2, 3)
 
 

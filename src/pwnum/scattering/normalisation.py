@@ -29,7 +29,7 @@ def weight(process: "Process", pi: Label, outgoing: Vertex, incoming: Vertex) ->
 
 
 def structure_terms(coupling: Coupling) -> list[tuple[Family, list[tuple[list[Structure], float]]]]:
-    """For each family: every pair of channels, as its structures (one for each mu) and its weight."""
+    """For each family: every pair of channels, as its structure for each mu and its weight."""
     return [
         (
             family,

@@ -69,7 +69,7 @@ def _read_particle(d: int, particle: Any) -> Particle:
     labels.check_vertex_limits(particle.spin, d, "spin")
     if d == 4 and particle.spin and particle.spin[0] < 0:
         raise ValueError(
-            f"spin = {show(particle.spin)} breaks spin >= 0; in d = 4 a particle has both helicities"
+            f"spin = {show(particle.spin)} breaks spin >= 0; in d = 4 it has both helicities"
         )
     return particle
 

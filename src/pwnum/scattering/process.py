@@ -176,10 +176,10 @@ class Process:
     def kinematics(
         self, s: Any, theta: Any, spin_vectors: Any = None, *, seed: Any = 0
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Momenta p and polarisations e, each of shape (..., 4, d), in the frame that `project` uses.
+        """Momenta p and polarisations e, each of shape (..., 4, d), in the frame of `project`.
 
         p1 is along +e1 and -p3 along cos(theta) e1 + sin(theta) e2. `spin_vectors`, of shape
-        (..., 4, d - 1), lists each particle's state along e1, e2... before it is boosted and rotated;
+        (..., 4, d - 1), lists each particle's state along e1, e2... before its boost and rotation;
         the outgoing ones are conjugated here. Without it the states are random, drawn from `seed`.
 
         >>> p, e = Process(4, "photon").kinematics(4.0, 0.0)
@@ -211,7 +211,8 @@ class Process:
         particles. Vertices are given as in `WaveMatrix`; particles need integer spin and one row.
 
         >>> process = Process(4, "scalar")
-        >>> float(process.polarised_wave(2, 0, 0, *process.kinematics(1.0, np.pi / 2)).real.round(12))
+        >>> p, e = process.kinematics(1.0, np.pi / 2)
+        >>> float(process.polarised_wave(2, 0, 0, p, e).real.round(12))
         -0.5
         """
         from pwnum.scattering.resummation import at_polarisations
@@ -240,11 +241,12 @@ class Process:
     def phase_space(self, s: Any) -> Any:
         """(4 p p')^((d-3)/2) / sqrt(s), shaped like s, for the momenta p and p' of the two pairs.
 
-        >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 4 m^2 / s)
+        >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 16/s)
         0.6
         """
         s = frames.read_s(self.particles, s)
-        momenta = frames.momentum(*self.particles[:2], s) * frames.momentum(*self.particles[2:], s)
+        one, two, three, four = self.particles
+        momenta = frames.momentum(one, two, s) * frames.momentum(three, four, s)
         return (4 * momenta) ** ((self.d - 3) / 2) / np.sqrt(s)
 
     def project(
@@ -284,7 +286,7 @@ class Process:
     ) -> "Expansion":
         """`project` in d = 4, for any spins, with the phases of Jacob and Wick at azimuth 0.
 
-        `amplitude(s, theta, (h1, h2, h3, h4))` takes a number, an array and the helicities, of which
+        `amplitude(s, theta, (h1, h2, h3, h4))` takes a number, an array and helicities, of which
         h3 and h4 are outgoing, and returns the shape of theta. The wave is d^J_(h1-h2, h3-h4).
 
         >>> process = Process(4, [Particle("1/2"), "scalar"] * 2)
@@ -313,7 +315,7 @@ class Process:
         return resum(self, a, p, e)
 
     def resum_helicities(self, a: Mapping[Any, Any], theta: Any, helicities: Any) -> Any:
-        """The inverse of `project_helicities` for one set of helicities: shape (*s.shape, *theta.shape).
+        """Invert `project_helicities` for one set of helicities: shape (*s.shape, *theta.shape).
 
         >>> value = Process(4, "scalar").resum_helicities({0: [[1 / np.pi]]}, 0.3, (0, 0, 0, 0))
         >>> float(value.real.round(12))

@@ -102,7 +102,7 @@ class _Projection:
         return total
 
     def with_nodes(self, energies: list[float], count: int) -> tuple[list[NDArray[Any]], Any, Any]:
-        """The overlaps (s, spins) of each coupling; the amplitude's norm, and its relative noise."""
+        """The overlaps (s, spins) of each coupling; the amplitude's norm and relative noise."""
         require_memory(48 * len(energies) * len(self._states) * count, "the sampled amplitude")
         theta, weights = gauss_angles(self.process.d, count)
         values, misfits = map(
@@ -139,7 +139,7 @@ class _Projection:
         ]
 
     def look_for_poles(self, s: float) -> None:
-        """In high d the measure hides a pole from the quadrature, but the waves do not sum to it."""
+        """In high d the measure hides a pole from the quadrature, yet the waves miss it."""
         with np.errstate(all="ignore"):
             sizes = self.sampler.size(s, np.array([1.0, 2.0, *_NEAR_POLE, *(np.pi - _NEAR_POLE)]))
         for name, (near, nearer) in (("0", sizes[2:4]), ("pi", sizes[4:6])):

@@ -38,14 +38,15 @@ def _series(process: "Process", a: Mapping[Any, Any]) -> tuple[list[Series], tup
         outgoing, incoming = exchanges[pi].outgoing, exchanges[pi].incoming
         if matrix.shape != (*batch, len(outgoing), len(incoming)):
             raise ValueError(
-                f"a[{show(pi)}] has shape {matrix.shape}, not {(*batch, len(outgoing), len(incoming))}"
+                f"a[{show(pi)}] has shape {matrix.shape}, "
+                f"not {(*batch, len(outgoing), len(incoming))}"
             )
         if matrix[
             ..., np.array([[o.parity != i.parity for i in incoming] for o in outgoing])
         ].any():
             raise ValueError(f"a[{show(pi)}] joins vertices of opposite parity")
 
-    def coefficient(coupling: Coupling, pi: Label) -> NDArray[Any]:
+    def coefficient(coupling: Coupling, pi: Label) -> Any:
         row = exchanges[pi].outgoing.index(coupling.outgoing)
         column = exchanges[pi].incoming.index(coupling.incoming)
         return matrices[pi][..., row, column].ravel() * weight(

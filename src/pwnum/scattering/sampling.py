@@ -15,7 +15,7 @@ from pwnum.scattering import frames, structures
 from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.structures import Structure
 
-_NUMBERS_PER_CALL = 1 << 20
+_NUMBERS_PER_CALL = 1 << 18
 
 
 class Samples(NamedTuple):
@@ -53,12 +53,12 @@ class _Design(NamedTuple):
     structures: list[Structure]
     spin_vectors: NDArray[np.complex128]
     values: NDArray[np.complex128]  # (samples, structures)
-    inverse: NDArray[np.complex128]
+    inverse: NDArray[Any]
 
 
 @functools.lru_cache(maxsize=8)
 def _design(d: int, particles: tuple[Particle, ...]) -> _Design:
-    """Two well-conditioned sets of polarisations. The second shows what the structures cannot fit."""
+    """Two well-conditioned sets of polarisations. The second shows any misfit."""
     ranks = [tensor_rank(d, particle) for particle in particles]
     basis = structures.all_structures(d, particles)
     count = len(basis)
@@ -137,7 +137,7 @@ def helicities(structure: Structure) -> tuple[Row, ...]:
 
 
 class HelicitySampler:
-    """For `amplitude(s, theta, helicities)` in d = 4, where each structure is one set of helicities."""
+    """For `amplitude(s, theta, helicities)` in d = 4, where a structure is a set of helicities."""
 
     def __init__(self, particles: tuple[Particle, ...], amplitude: Callable[..., Any]) -> None:
         self._amplitude = amplitude

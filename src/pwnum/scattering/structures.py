@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pwnum._rationals import to_fraction
 from pwnum.irreps.branching import dimension, mirror, restrict
-from pwnum.irreps.labels import Label, first_row, pad, strip
+from pwnum.irreps.labels import Label, first_row, magnitude, pad, strip
 from pwnum.scattering import gram, spherical
 from pwnum.scattering.channels import Channel, channels
 from pwnum.scattering.particles import Particle, tensor_rank
@@ -41,7 +41,7 @@ def all_structures(d: int, particles: Sequence[Particle]) -> list[Structure]:
 def _longitudinal_weights(rank: int, n: int) -> list[float]:
     """A null w = (a, v) has w^rank = sum_l weight_l a^(rank - l) (the traceless part of v^l).
 
-    Contracting two of them gives (1 + c)^rank = sum_l weight_l^2 (monic Gegenbauer polynomial)_l(c).
+    Contracting two gives (1 + c)^rank = sum_l weight_l^2 (monic Gegenbauer polynomial)_l(c).
     """
     remainder = [Fraction(math.comb(rank, k)) for k in range(rank + 1)]
     for l in range(rank, 1, -1):
@@ -54,7 +54,7 @@ def _longitudinal_weights(rank: int, n: int) -> list[float]:
 
 def _two_rows(label: Label) -> gram.Rows:
     first, second = pad(label, 2)
-    return int(first), int(abs(second))
+    return int(first), int(magnitude(second))
 
 
 class _Term(NamedTuple):
@@ -147,7 +147,7 @@ def _from_components(d: int, structures: Sequence[Structure], w: NDArray[Any]) -
 def evaluate(
     d: int, particles: Sequence[Particle], structures: Sequence[Structure], w: NDArray[Any]
 ) -> NDArray[np.complex128]:
-    """The values (structures, points) on spin vectors (points, 4, d - 1), the last two conjugated."""
+    """The values (structures, points) on spin vectors (points, 4, d - 1), outgoing conjugated."""
     values = np.empty((len(structures), len(w)), np.complex128)
     transverse = _from_dot_products if d > 5 else _from_components
     size = _POINTS_AT_ONCE

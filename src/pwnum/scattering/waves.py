@@ -131,7 +131,7 @@ class Waves(Mapping[Label, WaveMatrix]):
         return len(self._places)
 
     def __repr__(self) -> str:
-        return f"<Waves of {len(self)} exchanges in d = {self.d}, at angles of shape {self.theta.shape}>"
+        return f"<Waves of {len(self)} exchanges in d = {self.d}, at {self.theta.size} angles>"
 
 
 class BlockSequence(Sequence[WaveBlock]):
@@ -153,7 +153,9 @@ class BlockSequence(Sequence[WaveBlock]):
             self.theta, self._is_complex = angles.given, angles.dtype.kind == "c"
         else:
             self.theta, self._is_complex = np.array(given, dtype=object), False
-        self._options = options | {"cos_theta" if self.by_cosine else "theta": self.theta}
+        self._options: dict[str, Any] = options | {
+            "cos_theta" if self.by_cosine else "theta": self.theta
+        }
         chosen = ((coupling, coupling.among(twice_spins)) for coupling in couplings)
         self._jobs = [
             (coupling, inputs.spin_array(twice)) for coupling, twice in chosen if twice.size
@@ -213,7 +215,7 @@ class BlockSequence(Sequence[WaveBlock]):
         return values
 
     def computed(self) -> tuple[WaveBlock, ...]:
-        """All blocks. In float64 they share one allocation, which the system maps in large pages."""
+        """All blocks. In float64 they share one allocation, which gets large memory pages."""
         sizes = self.sizes()
         require_memory(sum(sizes))
         if self.digits:

@@ -68,10 +68,7 @@ def wave_shape(d: int, rho: Label, sigma: Label, *, imaginary: bool) -> Shape:
     """The powers of the sines and the Jacobi parameters of a family."""
     steps = distance(rho, sigma)
     a = steps + imaginary
-    if d % 2 == 0:
-        b = distance(rho, mirror(sigma, d - 2))
-    else:
-        b = steps + (imaginary != is_spinor(rho))
+    b = distance(rho, mirror(sigma, d - 2)) if d % 2 == 0 else steps + (imaginary != is_spinor(rho))
     lowest = max(first_row(rho), first_row(sigma))
     binomials = tuple((int(lowest + top), k) for top, k in spin_binomials(d, rho, sigma))
     centre, split = lowest + Fraction(d - 4, 2), Fraction(a - b, 2)
