@@ -68,6 +68,21 @@ def test_every_two_row_component_with_rows_up_to_four(d, monkeypatch):
                     assert error.max() < promised_error(spin), (careful, spin)
 
 
+@pytest.mark.parametrize("d", [6, 8, 10])
+def test_mirror_images_on_dense_angles(d, monkeypatch):
+    """Unequal powers of the two sines cancel more than equal ones, at the same degree."""
+    middle, theta = (1,) * (d // 2 - 3), np.random.default_rng(d).uniform(0, np.pi, 3000)
+    for last in (1, 0.5):
+        rho = (3 + last, *[last] * len(middle), last)
+        labels = d, rho, (*rho[:-1], -last), rho[1:]
+        values = Family(*labels).evaluate([30 + last], theta)[0]
+        with monkeypatch.context() as patch:
+            patch.setattr(plan, "choose_method", lambda *_: (False, 0))
+            truth = Family(*labels).evaluate([30 + last], windows(31, theta))[0]
+        error = abs(values - truth[..., 2]) / abs(truth).max(axis=-1)
+        assert error.max() < promised_error(30) / 2
+
+
 @pytest.mark.parametrize("d", [8, 10, 14])
 def test_gravitons_stay_on_the_fast_kernel(d, monkeypatch):
     monkeypatch.setattr(tabulate, "_carefully", lambda *_: pytest.fail("left the fast kernel"))

@@ -46,6 +46,24 @@ def test_three_dimensions_are_phases():
         )
 
 
+@pytest.mark.parametrize("order", [0, 2])
+def test_phases_on_both_sides_of_the_cuts(order):
+    family, spins = Family(3, (), ()), [0, 0.5, -1.5, 40]
+    z = [complex(x, y) for x in (-3, 0.3, 3) for y in (-1, -0.0, 0.0, 1)]
+    options = {"cos_theta": z, "derivative": order, "wrt": "theta"}
+    truth = family.evaluate(spins, digits=17, **options).astype(complex)
+    np.testing.assert_allclose(family.evaluate(spins, **options), truth, rtol=1e-13)
+
+
+@pytest.mark.parametrize("size", [1e-8, 1, 10, 1023, 1e6])
+def test_the_kernels_own_sine_and_cosine(size):
+    theta = np.random.default_rng(0).uniform(-size, size, 5000)
+    theta = np.r_[theta, np.arange(-600, 600) * np.pi / 2]
+    sine = matrix_element(4, 0.5, 0.5, -0.5, (), 2 * theta)
+    cosine = matrix_element(4, 1, 0, 0, (), theta)
+    np.testing.assert_array_max_ulp([sine, cosine], [np.sin(theta), np.cos(theta)], maxulp=1)
+
+
 @pytest.mark.parametrize(
     "theta",
     [

@@ -146,6 +146,8 @@ def test_grids_as_people_save_them(tmp_path, data):
         ("0,5\n1,5\n", "line 1.*decimal point"),
         ("0.1 0.2\n", "one column"),
         ("0.1x\n0.2\n", "line 1"),
+        ("theta\nabout 0.1\n0.2\n", "line 2"),
+        ("0.1\n#DIV/0!\n", "spreadsheet"),
         ("Pi/2\n0.2\n", "line 1"),
         ("0.1\ntotal\n0.2\n", "line 2"),
         ("0.1\nnan\n", "line 2"),

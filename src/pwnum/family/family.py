@@ -100,7 +100,9 @@ class Family:
         ]
 
     def _plan(self, spins: Any, order: int = 0, in_cosine: bool = False) -> Plan:
-        twice = inputs.read_spins(spins)
+        return self._plan_for(inputs.read_spins(spins), order, in_cosine)
+
+    def _plan_for(self, twice: NDArray[np.int64], order: int, in_cosine: bool) -> Plan:
         key = (twice.tobytes(), order, in_cosine)
         plan = self._plans.get(key)
         if plan is None:
@@ -197,14 +199,20 @@ class Family:
             raise ValueError("executor= needs digits=; float64 tables take threads=")
 
         angles = inputs.read_angles(theta, cos_theta)
-        plan = self._plan(spins, order, in_cosine)
+        twice_spins = inputs.read_spins(spins)
+        plan = self._plan_for(twice_spins, order, in_cosine)
         shape, dtype = plan.shape + angles.given.shape, self._dtype(angles.dtype)
         if out is None:
             require_memory(math.prod(shape) * dtype.itemsize)
             out = np.empty(shape, dtype)
         else:
             inputs.check_out(out, shape, dtype, angles.given, spins)
-        _float64().tabulate(plan, angles, out, threads)
+        if self.d == 3 and angles.dtype == COMPLEX and not in_cosine:
+            from pwnum.family import phases
+
+            phases.tabulate(twice_spins / 2, order, angles, out)
+        else:
+            _float64().tabulate(plan, angles, out, threads)
         return out
 
     def synthesize(

@@ -29,7 +29,7 @@ def choose_method(form: Form, d: int) -> tuple[bool, int]:
     if degree <= 0:
         return True, 0
     if shape.lowest <= _LONGEST_FAST_ROW:
-        if d <= {1: 100, 2: 26, 3: 14, 4: 10 if shape.a == shape.b else 0}[degree]:
+        if degree == 1 or (shape.a == shape.b and d <= {2: 26, 3: 14, 4: 10}[degree]):
             return True, 0
         if degree == 2 or d <= 14:
             return True, 1

@@ -20,6 +20,7 @@ _NUMBER = re.compile(
 _LOOKS_LIKE_VALUE = re.compile(
     r"[\W_]*(\d|(np\.|math\.)?(pi|π|nan|inf|infinity|n/?a|null)\b)", re.IGNORECASE
 )
+_SPREADSHEET_ERROR = re.compile(r"""[\s"']*#(N/A|NAME\?|[A-Z/0]+!)[\s"',;]*$""")
 _PADDING = " \t\"',;{}[]\u00a0\u200b\ufeff\x1a"
 
 
@@ -48,6 +49,8 @@ def _read_text(path: Path, by_cosine: bool) -> list[str]:
     values: list[str] = []
     for number, raw in enumerate(text.splitlines(), 1):
         where = f"{path}, line {number}"
+        if _SPREADSHEET_ERROR.match(raw):
+            raise ValueError(f"{where}: {raw.strip()!r} is a spreadsheet's error, not a number")
         line = _COMMENT.sub("", raw).replace("\u2212", "-")
         if re.match(r"\s*,\d+\s*$", line):
             raise ValueError(f"{where}: {line.strip()!r} may have a decimal comma; write a point")
@@ -55,7 +58,7 @@ def _read_text(path: Path, by_cosine: bool) -> list[str]:
         if match := _NUMBER.fullmatch(line):
             exponent = match["exponent"] or match["bare"]
             values.append(match["mantissa"] + (f"e{exponent}" if exponent else ""))
-        elif line and (values or _LOOKS_LIKE_VALUE.match(line)):
+        elif line and (values or _LOOKS_LIKE_VALUE.match(line) or re.search(r"\d\.\d+\W*$", line)):
             raise ValueError(
                 f"{where}: {line[:60]!r} is not one number; the file needs one column, with a "
                 "decimal point, and # before any comment"

@@ -10,12 +10,23 @@ from typing import Any
 import llvmlite.binding
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pwnum.kernels.jit import lowered
 
-WIDTH = 32 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 16
+
+def _has_wide_registers() -> bool:
+    # Kernels for a named CPU may be cached across machines, so they must not follow the host.
+    if config.CPU_NAME is not None or config.CPU_FEATURES is not None:
+        return False
+    try:
+        return bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return False
+
+
+WIDTH = 32 if _has_wide_registers() else 16
 #: A batch spans four registers of this many numbers.
 REGISTER = WIDTH // 4
 CACHE_LINE = 64

@@ -1,0 +1,47 @@
+"""Run every snippet of the README and the docs, and every notebook."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import nbclient
+import nbformat
+
+ROOT = Path(__file__).resolve().parent.parent
+#: These build a virtual environment or take minutes. `.ci/run` has a step for each.
+RUN_ELSEWHERE = ("python3 -m venv", "python benchmarks/")
+
+
+def run_page(page):
+    """The Python blocks of a page share one interpreter, and its shell blocks one folder."""
+    text = page.read_text()
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        if not (page.parent / target).exists():
+            raise FileNotFoundError(f"{page.name} links to {target}")
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    python = "\n".join(code for language, code in blocks if language == "python")
+    shell = "\n".join(
+        code for language, code in blocks if language == "sh" and not code.startswith(RUN_ELSEWHERE)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for command in (
+            [sys.executable, "-W", "error::UserWarning", "-c", python],
+            ["bash", "-ec", shell],
+        ):
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+
+def run_notebook(path):
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": path.parent}}).execute()
+
+
+if __name__ == "__main__":
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+        run_page(page)
+        print("ran", page.relative_to(ROOT), flush=True)
+    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
+        run_notebook(path)
+        print("ran", path.relative_to(ROOT), flush=True)
