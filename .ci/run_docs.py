@@ -17,7 +17,8 @@ RUN_ELSEWHERE = ("python3 -m venv", "python benchmarks/")
 def run_page(page):
     """The Python blocks of a page share one interpreter, and its shell blocks one folder."""
     text = page.read_text()
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+    prose = re.sub(r"```.*?```|`[^`]*`|^    [^\n]*", "", text, flags=re.MULTILINE | re.DOTALL)
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", prose):
         if not (page.parent / target).exists():
             raise FileNotFoundError(f"{page.name} links to {target}")
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)

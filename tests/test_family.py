@@ -17,7 +17,7 @@ THETA = np.linspace(0.1, 3.0, 12)
 #: One family for each path: fast, lifted, unequal sines, complex, double-double, phases.
 FAMILIES = [
     (10, 4, 2, (1,)),
-    (26, 4, 4, ()),
+    (14, 4, 4, ()),
     (4, 1.5, -0.5, ()),
     (5, 2, 1, (1,)),
     (10, 6, 5, (4,)),
@@ -307,13 +307,20 @@ def test_fused_sums_match_the_table(family, theta):
 
 
 @pytest.mark.parametrize(
-    "labels", [(4, 0, 0), (4, 2, 2), (4, 2, -1), (10, 2, 0), (4, 0.5, -1.5), (26, 0, 0)]
+    "labels", [(4, 0, 0), (4, 2, 2), (4, 2, -1), (10, 2, 0), (4, 0.5, -1.5), (26, 0, 0), (14, 4, 4)]
 )
 def test_fused_sums_keep_the_accuracy_of_each_wave(labels):
     family, near = Family(*labels), np.geomspace(1e-6, 0.5, 20)
-    theta = np.r_[near, np.pi - near, np.pi / 2 + near, np.pi / 2 - near, np.linspace(0.6, 2.6, 20)]
+    theta = np.r_[
+        near,
+        np.pi - near,
+        np.pi / 2 + near,
+        np.pi / 2 - near,
+        np.linspace(0.14, 0.3, 64),
+        np.linspace(0.6, 2.6, 20),
+    ]
     spins = family.spins(1001)
-    for index in (-1, -2, 500):
+    for index in (-1, -2, 500, 60):
         single = np.zeros(len(spins))
         single[index] = 1
         nearby = abs(family.evaluate([spins[index]], windows(spins[index], theta))[0]).max(axis=-1)

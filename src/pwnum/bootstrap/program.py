@@ -1,9 +1,6 @@
 """The class `Program`."""
 
 import os
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +12,6 @@ from pwnum.bootstrap.arrays import Arrays
 from pwnum.bootstrap.blocks import Block, read_block
 from pwnum.bootstrap.scaling import Scaled, equilibrate
 from pwnum.bootstrap.solution import Solution
-from pwnum.exact.balls import bits_for
 from pwnum.exact.polynomial import Polynomial
 from pwnum.irreps.labels import parse_count
 
@@ -100,6 +96,7 @@ class Program:
     ) -> None:
         """Write `pmp.json` for SDPB 2.7 and later, with the prefactor exp(-x).
 
+        >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
         >>> program.add_block([Polynomial([2, "1/3"]), -1])
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -118,6 +115,7 @@ class Program:
     ) -> None:
         """Write SDPB's older XML, which is all that version 1 reads.
 
+        >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
         >>> program.add_block([2, -1])
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -132,6 +130,7 @@ class Program:
 
         It raises unless SDPB found a functional, and if the result fits another program.
 
+        >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
         >>> program.add_block([2, -1])
         >>> text = 'terminateReason = "found dual feasible solution"; dualObjective = 2; y = {2};'
@@ -172,7 +171,7 @@ class Program:
         mpf('2.0')
         """
         if solver == "sdpb":
-            return self._solve_with_sdpb(parse_count(digits, "digits", 1), options)
+            return sdpb.solve(self._scaled(), parse_count(digits, "digits", 1), options)
         if solver != "scipy":
             raise ValueError(f'solver must be "scipy" or "sdpb", not {solver!r}')
         from scipy.optimize import linprog
@@ -186,30 +185,3 @@ class Program:
         if result.status != 0:
             raise RuntimeError(f"SciPy found no optimum: {result.message}")
         return arrays.solution(result.x, result.message)
-
-    def _solve_with_sdpb(self, digits: int, options: Sequence[str]) -> Solution:
-        executable = shutil.which("sdpb")
-        if executable is None:
-            raise FileNotFoundError(
-                "sdpb is not on the PATH; Debian and Ubuntu have a package of that name"
-            )
-        with tempfile.TemporaryDirectory() as folder:
-            problem = Path(folder, "program.xml")
-            self.write_xml(problem, digits=digits)
-            command = [
-                executable,
-                "-s",
-                str(problem),
-                "--noFinalCheckpoint",
-                "--precision",
-                str(bits_for(digits)),
-            ]
-            if not any(option.startswith("--maxThreads") for option in options):
-                command += ["--maxThreads", "1"]  # its default of four crawls on a busy machine
-            run = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
-            if run.returncode or not problem.with_suffix(".out").exists():
-                raise RuntimeError(
-                    f"sdpb failed with status {run.returncode}: "
-                    f"{(run.stderr or run.stdout).strip()[-300:]}"
-                )
-            return self.read_sdpb(problem.with_suffix(".out"))

@@ -1,9 +1,12 @@
-"""SDPB's two input formats and its output."""
+"""SDPB's two input formats, its output, and running it."""
 
 import json
 import math
 import re
-from collections.abc import Iterable
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TextIO
@@ -159,3 +162,27 @@ def read_result(path: Path, program: Scaled) -> Solution:
     ):
         raise ValueError(f"{path} is the result of another program, or of one scaled otherwise")
     return solution
+
+
+def solve(program: Scaled, digits: int, options: Sequence[str]) -> Solution:
+    """Run SDPB 1 from the PATH. `options` replace the defaults of the same name."""
+    executable = shutil.which("sdpb")
+    if executable is None:
+        raise FileNotFoundError("sdpb is not on the PATH; Debian has a package of that name")
+    defaults = {
+        "--precision": bits_for(digits),
+        "--maxThreads": 1,  # its own default of four crawls on a busy machine
+        "--choleskyStabilizeThreshold": f"1e-{digits}",  # at its own 1e-40, large programs stall
+    }
+    given = {option.partition("=")[0] for option in options}
+    flags = [f"{name}={value}" for name, value in defaults.items() if name not in given]
+    with tempfile.TemporaryDirectory() as folder:
+        problem = Path(folder, "program.xml")
+        with problem.open("w") as file:
+            write_xml(file, program, digits)
+        command = [executable, "-s", str(problem), "--noFinalCheckpoint", *flags, *options]
+        run = subprocess.run(command, capture_output=True, text=True, check=False)
+        if run.returncode or not problem.with_suffix(".out").exists():
+            message = (run.stderr or run.stdout).strip()[-300:]
+            raise RuntimeError(f"sdpb failed with status {run.returncode}: {message}")
+        return read_result(problem.with_suffix(".out"), program)

@@ -35,7 +35,7 @@ class _Fused:
     def __init__(self, one: Pass) -> None:
         self.one = one
         self.steps, scales, self.smallest_w = sums.step_table(
-            one.alpha, one.beta, int(one.degrees[-1])
+            one.alpha, one.beta, int(one.degrees[-1]), one.stack.degree == 0
         )
         unit = 1j if one.imaginary else 1.0 + 0j
         #: Shape (terms, spins).

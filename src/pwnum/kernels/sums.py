@@ -1,8 +1,8 @@
 """Fused float64 kernels for sums over spins and their adjoint, at real angles.
 
 They never store a wave: a batch of angles stays in registers through the whole recurrence. Away
-from the poles, terms on g take the three-term recurrence, at half the operations. Its error grows
-like J / sin(theta), so everything else takes the recurrence of (g, h).
+from the poles, a wave of a single term takes the three-term recurrence, at half the operations. Its
+error grows like J / sin(theta), so everything else takes the recurrence of (g, h).
 """
 
 from typing import Any
@@ -33,7 +33,9 @@ _SLOPE, _OFFSET, _EPS, _ON_G, _ON_H, _COLUMNS = range(6)
 _SMALLEST_W, _LARGEST_INDEX = 0.02, 12
 
 
-def step_table(alpha: float, beta: float, top: int) -> tuple[NDArray[Any], NDArray[Any], float]:
+def step_table(
+    alpha: float, beta: float, top: int, is_single_term: bool
+) -> tuple[NDArray[Any], NDArray[Any], float]:
     """(steps, scales, smallest_w) for the degrees 0 to `top`.
 
     The kernels work with p_m = g_m / scales[m], which obeys p_(m+1) = (slope t + offset) p_m -
@@ -49,7 +51,9 @@ def step_table(alpha: float, beta: float, top: int) -> tuple[NDArray[Any], NDArr
     scales[2::2], scales[3::2] = np.cumprod(memory[1::2]), np.cumprod(memory[2::2])
     ratios = scales[:-1] / scales[1:]
     steps = np.column_stack([slope * ratios, offset * ratios, eps, k * ratios, k * r * ratios])
-    return steps, scales[:-1], _SMALLEST_W if max(alpha, beta) <= _LARGEST_INDEX else np.inf
+    # Terms that cancel need the same rounding errors in g and h, so they cannot mix recurrences.
+    is_allowed = is_single_term and max(alpha, beta) <= _LARGEST_INDEX
+    return steps, scales[:-1], _SMALLEST_W if is_allowed else np.inf
 
 
 @helper
@@ -98,7 +102,7 @@ def synthesize(
                 t, w = load(grid, at + T * stride), load(grid, at + W * stride)
                 real = imaginary = h = zeros(grid)
                 g = h + 1.0
-                if not group & 1 and _is_central(grid, at + W * stride, smallest_w):
+                if _is_central(grid, at + W * stride, smallest_w):
                     for m in range(top):
                         weight = item(weights, term * top + m)
                         real, imaginary = real + weight.real * g, imaginary + weight.imag * g
@@ -154,7 +158,7 @@ def adjoint(
                 imaginary = load(grid, at + _IMAGINARY * stride) * basis
                 h = zeros(work)
                 g = h + 1.0
-                if not group & 1 and _is_central(grid, at + W * stride, smallest_w):
+                if _is_central(grid, at + W * stride, smallest_w):
                     for m in range(top):
                         add_products(work, sums + 2 * m * REGISTER, real, g)
                         add_products(work, sums + (2 * m + 1) * REGISTER, imaginary, g)
