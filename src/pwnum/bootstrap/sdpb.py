@@ -139,7 +139,8 @@ def read_result(path: Path, program: Scaled) -> Solution:
     fields, entries = _fields(path)
     status = fields["terminateReason"].strip().strip('"')
     if status not in _ACCEPTED:
-        raise RuntimeError(f"SDPB found no functional: {status}")
+        advice = "; more digits often help" if "maxIterations" in status else ""
+        raise RuntimeError(f"SDPB found no functional: {status}{advice}")
     if len(entries) != len(program.objective) - 1:
         raise ValueError(
             f"{path} has {len(entries) + 1} variables, but the program has {len(program.objective)}"
@@ -172,7 +173,6 @@ def solve(program: Scaled, digits: int, options: Sequence[str]) -> Solution:
     defaults = {
         "--precision": bits_for(digits),
         "--maxThreads": 1,  # its own default of four crawls on a busy machine
-        "--choleskyStabilizeThreshold": f"1e-{digits}",  # at its own 1e-40, large programs stall
     }
     given = {option.partition("=")[0] for option in options}
     flags = [f"{name}={value}" for name, value in defaults.items() if name not in given]
