@@ -31,7 +31,7 @@ class Tables:
 
     def setup(self, path):
         self.family = pwnum.Family(10, 6, 6) if path == "double-double" else pwnum.Family(10, 4, 4)
-        self.theta = measure.angles() + (0.1j if path == "complex" else 0)
+        self.theta = measure.angles() + (0.01j if path == "complex" else 0)
         self.family.evaluate([6], self.theta[:1])
 
     def time_evaluate(self, path):

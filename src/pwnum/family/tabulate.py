@@ -19,7 +19,7 @@ from pwnum.tables.form import Piece
 #: even if every angle turns out to need the careful kernel.
 _WORK_PER_CALL = 1 << 24
 #: Less work than this is done before a second thread has woken.
-_WORK_PER_THREAD = 1 << 19
+_WORK_PER_THREAD = 1 << 20
 #: Angles for one call, so that their grid stays in the second-level cache.
 ANGLES_PER_CALL = 4096
 #: A larger table is written past the caches.
