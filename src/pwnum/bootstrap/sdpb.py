@@ -62,11 +62,9 @@ def _tagged(tag: str, children: Iterable[str], child_tag: str = "") -> str:
     return f"<{tag}>{''.join(inner)}</{tag}>\n"
 
 
-def _eliminated(vector: Iterable[Polynomial], program: Scaled) -> list[Any]:
+def _eliminated(vector: Iterable[Polynomial], norms: Sequence[Ball], pivot: int) -> list[Any]:
     """A vector's terms on (1, y), where y is z without the pivot."""
     entries = [real_balls(entry) for entry in vector]
-    norms = [real_balls(entry)[0] for entry in program.normalization]
-    pivot = program.pivot
     constant = entries[pivot] * (1 / norms[pivot])
     return [
         constant,
@@ -74,14 +72,14 @@ def _eliminated(vector: Iterable[Polynomial], program: Scaled) -> list[Any]:
     ]
 
 
-def _xml_block(block: Block, program: Scaled, digits: int) -> str:
+def _xml_block(block: Block, norms: Sequence[Ball], pivot: int, digits: int) -> str:
     size, count = block.matrices.shape[-1], block.degree + 1
     vectors = (
         _tagged(
             "polynomialVector",
             (
                 _tagged("polynomial", _decimals(p, digits), "coeff")
-                for p in _eliminated(vector, program)
+                for p in _eliminated(vector, norms, pivot)
             ),
         )
         for row in block.matrices.transpose(1, 2, 0)
@@ -115,11 +113,12 @@ def _xml_block(block: Block, program: Scaled, digits: int) -> str:
 def write_xml(file: TextIO, program: Scaled, digits: int) -> None:
     """The XML of SDPB 1, which has the normalisation already eliminated."""
     with working_precision(2 * bits_for(digits)):
+        norms, pivot = [real_balls(entry)[0] for entry in program.normalization], program.pivot
         objective = (
-            _decimals(entry, digits)[0] for entry in _eliminated(program.objective, program)
+            _decimals(entry, digits)[0] for entry in _eliminated(program.objective, norms, pivot)
         )
         file.write(f"<sdp>\n{_tagged('objective', objective, 'elt')}<polynomialVectorMatrices>\n")
-        file.writelines(_xml_block(block, program, digits) for block in program.blocks)
+        file.writelines(_xml_block(block, norms, pivot, digits) for block in program.blocks)
         file.write("</polynomialVectorMatrices>\n</sdp>\n")
 
 

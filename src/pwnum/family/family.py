@@ -139,9 +139,7 @@ class Family:
         >>> Family(10, (3, 1), 2, rows=(1,)).spins(6)
         array([3, 4, 5, 6])
         """
-        top = labels.parse_spin(j_max, "j_max")
-        if top < 0:
-            raise ValueError(f"j_max = {top} breaks j_max >= 0")
+        top = labels.parse_j_max(j_max)
         lowest = -math.floor(top) if self.d == 3 else self.lowest_spin
         return inputs.spin_array(np.arange(int(2 * lowest), int(2 * top) + 1, 2))
 
@@ -180,8 +178,7 @@ class Family:
         >>> Family(4, 0, 0).evaluate([2], cos_theta=0.5, derivative=1)
         array([[1.5]])
         """
-        if threads is not None:
-            threads = parse_count(threads, "threads", 1)
+        threads = inputs.read_threads(threads)
         if wrt not in (None, "theta", "cos_theta"):
             raise ValueError(f'wrt must be "theta" or "cos_theta", not {wrt!r}')
         order = parse_count(derivative, "derivative")
@@ -234,7 +231,7 @@ class Family:
         """
         from pwnum.family import sums
 
-        threads = None if threads is None else parse_count(threads, "threads", 1)
+        threads = inputs.read_threads(threads)
         angles, plan = inputs.read_angles(theta, cos_theta), self._plan(spins)
         weights = inputs.numeric(coefficients, "coefficients")
         if weights.shape not in (plan.shape[:1], plan.shape):
@@ -268,7 +265,7 @@ class Family:
         """
         from pwnum.family import sums
 
-        threads = None if threads is None else parse_count(threads, "threads", 1)
+        threads = inputs.read_threads(threads)
         angles, plan = inputs.read_angles(theta, cos_theta), self._plan(spins)
         data, shape = inputs.numeric(values, "values"), (plan.shape[1], *angles.given.shape)
         if data.shape != shape:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pwnum.irreps.labels import MAX_SPIN, parse_spin
+from pwnum.irreps.labels import MAX_SPIN, parse_count, parse_spin
 
 FLOAT, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 
@@ -74,6 +74,11 @@ def read_spins(spins: Any) -> NDArray[np.int64]:
         if np.all((twice == np.rint(twice)) & (np.abs(twice) <= 2 * MAX_SPIN)):
             return np.asarray(twice, np.int64)
     return np.array([int(2 * parse_spin(spin)) for spin in spins], np.int64)
+
+
+def read_threads(threads: Any) -> int | None:
+    """The most threads to use; None for the default."""
+    return None if threads is None else parse_count(threads, "threads", 1)
 
 
 def spin_array(twice: NDArray[np.int64]) -> NDArray[Any]:

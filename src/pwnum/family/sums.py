@@ -14,11 +14,11 @@ from pwnum.family.tabulate import (
     block,
     check_roots,
     chunks,
+    make_grid,
     thread_count,
     warn_of_overflow,
 )
 from pwnum.kernels import sums
-from pwnum.kernels.geometry import fill_grid, new_grid
 from pwnum.kernels.lanes import REGISTER, WIDTH
 from pwnum.kernels.threads import run
 
@@ -44,17 +44,6 @@ class _Fused:
         self.places = np.ascontiguousarray(one.targets[:, one.stack.owners].T)
         self.is_dense = bool(np.array_equal(one.degrees, np.arange(len(self.steps))))
         self.cost = len(self.steps) * len(self.factors)
-
-    def grid(self, angles: NDArray[Any], by_cosine: bool) -> tuple[Any, int, NDArray[np.int64]]:
-        """The grid, its stride, and the angles that it leaves out."""
-        one, unsafe = self.one, np.empty(angles.size, np.int64)
-        grid, stride = new_grid(one.stack.basis_count, angles.size, np.float64)
-        limit, layout = one.largest_cosine, one.stack.layout
-        return (
-            grid,
-            stride,
-            unsafe[: fill_grid(angles, by_cosine, limit, layout, grid, stride, unsafe)],
-        )
 
     def weights(self, coefficients: NDArray[Any]) -> NDArray[np.complex128]:
         """The weight (terms, degrees) of each Jacobi polynomial."""
@@ -118,7 +107,7 @@ def synthesize(
     def fill(chunk: slice) -> None:
         count, left_out = chunk.stop - chunk.start, []
         for part, part_weights in zip(fused, weights, strict=True):
-            grid, stride, unsafe = part.grid(angles[chunk], by_cosine)
+            grid, stride, unsafe = make_grid(part.one, angles[chunk], by_cosine)
             sums.synthesize(
                 grid, stride, part.one.stack.layout, part.steps, part.smallest_w, part_weights,
                 part.one.columns, out, chunk.start, count,
@@ -146,7 +135,7 @@ def adjoint(
 
     def over(chunk: slice) -> NDArray[np.complex128]:
         result = np.zeros(plan.shape, np.complex128)
-        grids = [part.grid(angles[chunk], by_cosine) for part in fused]
+        grids = [make_grid(part.one, angles[chunk], by_cosine) for part in fused]
         left_out = _union([unsafe for *_, unsafe in grids], chunk.stop - chunk.start)
         for part, (grid, stride, _) in zip(fused, grids, strict=True):
             data = np.asarray(values[:, chunk].take(part.one.columns, axis=0), np.complex128, "C")

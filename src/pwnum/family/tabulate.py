@@ -80,9 +80,7 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
     def fill(chunk: slice) -> bool:
         if is_direct:
             view = np.asarray(out).reshape(*plan.shape, -1)
-            return (
-                sum(_run(one, flat[chunk], by_cosine, view, chunk.start) for one in plan.passes) > 0
-            )
+            return _run_all(plan, flat[chunk], by_cosine, [view], chunk.start)
         values, overflowed = block(plan, flat[chunk], by_cosine)
         if out.ndim == 3:
             out[:, :, chunk] = values
@@ -99,9 +97,7 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
 def block(plan: Plan, angles: NDArray[Any], by_cosine: bool) -> tuple[NDArray[Any], bool]:
     """A fresh table for a few angles, and whether any value overflowed."""
     parts = np.zeros((1 + plan.has_imaginary_part, *plan.shape, angles.size), angles.dtype)
-    overflowed = (
-        sum(_run(one, angles, by_cosine, parts[int(one.imaginary)], 0) for one in plan.passes) > 0
-    )
+    overflowed = _run_all(plan, angles, by_cosine, list(parts), 0)
     if not plan.has_imaginary_part:
         return parts[0], overflowed
     values = np.empty(parts.shape[1:], np.complex128)
@@ -119,21 +115,37 @@ def block(plan: Plan, angles: NDArray[Any], by_cosine: bool) -> tuple[NDArray[An
     return values, bool(np.isinf(values).any())
 
 
+def make_grid(
+    one: Pass, angles: NDArray[Any], by_cosine: bool
+) -> tuple[Any, int, NDArray[np.int64]]:
+    """The grid of the float64 kernels, its stride, and the angles that it leaves out."""
+    grid, stride = new_grid(one.stack.basis_count, angles.size, angles.dtype)
+    limit, unsafe = one.cosine_limit(angles.dtype.kind == "c"), np.empty(angles.size, np.int64)
+    count = fill_grid(angles, by_cosine, limit, one.stack.layout, grid, stride, unsafe)
+    return grid, stride, unsafe[:count]
+
+
+def _run_all(
+    plan: Plan, angles: NDArray[Any], by_cosine: bool, parts: list[NDArray[Any]], first: int
+) -> bool:
+    """Write each pass into the real or the imaginary table. True if a value overflowed."""
+    overflowed = False
+    for one in plan.passes:
+        overflowed |= _run(one, angles, by_cosine, parts[one.imaginary], first)
+    return overflowed
+
+
 def _run(one: Pass, angles: NDArray[Any], by_cosine: bool, out: NDArray[Any], first: int) -> bool:
     """Write one pass into out[:, :, first:], a contiguous table. True if a value overflowed."""
-    limit = one.cosine_limit(angles.dtype.kind == "c")
-    if limit:
-        unsafe = np.empty(angles.size, np.int64)
-        grid, stride = new_grid(one.stack.basis_count, angles.size, angles.dtype)
-        count = fill_grid(angles, by_cosine, limit, one.stack.layout, grid, stride, unsafe)
+    if one.largest_cosine:
+        grid, stride, unsafe = make_grid(one, angles, by_cosine)
         table.write_table(
             grid, stride, angles.size, one.alpha, one.beta, one.stack.layout, one.degrees,
             one.coefficients, one.targets, out, out.shape[2], first,
             out.nbytes > _STREAMED_BYTES, np.empty(3 * table.TILE),
         )  # fmt: skip
-        if count == 0:
+        if not unsafe.size:
             return False
-        unsafe = unsafe[:count]
     else:
         unsafe = np.arange(angles.size)
     overflowed = False

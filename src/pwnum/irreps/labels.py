@@ -89,6 +89,14 @@ def parse_spin(value: Any, name: str = "J") -> Row:
     return spin
 
 
+def parse_j_max(value: Any) -> Row:
+    """Read the largest spin of a range."""
+    top = parse_spin(value, "j_max")
+    if top < 0:
+        raise ValueError(f"j_max = {top} breaks j_max >= 0")
+    return top
+
+
 def strip(rows: Iterable[Row]) -> Label:
     """Drop trailing zeros."""
     label = tuple(rows)

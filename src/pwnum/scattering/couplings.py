@@ -24,7 +24,7 @@ from pwnum.irreps.labels import (
     strip,
 )
 from pwnum.scattering.particles import Particle
-from pwnum.scattering.vertices import Vertex, in_order, irrep_signs, pair_vertices
+from pwnum.scattering.vertices import Vertex, in_order, irrep_signs, pair_vertices, position
 
 Value = TypeVar("Value")
 
@@ -97,6 +97,14 @@ def couplings(
     return tuple(sorted(found, key=lambda coupling: coupling.rows))
 
 
+def at_spins(
+    all_couplings: Iterable[Coupling], twice_spins: NDArray[np.int64]
+) -> list[tuple[Coupling, NDArray[np.int64]]]:
+    """The couplings that occur at some of the doubled spins, each with those spins."""
+    chosen = ((coupling, coupling.among(twice_spins)) for coupling in all_couplings)
+    return [(coupling, twice) for coupling, twice in chosen if twice.size]
+
+
 def towers(
     all_couplings: Iterable[Coupling], *, by_parity: bool
 ) -> Iterator[tuple[list[Coupling], Row, int]]:
@@ -138,6 +146,14 @@ def meeting(pairs: Iterable[tuple[Vertex, Vertex]], is_elastic: bool) -> Vertice
     vertices = Vertices(incoming if is_elastic else outgoing + incoming)
     vertices.outgoing, vertices.incoming = outgoing, incoming
     return vertices
+
+
+def find_pair(vertices: Vertices, outgoing: Any, incoming: Any) -> tuple[Vertex, Vertex]:
+    """The two vertices that a user's keys name; see `position`."""
+    return (
+        vertices.outgoing[position(vertices.outgoing, outgoing)],
+        vertices.incoming[position(vertices.incoming, incoming)],
+    )
 
 
 class ByExchange(Mapping[Label, Value]):

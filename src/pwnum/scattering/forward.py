@@ -23,8 +23,8 @@ from pwnum.irreps.labels import (
     show,
     strip,
 )
-from pwnum.scattering.couplings import Coupling, meeting
-from pwnum.scattering.vertices import Vertex, position
+from pwnum.scattering.couplings import Coupling, find_pair, meeting
+from pwnum.scattering.vertices import Vertex
 
 _J = Polynomial([0, 1], "J")
 
@@ -104,10 +104,7 @@ class ForwardBlock:
         >>> block.series(0, 1, 0)[(), (2,), ()].coefficients
         (sqrt(5)*(1/6*J^4 + 5/3*J^3 + 19/6*J^2 - 5*J),)
         """
-        pair = (
-            self.vertices.outgoing[position(self.vertices.outgoing, outgoing)],
-            self.vertices.incoming[position(self.vertices.incoming, incoming)],
-        )
+        pair = find_pair(self.vertices, outgoing, incoming)
         parts = self._couplings[pair].parts if pair in self._couplings else []
         square = self.factors[pair[0]] * self.factors[pair[1]]
         return {

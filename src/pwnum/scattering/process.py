@@ -12,9 +12,15 @@ from pwnum.family import inputs
 from pwnum.irreps import labels
 from pwnum.irreps.labels import Label, LabelLike, halve, show
 from pwnum.scattering import counting, frames
-from pwnum.scattering.couplings import Coupling, Vertices, couplings, exchange_table, towers
+from pwnum.scattering.couplings import (
+    Coupling,
+    Vertices,
+    couplings,
+    exchange_table,
+    find_pair,
+    towers,
+)
 from pwnum.scattering.particles import Particle, is_chiral, read_particles
-from pwnum.scattering.vertices import position
 from pwnum.scattering.waves import BlockSequence, Waves
 
 if TYPE_CHECKING:
@@ -93,10 +99,7 @@ class Process:
             raise TypeError("give exactly one of j_max and spins")
         odd = sum(labels.is_spinor(particle.spin) for particle in self.particles[:2]) % 2
         if spins is None:
-            top = labels.parse_spin(j_max, "j_max")
-            if top < 0:
-                raise ValueError(f"j_max = {top} breaks j_max >= 0")
-            return np.arange(odd, int(2 * top) + 1, 2)
+            return np.arange(odd, int(2 * labels.parse_j_max(j_max)) + 1, 2)
         twice = np.unique(inputs.read_spins(spins))
         for wrong in twice[(twice < 0) | (twice % 2 != odd)].tolist():
             rule = "J >= 0" if wrong < 0 else f"J {'half-integer' if odd else 'integer'}"
@@ -110,11 +113,7 @@ class Process:
         exchanges = self.exchanges(spins=[spin])
         if pi not in exchanges:
             raise ValueError(f"pi = {show(pi)} is not exchanged in this process")
-        vertices = exchanges[pi]
-        pair = (
-            vertices.outgoing[position(vertices.outgoing, outgoing)],
-            vertices.incoming[position(vertices.incoming, incoming)],
-        )
+        pair = find_pair(exchanges[pi], outgoing, incoming)
         for coupling in self._couplings:
             if (coupling.rows, coupling.outgoing, coupling.incoming) == (pi[1:], *pair):
                 return pi, coupling

@@ -14,7 +14,7 @@ from pwnum.family.quadrature import DOUBLINGS, ResolutionWarning, gauss_angles
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import MAX_SPIN, is_spinor, parse_count
 from pwnum.scattering import frames, symmetry
-from pwnum.scattering.couplings import Coupling, exchange_table
+from pwnum.scattering.couplings import Coupling, at_spins, exchange_table
 from pwnum.scattering.expansion import Expansion, SymmetryWarning
 from pwnum.scattering.normalisation import common_weight, structure_terms
 from pwnum.scattering.sampling import Sampler
@@ -39,8 +39,7 @@ class _Projection:
         self, process: "Process", sampler: Sampler, twice_spins: NDArray[np.int64]
     ) -> None:
         self.process, self.sampler = process, sampler
-        chosen = ((coupling, coupling.among(twice_spins)) for coupling in process._couplings)
-        self.jobs = [(coupling, twice) for coupling, twice in chosen if twice.size]
+        self.jobs = at_spins(process._couplings, twice_spins)
         self._index = {structure: i for i, structure in enumerate(sampler.structures)}
         self._states = np.array(
             [float(dimension(one.mu, process.d - 3)) for one in sampler.structures]
@@ -109,9 +108,9 @@ class _Projection:
             np.array, zip(*(self._sample(s, theta) for s in energies), strict=True)
         )
         norms = np.sqrt(abs(values) ** 2 @ weights @ self._states)
+        weighted = values * weights
         overlaps = [
-            self._overlaps(coupling, twice, theta, values * weights)
-            for coupling, twice in self.jobs
+            self._overlaps(coupling, twice, theta, weighted) for coupling, twice in self.jobs
         ]
         return overlaps, norms, np.maximum(misfits, _ROUNDING * (10 + math.sqrt(count)))
 

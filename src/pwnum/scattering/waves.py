@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pwnum._support import require_memory
 from pwnum.family import inputs
 from pwnum.irreps.labels import Label, halve, parse_count, strip
-from pwnum.scattering.couplings import ByExchange, Coupling, Vertices, meeting
+from pwnum.scattering.couplings import ByExchange, Coupling, Vertices, at_spins, find_pair, meeting
 from pwnum.scattering.particles import Particle
-from pwnum.scattering.vertices import Vertex, position
+from pwnum.scattering.vertices import Vertex
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ class WaveMatrix:
     def _entry(self, key: Any) -> tuple[WaveBlock, int]:
         if not isinstance(key, tuple) or len(key) != 2:
             raise KeyError(f"index a wave by two vertices, [out, in], not by {key!r}")
-        outgoing = self.vertices.outgoing[position(self.vertices.outgoing, key[0])]
-        incoming = self.vertices.incoming[position(self.vertices.incoming, key[1])]
+        outgoing, incoming = find_pair(self.vertices, *key)
         if (outgoing, incoming) not in self._entries:
             raise KeyError(f"parity forbids a wave between {outgoing} and {incoming}")
         return self._entries[outgoing, incoming]
@@ -156,9 +155,9 @@ class BlockSequence(Sequence[WaveBlock]):
         self._options: dict[str, Any] = options | {
             "cos_theta" if self.by_cosine else "theta": self.theta
         }
-        chosen = ((coupling, coupling.among(twice_spins)) for coupling in couplings)
         self._jobs = [
-            (coupling, inputs.spin_array(twice)) for coupling, twice in chosen if twice.size
+            (coupling, inputs.spin_array(twice))
+            for coupling, twice in at_spins(couplings, twice_spins)
         ]
 
     def __len__(self) -> int:
