@@ -102,6 +102,8 @@ class Stack:
             [*map(basis.index, powers[low:high]), END]
             for low, high in itertools.pairwise(self._bounds)
         ]
+        #: For each term: its component, its basis function, and whether it multiplies h.
+        self.terms = [(i // 2, k, i % 2) for i, group in enumerate(groups) for k in group[:-1]]
         self.layout = np.array([*header, *flat_basis, *itertools.chain(*groups)], np.int64)
 
     def norms(self, n: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:

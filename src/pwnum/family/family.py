@@ -239,8 +239,7 @@ class Family:
                 f"coefficients has shape {weights.shape}, not {plan.shape[:1]} or {plan.shape}"
             )
         require_memory(plan.shape[1] * angles.given.size * COMPLEX.itemsize)
-        columns = np.empty(plan.shape, COMPLEX)
-        columns[:] = weights if weights.ndim == 2 else weights[:, None]
+        columns = weights if weights.ndim == 2 else weights[:, None]
         total = sums.synthesize(plan, columns, angles.flat(), angles.by_cosine, threads)
         total = total.reshape(plan.shape[1], *angles.given.shape)
         return total if self._dtype(angles.dtype, weights.dtype) == COMPLEX else total.real.copy()

@@ -22,9 +22,14 @@ class Angles:
     dtype: np.dtype[Any]
 
     def flat(self) -> NDArray[Any]:
-        """One native, contiguous and writable array, which is all that kernels are compiled for."""
-        flat = np.ascontiguousarray(self.given, self.dtype).reshape(-1)
-        return flat if flat.flags.writeable and flat.flags.aligned else flat.copy()
+        """The angles as kernels take them."""
+        return native(self.given, self.dtype).reshape(-1)
+
+
+def native(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A native, contiguous and writable array, which is all that kernels are compiled for."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.behaved else array.copy()
 
 
 def one_of(theta: Any, cos_theta: Any) -> tuple[Any, bool]:

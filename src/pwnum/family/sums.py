@@ -2,93 +2,83 @@
 
 import functools
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pwnum.family.plan import Pass, Plan
-from pwnum.family.tabulate import (
-    ANGLES_PER_CALL,
-    block,
-    check_roots,
-    chunks,
-    make_grid,
-    thread_count,
-    warn_of_overflow,
-)
+from pwnum.family.inputs import COMPLEX, FLOAT, native
+from pwnum.family.plan import Plan
+from pwnum.family.schedule import Schedule
+from pwnum.family.tabulate import block, check_roots, chunks, thread_count, warn_of_overflow
 from pwnum.kernels import sums
-from pwnum.kernels.lanes import REGISTER, WIDTH
+from pwnum.kernels.crew import share
+from pwnum.kernels.lanes import WIDTH
 from pwnum.kernels.threads import run
 
-_WORK_PER_CALL = 1 << 25
-#: The adjoint adds up runs of angles in a fixed order, so that threads cannot change its rounding.
-_RUN = 2048
-_RUNS_HELD = 32
+#: Work for each thread in one call of a kernel. Ctrl-C is seen between calls.
+_WORK_PER_CALL = 1 << 27
+#: Pairs of angles in a task.
+_SMALLEST_TASK, _LARGEST_TASK = 64, 256
+#: Tasks whose partial sums are held at once, unless there are more threads.
+_TASKS_HELD = 32
 _SCRATCH_ENTRIES = 1 << 16
 
-
-class _Fused:
-    """A pass as the fused kernels take it: every degree, with the recurrence's scales folded in."""
-
-    def __init__(self, one: Pass) -> None:
-        self.one = one
-        self.steps, scales, self.smallest_w = sums.step_table(
-            one.alpha, one.beta, int(one.degrees[-1]), one.stack.degree == 0
-        )
-        unit = 1j if one.imaginary else 1.0 + 0j
-        #: Shape (terms, spins).
-        self.factors = np.ascontiguousarray(unit * one.coefficients.T * scales[one.degrees])
-        #: Where each term and spin lies in the flattened (spins, components).
-        self.places = np.ascontiguousarray(one.targets[:, one.stack.owners].T)
-        self.is_dense = bool(np.array_equal(one.degrees, np.arange(len(self.steps))))
-        self.cost = len(self.steps) * len(self.factors)
-
-    def weights(self, coefficients: NDArray[Any]) -> NDArray[np.complex128]:
-        """The weight (terms, degrees) of each Jacobi polynomial."""
-        weights: NDArray[np.complex128] = self.factors * coefficients.take(self.places)
-        if self.is_dense:
-            return weights
-        dense = np.zeros((len(weights), len(self.steps)), np.complex128)
-        np.add.at(dense.T, self.one.degrees, weights.T)
-        return dense
+_prepared: weakref.WeakKeyDictionary[Plan, list[Schedule]] = weakref.WeakKeyDictionary()
 
 
-_prepared: weakref.WeakKeyDictionary[Plan, list[_Fused]] = weakref.WeakKeyDictionary()
-
-
-def _fused(plan: Plan, angles: NDArray[Any]) -> list[_Fused]:
+def _schedules(plan: Plan, angles: NDArray[Any]) -> list[Schedule]:
     """The plan's passes; none if the angles are complex, or if a pass needs more than float64."""
-    if angles.dtype.kind == "c" or not all(one.largest_cosine for one in plan.passes):
+    if angles.dtype.kind == "c":
         return []
-    if plan not in _prepared:
-        _prepared[plan] = [_Fused(one) for one in plan.passes]
-    return _prepared[plan]
+    schedules = _prepared.get(plan)
+    if schedules is None:
+        passes = plan.passes if all(one.largest_cosine for one in plan.passes) else []
+        inputs = plan.shape[0] * plan.shape[1]
+        schedules = _prepared[plan] = [Schedule(one, inputs) for one in passes]
+    return schedules
 
 
-def _split(plan: Plan, fused: list[_Fused], count: int, threads: int | None) -> tuple[int, int]:
-    """The threads to use, and the most angles for one call, in whole batches."""
-    cost = 10 + sum(part.cost for part in fused) if fused else plan.cost * 8
-    size = min(ANGLES_PER_CALL, max(1, _WORK_PER_CALL // cost // WIDTH) * WIDTH)
-    return thread_count(threads, cost * count), size
+@functools.lru_cache(maxsize=16)
+def _rounds(count: int, cost: int, threads: int) -> list[NDArray[np.int64]]:
+    """The edges of the tasks in each call of a kernel, counted in pairs of angles.
+
+    Tasks shrink towards the end, so that threads finish together. They fix the rounding, and so
+    must not depend on `threads`.
+    """
+    pairs, edges = (count + 1) // 2, [0]
+    largest = min(_LARGEST_TASK, max(1, _WORK_PER_CALL // (2 * cost * WIDTH)) * WIDTH)
+    while edges[-1] < pairs:
+        size = max(_SMALLEST_TASK, (pairs - edges[-1]) // (4 * WIDTH) * WIDTH)
+        edges.append(min(pairs, edges[-1] + min(size, largest)))
+    each = max(1, _WORK_PER_CALL // (2 * cost * largest))
+    tasks = min(each * threads, max(_TASKS_HELD, 4 * threads))
+    return [np.array(edges[i : i + tasks + 1]) for i in range(0, len(edges) - 1, tasks)]
 
 
-def _union(unsafe: list[NDArray[np.int64]], count: int) -> NDArray[np.int64]:
-    """The angles that some pass leaves out; all of them if there is no pass."""
-    return functools.reduce(np.union1d, unsafe) if unsafe else np.arange(count)
+def _through_tables(
+    use: Callable[[NDArray[Any], NDArray[Any]], Any],
+    plan: Plan,
+    angles: NDArray[Any],
+    by_cosine: bool,
+    places: NDArray[Any],
+    threads: int | None,
+) -> Iterator[Any]:
+    """use(some places, their small table) in turn, for what the fused kernels cannot take."""
 
-
-def _blocks(
-    plan: Plan, angles: NDArray[Any], places: NDArray[Any], by_cosine: bool
-) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
-    """Small tables in turn, for what the fused kernels cannot take."""
-    size = max(16, _SCRATCH_ENTRIES // max(1, plan.shape[0] * plan.shape[1]))
-    for start in range(0, places.size, size):
-        values, overflowed = block(plan, angles[places[start : start + size]], by_cosine)
+    def task(chunk: slice) -> Any:
+        table, overflowed = block(plan, angles[places[chunk]], by_cosine)
         if overflowed:
             warn_of_overflow()
-        yield places[start : start + size], values
+        return use(places[chunk], table)
+
+    size = _SCRATCH_ENTRIES // max(1, plan.shape[0] * plan.shape[1])
+    parts = chunks(places.size, max(16, min(size, _WORK_PER_CALL // (32 * plan.cost), 4096)))
+    threads = thread_count(threads, 8 * plan.cost * places.size)
+    held = max(_TASKS_HELD, threads)
+    for start in range(0, len(parts), held):
+        yield from run(task, parts[start : start + held], threads)
 
 
 def synthesize(
@@ -98,31 +88,33 @@ def synthesize(
     by_cosine: bool,
     threads: int | None,
 ) -> NDArray[np.complex128]:
-    """sum_j coefficients[j, c] F[j, c, i], of shape (components, angles)."""
+    """sum_j coefficients[j, c] F[j, c, i], of shape (components, angles). The c may broadcast."""
     check_roots(plan, angles, by_cosine)
-    out = np.zeros((plan.shape[1], angles.size), np.complex128)
-    fused = _fused(plan, angles)
-    weights = [part.weights(coefficients) for part in fused]
-
-    def fill(chunk: slice) -> None:
-        count, left_out = chunk.stop - chunk.start, []
-        for part, part_weights in zip(fused, weights, strict=True):
-            grid, stride, unsafe = make_grid(part.one, angles[chunk], by_cosine)
-            sums.synthesize(
-                grid, stride, part.one.stack.layout, part.steps, part.smallest_w, part_weights,
-                part.one.columns, out, chunk.start, count,
+    out = np.zeros((plan.shape[1], angles.size), COMPLEX)
+    schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, bool)
+    for part in schedules:
+        memory = np.zeros(part.memory_size, COMPLEX)
+        inputs = np.ndarray(plan.shape, COMPLEX, memory)
+        inputs[:] = coefficients
+        if part.imaginary:
+            inputs *= 1j
+        sums.spread(part.links, part.factors, memory, False)
+        workers = thread_count(threads, part.cost * angles.size)
+        for edges in _rounds(angles.size, part.cost, workers):
+            share(
+                sums.synthesize, edges.size - 1, workers, edges, angles, by_cosine, left_out,
+                part.layout, part.rules, part.legs, part.steps, memory, out,
             )  # fmt: skip
-            left_out.append(unsafe)
-        for places, table in _blocks(plan, angles[chunk], _union(left_out, count), by_cosine):
-            terms = table * coefficients[:, :, None]
-            out[:, chunk.start + places] = functools.reduce(
-                np.add, terms, np.zeros(terms.shape[1:])
-            )
+    if schedules and not np.count_nonzero(left_out):
+        return out
 
-    threads, size = _split(plan, fused, angles.size, threads)
-    # A batch chooses its recurrence, so threads must not change which angles share one.
-    size = min(size, max(1, -(-angles.size // (threads * WIDTH))) * WIDTH)
-    run(fill, chunks(angles.size, size), threads)
+    def add_up(places: NDArray[Any], table: NDArray[Any]) -> None:
+        terms = table * weights
+        out[:, places] = functools.reduce(np.add, terms, np.zeros(terms.shape[1:]))
+
+    weights = coefficients.astype(COMPLEX)[:, :, None]
+    places = np.flatnonzero(left_out) if schedules else np.arange(angles.size)
+    list(_through_tables(add_up, plan, angles, by_cosine, places, threads))
     return out
 
 
@@ -131,32 +123,36 @@ def adjoint(
 ) -> NDArray[np.complex128]:
     """sum_i conj(F[j, c, i]) values[c, i], of shape (spins, components)."""
     check_roots(plan, angles, by_cosine)
-    fused = _fused(plan, angles)
+    schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, bool)
+    data = native(values, COMPLEX)
 
-    def over(chunk: slice) -> NDArray[np.complex128]:
-        result = np.zeros(plan.shape, np.complex128)
-        grids = [make_grid(part.one, angles[chunk], by_cosine) for part in fused]
-        left_out = _union([unsafe for *_, unsafe in grids], chunk.stop - chunk.start)
-        for part, (grid, stride, _) in zip(fused, grids, strict=True):
-            data = np.asarray(values[:, chunk].take(part.one.columns, axis=0), np.complex128, "C")
-            if left_out.size:  # an angle is left out of every pass or of none
-                data[:, left_out] = 0
-            moments = np.empty((len(part.factors), len(part.steps)), np.complex128)
-            work = np.empty((2 * len(part.steps) + 1) * REGISTER + 8)
-            layout = part.one.stack.layout
-            sums.adjoint(grid, stride, layout, part.steps, part.smallest_w, data, moments, work)
-            terms = part.factors.conj() * (
-                moments if part.is_dense else moments[:, part.one.degrees]
-            )
-            np.add.at(result.reshape(-1), part.places.ravel(), terms.ravel())
-        for places, table in _blocks(plan, angles[chunk], left_out, by_cosine):
-            result += np.einsum("jci,ci->jc", table.conj(), values[:, chunk.start + places])
-        return result
+    def fused() -> NDArray[np.complex128]:
+        total = np.zeros(plan.shape, COMPLEX)
+        for part in schedules:
+            memory = np.zeros(part.memory_size, COMPLEX)
+            workers = thread_count(threads, part.cost * angles.size)
+            for edges in _rounds(angles.size, part.cost, workers):
+                partials = np.empty((edges.size - 1, part.partial_size))
+                share(
+                    sums.adjoint, len(partials), workers, edges, angles, by_cosine, left_out,
+                    part.layout, part.rules, part.legs, part.steps, memory.view(FLOAT), data,
+                    partials,
+                )  # fmt: skip
+            sums.spread(part.links, part.factors, memory, True)
+            inputs = np.ndarray(plan.shape, COMPLEX, memory)
+            total += -1j * inputs if part.imaginary else inputs
+        return total
 
-    threads, size = _split(plan, fused, angles.size, threads)
-    runs = chunks(angles.size, min(size, _RUN))
-    total = np.zeros(plan.shape, np.complex128)
-    for start in range(0, len(runs), max(_RUNS_HELD, threads)):
-        for partial in run(over, runs[start : start + max(_RUNS_HELD, threads)], threads):
-            total += partial
+    total = fused()
+    if schedules and not np.count_nonzero(left_out):
+        return total
+    if len(schedules) > 1:  # an angle must be left out of every pass, the earlier ones too
+        total = fused()
+
+    def project(places: NDArray[Any], table: NDArray[Any]) -> Any:
+        return np.einsum("jci,ci->jc", table.conj(), data[:, places])
+
+    places = np.flatnonzero(left_out) if schedules else np.arange(angles.size)
+    for partial in _through_tables(project, plan, angles, by_cosine, places, threads):
+        total += partial
     return total

@@ -23,6 +23,7 @@ T, W, G, H, BASIS = range(5)
 _SMALLEST_PREFACTOR = 2.0**-900
 
 
+@helper
 def new_grid(basis_count: int, angles: int, dtype: Any) -> tuple[Any, int]:
     """An array for `fill_grid`, and the distance between its rows."""
     # Whole batches, and one more that keeps the rows off the same cache sets
@@ -58,7 +59,8 @@ def _trigonometry(angles: Any, factor: float, grid: Any, sines: int, cosines: in
 
 
 @helper
-def _times_power(value: Any, base: Any, exponent: int) -> Any:
+def times_power(value: Any, base: Any, exponent: int) -> Any:
+    """value base^exponent, for numbers or batches."""
     while exponent:
         if exponent & 1:
             value = value * base
@@ -116,11 +118,11 @@ def fill_grid(
             w, u, v = sine * sine, s * s, c * c
         # Even powers come from u and v, whose roots may be imaginary.
         prefactor = (s if a & 1 else one) * (c if b & 1 else one)
-        prefactor = _times_power(_times_power(prefactor, u, a >> 1), v, b >> 1)
+        prefactor = times_power(times_power(prefactor, u, a >> 1), v, b >> 1)
         x, y = (t, w) if uses_parity else (u, v)
         for k in range(count):
-            value = _times_power(prefactor, x, item(layout, HEADER + 2 * k))
-            value = _times_power(value, y, item(layout, HEADER + 2 * k + 1))
+            value = times_power(prefactor, x, item(layout, HEADER + 2 * k))
+            value = times_power(value, y, item(layout, HEADER + 2 * k + 1))
             store(grid, base + (BASIS + k) * stride + i, value)
         store(grid, at_prefactor + i, prefactor)
         store(grid, at_w + i, w)

@@ -5,6 +5,7 @@ kernel source serves both. A batch spans several registers, which hides the late
 """
 
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding
@@ -32,39 +33,51 @@ REGISTER = WIDTH // 4
 CACHE_LINE = 64
 
 _FUSE = ("contract",)
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(name=f"Lanes{count}")
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_LANES = _LanesType(WIDTH)
+#: Seven such batches fit into the registers at once.
+_NARROW = _LanesType(WIDTH if WIDTH == 32 else 8)
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, ir.VectorType(ir.DoubleType(), kind.count)
+    )
+)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+def _pick(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
+    indices = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+    return builder.shuffle_vector(vector, vector, indices)
+
+
+def _spread(builder: Any, value: Any, count: int) -> Any:
+    if isinstance(value.type, ir.VectorType):
         return value
-    blank = ir.Constant(ir.VectorType(value.type, WIDTH), None)
-    first = builder.insert_element(blank, value, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(_INDICES, None))
+    blank = ir.Constant(ir.VectorType(value.type, count), None)
+    return _pick(builder, builder.insert_element(blank, value, cgutils.int32_t(0)), [0] * count)
 
 
 def _define(operation: Any, instruction: str) -> None:
     def typer(left: Any, right: Any) -> Any:
-        both = {left, right}
-        return _LANES if _LANES in both and both <= {_LANES, types.float64} else None
+        kinds = {left, right} - {types.float64}
+        return kinds.pop() if kinds in ({_LANES}, {_NARROW}) else None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        operands = [_spread(builder, argument) for argument in arguments]
+        count = signature.return_type.count
+        operands = [_spread(builder, argument, count) for argument in arguments]
         return getattr(builder, instruction)(*operands, flags=_FUSE)
 
     type_callable(operation)(lambda context: typer)
-    for operands in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
-        lower_builtin(operation, *operands)(emit)
+    for other in (_LanesType, types.float64):
+        lower_builtin(operation, _LanesType, other)(emit)
+    lower_builtin(operation, types.float64, _LanesType)(emit)
 
 
 _define(operator.add, "fadd")
@@ -72,25 +85,29 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
 
-def _batch(array: Any) -> Any:
-    return _LANES if array.dtype == types.float64 else array.dtype
+def _batch(kind: Any) -> Any:
+    """The type of a batch, from that of an array or of a batch."""
+    if not isinstance(kind, types.Array):
+        return kind
+    return _LANES if kind.dtype == types.float64 else kind.dtype
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The entry of the first argument at the flat index that is the second."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(data, [arguments[1]])
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    batch = context.get_value_type(_batch(signature.args[0]))
-    return builder.bitcast(_address(context, builder, signature, arguments), batch.as_pointer())
+    """`address` for a batch like the third argument, if there is one."""
+    batch = context.get_value_type(_batch(signature.args[2 if len(arguments) > 2 else 0]))
+    return builder.bitcast(address(context, builder, signature, arguments), batch.as_pointer())
 
 
 @lowered
 def width(typing_context: Any, array: Any) -> Any:
-    """How many entries of `array` make a batch."""
-    count = WIDTH if _batch(array) == _LANES else 1
+    """How many numbers make a batch of an array, or a given batch."""
+    count = getattr(_batch(array), "count", 1)
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
@@ -101,13 +118,25 @@ def zeros(typing_context: Any, array: Any) -> Any:
 
 
 @lowered
+def narrow_zeros(typing_context: Any) -> Any:
+    """Real zeros, in a batch that is narrower if the CPU has few registers."""
+    return _NARROW(), lambda context, *_: context.get_constant_null(_NARROW)
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_pointer(context, builder, signature, arguments), align=8)
+
+
+@lowered
 def load(typing_context: Any, array: Any, start: Any) -> Any:
     """The batch at a flat index of a contiguous array."""
+    return _batch(array)(array, types.intp), _load
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, arguments), align=8)
 
-    return _batch(array)(array, types.intp), emit
+@lowered
+def load_like(typing_context: Any, array: Any, start: Any, batch: Any) -> Any:
+    """Like `load`, but as wide as `batch`."""
+    return batch(array, types.intp, batch), _load
 
 
 @lowered
@@ -121,7 +150,7 @@ def store(typing_context: Any, array: Any, start: Any, batch: Any) -> Any:
 
 
 def _store_masked(builder: Any, value: Any, pointer: Any, count: Any) -> None:
-    limit = _spread(builder, builder.trunc(count, cgutils.int32_t))
+    limit = _spread(builder, builder.trunc(count, cgutils.int32_t), WIDTH)
     mask = builder.icmp_signed("<", ir.Constant(_INDICES, list(range(WIDTH))), limit)
     operands = [value, pointer, cgutils.int32_t(8), mask]
     kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
@@ -185,7 +214,7 @@ def item(typing_context: Any, array: Any, index: Any) -> Any:
     """The entry at a flat index of a contiguous array, with no test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments))
+        return builder.load(address(context, builder, signature, arguments))
 
     return array.dtype(array, types.intp), emit
 
@@ -195,7 +224,7 @@ def put(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     """Write the entry that `item` reads."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments))
+        builder.store(arguments[2], address(context, builder, signature, arguments))
 
     return types.void(array, types.intp, array.dtype), emit
 
@@ -207,18 +236,48 @@ def add_products(typing_context: Any, array: Any, start: Any, x: Any, y: Any) ->
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         register = ir.VectorType(ir.DoubleType(), REGISTER)
         pointer = builder.bitcast(
-            _address(context, builder, signature, arguments), register.as_pointer()
+            address(context, builder, signature, arguments), register.as_pointer()
         )
         total = builder.load(pointer, align=8)
         for first in range(0, WIDTH, REGISTER):
-            lanes = ir.Constant(
-                ir.VectorType(ir.IntType(32), REGISTER), list(range(first, first + REGISTER))
-            )
-            factors = [builder.shuffle_vector(batch, batch, lanes) for batch in arguments[2:]]
+            lanes = range(first, first + REGISTER)
+            factors = [_pick(builder, batch, lanes) for batch in arguments[2:]]
             total = builder.fadd(total, builder.fmul(*factors, flags=_FUSE), flags=_FUSE)
         builder.store(total, pointer, align=8)
 
     return types.void(array, types.intp, _LANES, _LANES), emit
+
+
+@lowered
+def store_totals(typing_context: Any, array: Any, start: Any, batch: Any) -> Any:
+    """Write the sum over each of a batch's four registers at a flat index of a real array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        totals = arguments[2]
+        while (count := totals.type.count) > 4:
+            halves = [_pick(builder, totals, range(first, count, 2)) for first in (0, 1)]
+            totals = builder.fadd(*halves)
+        pointer = address(context, builder, signature, arguments)
+        builder.store(totals, builder.bitcast(pointer, totals.type.as_pointer()), align=8)
+
+    return types.void(array, types.intp, _LANES), emit
+
+
+@lowered
+def add_multiple(typing_context: Any, array: Any, target: Any, source: Any, factor: Any) -> Any:
+    """array[target] += factor array[source], for a complex array and a real factor."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pair = ir.VectorType(ir.DoubleType(), 2)
+        to, of = (
+            builder.bitcast(address(context, builder, signature, (arguments[0], i)), pair.as_pointer())
+            for i in arguments[1:3]
+        )
+        factors = _spread(builder, arguments[3], 2)
+        product = builder.fmul(factors, builder.load(of, align=8), flags=_FUSE)
+        builder.store(builder.fadd(builder.load(to, align=8), product, flags=_FUSE), to, align=8)
+
+    return types.void(array, types.intp, types.intp, types.float64), emit
 
 
 @lowered
