@@ -74,6 +74,7 @@ class Family:
             for mu in self.components:
                 labels.check_wave(self.d, pi, self.rho, self.sigma, mu)
         self._plans: dict[Any, Plan] = {}
+        self._last_sum: tuple[Any, Plan | None] = None, None
 
     def __repr__(self) -> str:
         return f"Family({self.d}, {self.rho}, {self.sigma}, rows={self.rows})"
@@ -101,6 +102,14 @@ class Family:
 
     def _plan(self, spins: Any, order: int = 0, in_cosine: bool = False) -> Plan:
         return self._plan_for(inputs.read_spins(spins), order, in_cosine)
+
+    def _plan_of_sum(self, spins: Any) -> Plan:
+        """`_plan`, at once if the spins are the last sum's: reading them is a tenth of a sum."""
+        key, (last_key, plan) = inputs.fingerprint(spins), self._last_sum
+        if plan is None or key is None or key != last_key:
+            plan = self._plan(spins)
+            self._last_sum = key, plan
+        return plan
 
     def _plan_for(self, twice: NDArray[np.int64], order: int, in_cosine: bool) -> Plan:
         key = (twice.tobytes(), order, in_cosine)
@@ -232,7 +241,7 @@ class Family:
         from pwnum.family import sums
 
         threads = inputs.read_threads(threads)
-        angles, plan = inputs.read_angles(theta, cos_theta), self._plan(spins)
+        angles, plan = inputs.read_angles(theta, cos_theta), self._plan_of_sum(spins)
         weights = inputs.numeric(coefficients, "coefficients")
         if weights.shape not in (plan.shape[:1], plan.shape):
             raise ValueError(
@@ -265,7 +274,7 @@ class Family:
         from pwnum.family import sums
 
         threads = inputs.read_threads(threads)
-        angles, plan = inputs.read_angles(theta, cos_theta), self._plan(spins)
+        angles, plan = inputs.read_angles(theta, cos_theta), self._plan_of_sum(spins)
         data, shape = inputs.numeric(values, "values"), (plan.shape[1], *angles.given.shape)
         if data.shape != shape:
             raise ValueError(f"values has shape {data.shape}, not {shape}")

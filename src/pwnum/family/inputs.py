@@ -81,6 +81,13 @@ def read_spins(spins: Any) -> NDArray[np.int64]:
     return np.array([int(2 * parse_spin(spin)) for spin in spins], np.int64)
 
 
+def fingerprint(spins: Any) -> Any:
+    """Something quick to compare that is equal only for the same spins, if there is such."""
+    if type(spins) is np.ndarray and spins.dtype.kind in "fiu":
+        return spins.dtype, spins.shape, spins.tobytes()
+    return spins if isinstance(spins, range) else None
+
+
 def read_threads(threads: Any) -> int | None:
     """The most threads to use; None for the default."""
     return None if threads is None else parse_count(threads, "threads", 1)

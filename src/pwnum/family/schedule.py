@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from pwnum.family import recurrences
 from pwnum.family.plan import Pass
 from pwnum.kernels.geometry import BASIS
+from pwnum.kernels.legs import ROUTE, SIZE
 from pwnum.kernels.routes import EQUATORIAL, FAR, FOLDED_BASIS, GENERAL, NEAR, POLAR, VANISHING
-from pwnum.kernels.sums import ROUTE, SIZE
 
 #: Up to this alpha and beta, the scales of the steps from a pole stay within float64's range.
 _LARGEST_INDEX = 12
 #: For beta > alpha, folding cancels where the wave falls off towards theta = pi. So it takes only
 #: degrees from here, and stays this many turning points' distances from that pole.
-_FIRST_FOLDED_DEGREE, _MARGIN = 32, 0.6
+_FIRST_FOLDED_DEGREE, _MARGIN = 16, 0.35
 _MOST_LOWERINGS = 4
 
 Cells = NDArray[np.int64]
@@ -90,7 +90,7 @@ class Schedule:
             self._add_folded(cells, alpha)
             return
         count, lowerings = len(cells), (beta - alpha) / 2
-        can_fold = lowerings in range(_MOST_LOWERINGS + 1) and count > 4 * _FIRST_FOLDED_DEGREE
+        can_fold = lowerings in range(_MOST_LOWERINGS + 1) and count > 8 * _FIRST_FOLDED_DEGREE
         direct = _FIRST_FOLDED_DEGREE if can_fold else count
         self._add_leg(NEAR, *self._from_pole(cells[:direct], alpha, beta), BASIS)
         far_steps, mirrored = self._from_pole(cells, alpha, beta, is_far=True)
@@ -108,12 +108,14 @@ class Schedule:
         n = np.arange(len(cells))[::-1]
         z, lower = self._allocate(n.size + 1), self._allocate(n.size + 1)
         a, b, e, f = recurrences.lowering(alpha, beta, n)
+        # In this order, backwards too, the other links run while each z waits for the last one.
         self._link(
             (z[n], cells[n], a * (n >= first)),
             (z[n], z[n + 1], b),
-            (lower[n], z[n], e),
+            (lower[n + 1], z[n + 1], np.r_[0.0, e[:-1]]),
             (lower[n + 1], cells[n], f * (n >= first)),
         )
+        self._link((lower[:1], z[:1], e[-1:]))
         return lower
 
     def _from_pole(

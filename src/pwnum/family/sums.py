@@ -91,7 +91,7 @@ def synthesize(
     """sum_j coefficients[j, c] F[j, c, i], of shape (components, angles). The c may broadcast."""
     check_roots(plan, angles, by_cosine)
     out = np.zeros((plan.shape[1], angles.size), COMPLEX)
-    schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, bool)
+    schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, np.int8)
     for part in schedules:
         memory = np.zeros(part.memory_size, COMPLEX)
         inputs = np.ndarray(plan.shape, COMPLEX, memory)
@@ -123,7 +123,7 @@ def adjoint(
 ) -> NDArray[np.complex128]:
     """sum_i conj(F[j, c, i]) values[c, i], of shape (spins, components)."""
     check_roots(plan, angles, by_cosine)
-    schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, bool)
+    schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, np.int8)
     data = native(values, COMPLEX)
 
     def fused() -> NDArray[np.complex128]:

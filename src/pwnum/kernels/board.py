@@ -67,9 +67,15 @@ def finish(board: Any, task: int) -> None:
 
 
 @helper
+def is_finished(board: Any, task: int) -> bool:
+    """Whether what a task writes can be read."""
+    return bool(_read(board, 1 + task))
+
+
+@helper
 def wait_for(board: Any, task: int) -> None:
     """Return once a claimed task is finished."""
-    while not _read(board, 1 + task):
+    while not is_finished(board, task):
         _offer_cpu()
 
 

@@ -210,6 +210,19 @@ def fence(typing_context: Any) -> Any:
 
 
 @lowered
+def align_stack(typing_context: Any) -> Any:
+    """Keep the registers that a kernel spills from straddling cache lines."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        # LLVM aligns spills only in a frame that already holds something aligned.
+        anchor = cgutils.alloca_once(builder, cgutils.int8_t)
+        anchor.align = CACHE_LINE
+        builder.asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)
+
+    return types.void(), emit
+
+
+@lowered
 def item(typing_context: Any, array: Any, index: Any) -> Any:
     """The entry at a flat index of a contiguous array, with no test for a negative index."""
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pwnum.kernels.geometry import BASIS, G, H, T, W, fill_grid, new_grid, times_power
 from pwnum.kernels.jit import helper
-from pwnum.kernels.lanes import WIDTH, aligned_start, item, put
+from pwnum.kernels.lanes import WIDTH, aligned_start, item, load, put, store, zeros
 
 #: The routes. POLAR and EQUATORIAL are folded: they take two degrees a step, and two angles a slot.
 #: NEAR and FAR start from the pole of their hemisphere. VANISHING is the cap of FAR where a folded
@@ -24,9 +24,11 @@ USED, LARGEST_COSINE, SIGN, LOWERINGS, SMALLEST_V = range(5)
 _U, FOLDED_BASIS = G, H
 #: Rows of `points`: x for each route, then w for GENERAL.
 GENERAL_W = ROUTE_COUNT
-#: Rows of `slots`: each route's angles, their mirror images, then what is kept for each angle.
+#: Rows of `slots`: each route's angles, their mirror images, then each angle's place in the
+#: whole array, and its folded slot.
 MIRROR, PLACE, _SLOT = ROUTE_COUNT, ROUTE_COUNT + 2, ROUTE_COUNT + 3
-NONE = -1
+#: In place of an angle; and in place of the slot of an angle that needs none.
+NONE = _TAKEN = -1
 
 #: Angles count as mirror images if they add up to pi this well, which rounded ones do. Each then
 #: moves by half as much, which costs under a quarter of the promised error.
@@ -67,28 +69,91 @@ def _are_mirrored(first: float, second: float, w: float, by_cosine: bool) -> boo
 
 
 @helper
-def _append(work: Any, route: int, x: float, angle: int) -> int:
-    """Take a route's next slot, and return its flat index."""
-    _, points, slots, stride, counts, _, _ = work
-    slot = route * stride + item(counts, route)
-    put(counts, route, item(counts, route) + 1)
-    put(points, aligned_start(points) + slot, x)
-    put(slots, slot, angle)
-    return int(slot)
-
-
-@helper
 def _measure_from_poles(grid: Any, stride: int, count: int, rules: Any) -> None:
+    """Orient t, and write the rows _U and FOLDED_BASIS."""
     base, sign, lowerings = aligned_start(grid), item(rules, SIGN), int(item(rules, LOWERINGS))
     for at in range(base, base + count):
         t, w = sign * item(grid, at + T * stride), item(grid, at + W * stride)
         u = 0.5 - 0.5 * abs(t) if abs(t) <= 0.5 else w / (2.0 + 2.0 * abs(t))
         put(grid, at + T * stride, t)
         put(grid, at + _U * stride, u)
-    for at in range(base, base + count):
-        t, u = item(grid, at + T * stride), item(grid, at + _U * stride)
-        divisor = times_power(1.0, 1.0 - u if t > 0 else u, lowerings)
-        put(grid, at + FOLDED_BASIS * stride, item(grid, at + BASIS * stride) / divisor)
+        put(grid, at + FOLDED_BASIS * stride, 1.0 / (1.0 - u if t > 0 else u))
+    for at in range(base, base + count, WIDTH):
+        basis, inverse = load(grid, at + BASIS * stride), load(grid, at + FOLDED_BASIS * stride)
+        store(grid, at + FOLDED_BASIS * stride, times_power(basis, inverse, lowerings))
+
+
+@helper
+def _occupy(work: Any, slot: int, x: float, angle: int) -> None:
+    put(work.points, aligned_start(work.points) + slot, x)
+    put(work.slots, slot, angle)
+
+
+@helper
+def _close(work: Any, route: int, end: int) -> None:
+    """Count a route's slots from the flat index `end`, and fill up its last batch."""
+    count = end - route * work.stride
+    put(work.counts, route, count)
+    for slot in range(end, end + -count % WIDTH):
+        _occupy(work, slot, 0.0, NONE)
+
+
+@helper
+def _sort_general(work: Any, count: int) -> None:
+    grid, stride = work.grid, work.stride
+    base, end = aligned_start(grid), GENERAL * stride
+    at_w = aligned_start(work.points) + (GENERAL_W - GENERAL) * stride
+    for i in range(count):
+        if item(work.slots, _SLOT * stride + i) != _TAKEN:
+            _occupy(work, end, item(grid, base + T * stride + i), i)
+            put(work.points, at_w + end, item(grid, base + W * stride + i))
+            end += 1
+    _close(work, GENERAL, end)
+    store(work.points, at_w + end, zeros(grid))
+
+
+@helper
+def _sort_by_hemisphere(work: Any, count: int, smallest_v: float) -> None:
+    grid, stride = work.grid, work.stride
+    base, near, far, vanishing = aligned_start(grid), NEAR * stride, FAR * stride, VANISHING * stride
+    for i in range(count):
+        if item(work.slots, _SLOT * stride + i) != _TAKEN:
+            is_near, u = item(grid, base + T * stride + i) > 0, item(grid, base + _U * stride + i)
+            if u < smallest_v and not is_near:
+                _occupy(work, vanishing, u, i)
+                put(work.slots, _SLOT * stride + i, _TAKEN)
+                vanishing += 1
+            else:  # no branch, which unsorted angles would make unpredictable
+                _occupy(work, near if is_near else far, u, i)
+                near, far = near + is_near, far + (not is_near)
+    _close(work, NEAR, near)
+    _close(work, FAR, far)
+    _close(work, VANISHING, vanishing)
+
+
+@helper
+def _sort_folded(work: Any, front: int, count: int, by_cosine: bool) -> None:
+    grid, points, slots, stride, _, angles, _ = work
+    base, at_x = aligned_start(grid), aligned_start(points)
+    polar, equatorial = POLAR * stride, EQUATORIAL * stride
+    for i in range(count):
+        if item(slots, _SLOT * stride + i) == _TAKEN:
+            continue
+        t, w = item(grid, base + T * stride + i), item(grid, base + W * stride + i)
+        slot = item(slots, _SLOT * stride + i - front) if i >= front else _TAKEN
+        if slot != _TAKEN and _are_mirrored(item(angles, i - front), item(angles, i), w, by_cosine):
+            x = w if slot < EQUATORIAL * stride else t * t
+            put(points, at_x + slot, 0.5 * (item(points, at_x + slot) + x))
+            put(slots, MIRROR * stride + slot, i)
+        else:
+            is_polar = w < t * t
+            slot = polar if is_polar else equatorial
+            _occupy(work, slot, w if is_polar else t * t, i)
+            put(slots, MIRROR * stride + slot, NONE)
+            put(slots, _SLOT * stride + i, slot)
+            polar, equatorial = polar + is_polar, equatorial + (not is_polar)
+    _close(work, POLAR, polar)
+    _close(work, EQUATORIAL, equatorial)
 
 
 @helper
@@ -99,50 +164,23 @@ def sort_task(
 
     Angles that need more than float64 are flagged in `left_out`, and no flagged one gets a slot.
     """
-    grid, points, slots, stride, counts, own, unsafe = work
+    grid, _, slots, stride, _, own, unsafe = work
     front = high - low
     count = front + min(high, angles.size // 2) - low
     for i in range(count):
         place = low + i if i < front else angles.size - 1 - (low + i - front)
         put(slots, PLACE * stride + i, place)
+        put(slots, _SLOT * stride + i, _TAKEN if item(left_out, place) else 0)
         put(own, i, item(angles, place))
-    limit = item(rules, LARGEST_COSINE)
+    limit, used = item(rules, LARGEST_COSINE), int(item(rules, USED))
     for k in range(fill_grid(own[:count], by_cosine, limit, layout, grid, stride, unsafe)):
-        left_out[item(slots, PLACE * stride + item(unsafe, k))] = True
-    used, smallest_v = int(item(rules, USED)), item(rules, SMALLEST_V)
-    if not used & 1 << GENERAL:
-        _measure_from_poles(grid, stride, count, rules)
-
-    base, at_x = aligned_start(grid), aligned_start(points)
-    for route in range(ROUTE_COUNT):
-        put(counts, route, 0)
-    for i in range(count):
-        put(slots, _SLOT * stride + i, NONE)
-        if left_out[item(slots, PLACE * stride + i)]:
-            continue
-        t, w = item(grid, base + T * stride + i), item(grid, base + W * stride + i)
-        u = item(grid, base + _U * stride + i)
-        if used & 1 << GENERAL:
-            put(points, at_x + (GENERAL_W - GENERAL) * stride + _append(work, GENERAL, t, i), w)
-            continue
-        if u < smallest_v and t < 0:
-            _append(work, VANISHING, u, i)
-            continue
-        if used & 1 << NEAR:
-            _append(work, NEAR if t > 0 else FAR, u, i)
-        if used & 1 << POLAR:
-            slot = item(slots, _SLOT * stride + i - front) if i >= front else NONE
-            if slot != NONE and _are_mirrored(item(own, i - front), item(own, i), w, by_cosine):
-                x = w if slot < EQUATORIAL * stride else t * t
-                put(points, at_x + slot, 0.5 * (item(points, at_x + slot) + x))
-                put(slots, MIRROR * stride + slot, i)
-            else:
-                slot = _append(work, POLAR if w < 0.5 else EQUATORIAL, min(w, t * t), i)
-                put(slots, MIRROR * stride + slot, NONE)
-                put(slots, _SLOT * stride + i, slot)
-
-    for route in range(ROUTE_COUNT):  # the rest of a last batch runs too
-        for slot in range(item(counts, route), -(-item(counts, route) // WIDTH) * WIDTH):
-            put(points, at_x + route * stride + slot, 0.0)
-            if route == GENERAL:
-                put(points, at_x + GENERAL_W * stride + slot, 0.0)
+        put(left_out, item(slots, PLACE * stride + item(unsafe, k)), 1)
+        put(slots, _SLOT * stride + item(unsafe, k), _TAKEN)
+    if used & 1 << GENERAL:
+        _sort_general(work, count)
+        return
+    _measure_from_poles(grid, stride, count, rules)
+    if used & 1 << NEAR:
+        _sort_by_hemisphere(work, count, item(rules, SMALLEST_V))
+    if used & 1 << POLAR:
+        _sort_folded(work, front, count, by_cosine)
