@@ -41,6 +41,44 @@ def test_threads_never_change_a_bit(labels):
         )
 
 
+@pytest.mark.parametrize("labels", [(4, 0, 0), (4, 2, -2)])
+def test_many_short_sums_at_once_never_change_a_bit(labels):
+    family, theta = Family(*labels), pwnum.gauss_angles(4, 20_001)[0]
+    spins = family.spins(500)
+
+    def there_and_back(threads):
+        total = family.synthesize(spins, np.cos(spins) + 1j, theta, threads=threads)
+        return hash(
+            total.tobytes() + family.adjoint(spins, total, theta, threads=threads).tobytes()
+        )
+
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(there_and_back, [2, 3, 9, None] * 25)) == {there_and_back(1)}
+
+
+def test_helpers_of_sums_fall_asleep_and_are_optional():
+    code = """
+        import atexit, threading, time, numpy as np
+        def total(threads):
+            theta = np.linspace(0, 3, 9000)
+            return pwnum.Family(4, 0, 0).synthesize([999], [1], theta, threads=threads).tobytes()
+        atexit.register(lambda: print(total(2) == serial))  # runs after the helpers have ended
+        import pwnum
+        serial, start = total(1), threading.Thread.start
+        def refuse(thread):
+            raise RuntimeError("can't start new thread")
+        threading.Thread.start = refuse
+        print(total(2) == serial, threading.active_count())
+        threading.Thread.start = start
+        print(total(2) == serial, threading.active_count())
+        before = time.process_time()
+        time.sleep(0.5)
+        print(time.process_time() - before < 0.25)
+        total(2)
+    """
+    assert run_python(code).splitlines() == ["True 1", "True 2", "True", "True"]
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_the_default_respects_affinity_and_the_environment(monkeypatch):
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
@@ -63,7 +101,9 @@ def test_a_fork_after_a_warm_call():
         import multiprocessing, numpy as np, pwnum
         def job(_):
             theta = np.linspace(0, 3, 9000)
-            return pwnum.Family(4, 0, 0).evaluate(range(500), theta, threads=2).sum()
+            family = pwnum.Family(4, 0, 0)
+            table = family.evaluate(range(500), theta, threads=2)
+            return table.sum(), family.synthesize(range(500), table[:, 0, 9], theta, threads=2).sum()
         warm = job(0)
         with multiprocessing.get_context("fork").Pool(2) as pool:
             print(pool.map(job, range(4)) == [warm] * 4)
@@ -146,8 +186,8 @@ def test_a_read_only_package_and_home(tmp_path):
         "Family(4, 0, 0).evaluate([100_000], theta, threads=2)",
         "Family(10, 6, 6).evaluate([100_000], theta, threads=1)",
         "Family(4, 0, 0).evaluate([100_000], cos_theta=theta + 2, threads=2)",
-        "Family(4, 0, 0).synthesize([100_000], [1], theta)",
-        "Family(4, 0, 0).adjoint([100_000], theta[None], theta)",
+        "Family(4, 0, 0).synthesize([100_000], [1], theta, threads=2)",
+        "Family(4, 0, 0).adjoint([100_000], theta[None], theta, threads=2)",
     ],
 )
 def test_ctrl_c_stops_a_long_call_within_a_second(call):
@@ -206,6 +246,15 @@ def test_a_signal_leaves_no_partial_file(tmp_path, number):
 
 
 def test_the_kernels_work_without_wide_vectors(tmp_path):
-    code = "import pwnum; print(pwnum.Family(10, 2, 2).evaluate([9], range(37)).sum().round(10))"
-    expected = Family(10, 2, 2).evaluate([9], np.arange(37.0)).sum().round(10)
-    assert run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=tmp_path) == str(expected)
+    code = """
+        import pwnum
+        family, spins, theta = pwnum.Family(4, 2, 2), range(2, 150), range(37)
+        total = family.synthesize(spins, [1] * 148, theta)
+        print(pwnum.Family(10, 2, 2).evaluate([9], theta).sum(), total.sum())
+        print(family.adjoint(spins, total, theta).sum())
+    """
+    theta = np.arange(37.0)
+    total = Family(4, 2, 2).evaluate(range(2, 150), theta).sum(axis=0)
+    expected = [Family(10, 2, 2).evaluate([9], theta).sum(), total.sum(), (total**2).sum()]
+    output = run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=tmp_path)
+    np.testing.assert_allclose(np.array(output.split(), float), expected, rtol=1e-11)

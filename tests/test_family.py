@@ -1,4 +1,3 @@
-import tracemalloc
 from fractions import Fraction
 
 import mpmath
@@ -11,7 +10,6 @@ from support import spinor
 
 from pwnum import Family, ResolutionWarning, gauss_angles, matrix_element
 from pwnum.irreps.branching import dimension, restrict
-from pwnum.verification import promised_error, windows
 
 THETA = np.linspace(0.1, 3.0, 12)
 #: One family for each path: fast, lifted, unequal sines, complex, double-double, phases.
@@ -304,50 +302,6 @@ def test_fused_sums_match_the_table(family, theta):
         assert shared.dtype == table.dtype
         expected = (table.conj() * data).sum(axis=tuple(range(2, table.ndim)))
         np.testing.assert_allclose(family.adjoint(spins, data, theta), expected, atol=tolerance)
-
-
-@pytest.mark.parametrize(
-    "labels", [(4, 0, 0), (4, 2, 2), (4, 2, -1), (10, 2, 0), (4, 0.5, -1.5), (26, 0, 0), (14, 4, 4)]
-)
-def test_fused_sums_keep_the_accuracy_of_each_wave(labels):
-    family, near = Family(*labels), np.geomspace(1e-6, 0.5, 20)
-    theta = np.r_[
-        near,
-        np.pi - near,
-        np.pi / 2 + near,
-        np.pi / 2 - near,
-        np.linspace(0.14, 0.3, 64),
-        np.linspace(0.6, 2.6, 20),
-    ]
-    spins = family.spins(1001)
-    for index in (-1, -2, 500, 60):
-        single = np.zeros(len(spins))
-        single[index] = 1
-        nearby = abs(family.evaluate([spins[index]], windows(spins[index], theta))[0]).max(axis=-1)
-        truth = family.evaluate([spins[index]], theta, digits=17)[0].astype(float)
-        assert (
-            abs(family.synthesize(spins, single, theta) - truth)
-            <= promised_error(spins[index]) * nearby
-        ).all()
-
-
-def test_fused_sums_store_no_table():
-    family, theta = Family(10, 2, 2), np.linspace(0, 3, 4000)
-    spins = family.spins(2000)
-    values = family.synthesize(spins, np.ones(len(spins)), theta)
-    family.adjoint(spins, values, theta)
-    tracemalloc.start()
-    family.adjoint(spins, family.synthesize(spins, np.ones(len(spins)), theta), theta)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < len(spins) * values.nbytes / 20
-
-
-def test_sums_check_their_shapes():
-    with pytest.raises(ValueError, match="coefficients has shape"):
-        Family(10, 2, 2).synthesize([2, 3], [1, 2, 3], THETA)
-    with pytest.raises(ValueError, match="values has shape"):
-        Family(10, 2, 2).adjoint([2, 3], THETA, THETA)
 
 
 @pytest.mark.parametrize(("d", "count"), [(3, 7), (4, 1), (4, 40), (5, 11), (26, 30), (100, 200)])

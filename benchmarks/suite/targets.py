@@ -111,14 +111,21 @@ def _sums(is_adjoint, helicity, theta, threads=1):
     )
 
 
+_GRIDS = {
+    "irregular": angles,
+    "Gauss": lambda: pwnum.gauss_angles(4, 4096)[0],
+    "unsorted": lambda: np.random.default_rng(0).permutation(angles()),
+}
+
+
 def sums_over_ducc(is_adjoint, helicity, grid):
-    theta = angles() if grid == "irregular" else pwnum.gauss_angles(4, 4096)[0]
-    return ratio(*_sums(is_adjoint, helicity, theta), budget=0.5)
+    return ratio(*_sums(is_adjoint, helicity, _GRIDS[grid]()))
 
 
-def two_threads(is_adjoint, count):
-    theta = angles(count)
-    return ratio(*(_sums(is_adjoint, 0, theta, threads)[0] for threads in (1, 2)))
+def two_threads(is_adjoint, helicity, grid, pause=0.0):
+    theta = _GRIDS[grid]()
+    calls = (_sums(is_adjoint, helicity, theta, threads)[0] for threads in (1, 2))
+    return ratio(*calls, pause=pause)
 
 
 def _workspace(family, spins, theta):
@@ -207,7 +214,11 @@ class Target(NamedTuple):
         return self.goal is None or (value >= self.goal if self.is_speedup else value <= self.goal)
 
 
-_SUMS = {False: "`synthesize`", True: "`adjoint`"}
+def _describe(is_adjoint, helicity, grid):
+    call = "adjoint" if is_adjoint else "synthesize"
+    return f"`{call}`, helicities ({helicity},{'±' * bool(helicity)}{helicity}), {grid} grid"
+
+
 TARGETS = [
     Target(
         "120 graviton components, d = 10, J ≤ 200, preallocated: time over `fill`",
@@ -233,27 +244,23 @@ TARGETS = [
         for (m, n), j in itertools.product([(2, 2), (4, 0)], (200, 1000))
     ),
     *(
-        Target(
-            f"{_SUMS[back]}, helicities ({h},{'±' * bool(h)}{h}), {grid} grid: time over ducc0",
-            partial(sums_over_ducc, back, h, grid),
-            1,
-        )
-        for back, h, grid in itertools.product(_SUMS, (0, 2), ("irregular", "Gauss"))
+        Target(f"{_describe(*case)}: time over ducc0", partial(sums_over_ducc, *case), 1)
+        for case in itertools.product((False, True), (0, 2), _GRIDS)
     ),
     *(
         Target(
-            f"{_SUMS[back]}: speed-up on two threads", partial(two_threads, back, 4096), 1.7, True
+            f"{_describe(*case)}: speed-up on two threads", partial(two_threads, *case), 1.7, True
         )
-        for back in _SUMS
+        for case in itertools.product((False, True), (0, 2), ("irregular", "Gauss"))
     ),
     *(
         Target(
-            f"{_SUMS[back]}, 65,536 angles: speed-up on two threads",
-            partial(two_threads, back, 65536),
+            f"{_describe(*case)}: speed-up on two threads after 20 ms idle",
+            partial(two_threads, *case, pause=0.02),
             None,
             True,
         )
-        for back in _SUMS
+        for case in [(False, 0, "irregular"), (True, 0, "irregular")]
     ),
     Target("One spin J = 10,000: MB beyond the output", one_large_spin, 0.5),
     Target("One low spin at one angle: time over `eval_jacobi`", one_value, 20),

@@ -137,8 +137,8 @@ class Family:
                 f"sigma = {labels.show(self.sigma)}"
             )
 
-    def _dtype(self, *dtypes: np.dtype[Any]) -> np.dtype[Any]:
-        return COMPLEX if self.is_complex or any(dtype.kind == "c" for dtype in dtypes) else FLOAT
+    def _dtype(self, angles: np.dtype[Any], data: np.dtype[Any] = FLOAT) -> np.dtype[Any]:
+        return COMPLEX if self.is_complex or "c" in (angles.kind, data.kind) else FLOAT
 
     def spins(self, j_max: Any) -> NDArray[Any]:
         """The J with lowest_spin <= J <= j_max; in d = 3, the integers from -j_max to j_max.

@@ -3,8 +3,6 @@
 g_n is P_n^(alpha, beta) with g_n(1) = 1.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,8 +20,8 @@ def general_steps(alpha: float, beta: float, count: int) -> Floats:
 def steps_from_pole(alpha: float, beta: float, count: int) -> tuple[Floats, Floats]:
     """(steps, scales) for p = scales[n] g_n, with x = (1 - t)/2.
 
-    From p = q = 1, a step (a, b) is q += (a x + b) p, then p += q. This is the three-term recurrence
-    in Reinsch's form: the difference q keeps its digits near the pole.
+    From p = q = 1, a step (a, b) is q += (a x + b) p, then p += q. This is the three-term
+    recurrence in Reinsch's form: the difference q keeps its digits near the pole.
     """
     n = np.arange(1.0, count + 2)
     total = 2 * n + alpha + beta
@@ -55,10 +53,11 @@ def mirror_factors(alpha: float, beta: float, count: int) -> Floats:
     return np.cumprod(np.r_[1.0, -(beta + n) / (alpha + n)])
 
 
-def lowering(alpha: float, beta: float, n: NDArray[Any]) -> tuple[Floats, Floats, Floats, Floats]:
+def lowering(alpha: float, beta: float, n: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """(a, b, e, f) that turn (1 + t)/2 sum c_n g_n^(alpha, beta) into sum c'_n g_n^(alpha, beta-2).
 
     Downwards in n, z_n = a_n c_n + b_n z_(n+1). Then c'_n = e_n z_n + f_(n-1) c_(n-1).
     """
     total = n + alpha + beta
-    return (beta - 1) / total, -(n + 1) / total, (total + n - 1) / (total - 1), (n + alpha + 1) / total
+    a, b = (beta - 1) / total, -(n + 1) / total
+    return a, b, (total + n - 1) / (total - 1), (n + alpha + 1) / total

@@ -13,21 +13,28 @@ from numpy.typing import NDArray
 from pwnum.family import recurrences
 from pwnum.family.plan import Pass
 from pwnum.kernels.geometry import BASIS
-from pwnum.kernels.legs import ROUTE, SIZE
+from pwnum.kernels.legs import ON_H, ROUTE, SIZE
 from pwnum.kernels.routes import EQUATORIAL, FAR, FOLDED_BASIS, GENERAL, NEAR, POLAR, VANISHING
 
 #: Up to this alpha and beta, the scales of the steps from a pole stay within float64's range.
 _LARGEST_INDEX = 12
-#: For beta > alpha, folding cancels where the wave falls off towards theta = pi. So it takes only
-#: degrees from here, and stays this many turning points' distances from that pole.
-_FIRST_FOLDED_DEGREE, _MARGIN = 16, 0.35
+#: For beta > alpha, a folded sum cancels where the wave falls off towards theta = pi, which is a
+#: wide region at low degrees. So those are not folded, and nor are too few others to repay it.
+_FIRST_FOLDED_DEGREE, _FEWEST_DEGREES = 16, 128
 _MOST_LOWERINGS = 4
 
 Cells = NDArray[np.int64]
 
 
+def _smallest_folded_v(alpha: float, beta: float) -> float:
+    """cos^2(theta/2) where the first folded wave has fallen to a hundredth of its envelope."""
+    # Near that pole it is a Bessel function of order beta, which is that small at this argument.
+    argument = max(0.3, 0.8 * beta - 2)
+    return math.sin(argument / (2 * _FIRST_FOLDED_DEGREE + alpha + beta + 1)) ** 2
+
+
 class Schedule:
-    """The arguments of `kernels.sums` for a pass. `memory` starts with the `inputs` coefficients."""
+    """The arguments of `kernels.sums` for a pass. The first `inputs` cells are coefficients."""
 
     def __init__(self, one: Pass, inputs: int) -> None:
         self.layout, self.imaginary = one.stack.layout, one.imaginary
@@ -35,7 +42,7 @@ class Schedule:
         self._links: list[NDArray[Any]] = [np.empty((0, 3))]
         self._steps: list[NDArray[Any]] = [np.empty((0, 3))]
         self._legs: list[list[int]] = []
-        self._lowerings, self._smallest_v = 0, -np.inf
+        self._lowerings, self._smallest_v, self._column = 0, -np.inf, 0
         # Terms that cancel need the same rounding errors in g and h, which only one route gives.
         is_simple = one.stack.degree == 0 and max(one.alpha, one.beta) <= _LARGEST_INDEX
         is_flipped = is_simple and one.alpha > one.beta
@@ -56,8 +63,9 @@ class Schedule:
 
         links = np.concatenate(self._links)
         links = links[links[:, 2] != 0]
-        self.links, self.factors = links[:, :2].astype(np.int32), links[:, 2].copy()
-        self.steps, self.legs = np.concatenate(self._steps), np.array(self._legs).reshape(-1, 8)
+        self.links, self.factors = links[:, :2].astype(np.int32, order="C"), links[:, 2].copy()
+        self.steps = np.ascontiguousarray(np.concatenate(self._steps))
+        self.legs = np.array(self._legs, np.int64).reshape(-1, ON_H + 1)
         del self._links, self._steps
         used = sum({1 << route for route in self.legs[:, ROUTE].tolist()})
         sign = -1.0 if is_flipped else 1.0
@@ -90,7 +98,7 @@ class Schedule:
             self._add_folded(cells, alpha)
             return
         count, lowerings = len(cells), (beta - alpha) / 2
-        can_fold = lowerings in range(_MOST_LOWERINGS + 1) and count > 8 * _FIRST_FOLDED_DEGREE
+        can_fold = lowerings in range(_MOST_LOWERINGS + 1) and count > _FEWEST_DEGREES
         direct = _FIRST_FOLDED_DEGREE if can_fold else count
         self._add_leg(NEAR, *self._from_pole(cells[:direct], alpha, beta), BASIS)
         far_steps, mirrored = self._from_pole(cells, alpha, beta, is_far=True)
@@ -98,16 +106,16 @@ class Schedule:
         if can_fold:
             self._add_leg(VANISHING, far_steps, mirrored, BASIS)
             self._lowerings = int(lowerings)
-            self._smallest_v = math.sin(_MARGIN * beta / (2 * direct + beta)) ** 2
+            self._smallest_v = _smallest_folded_v(alpha, beta)
             for times in range(self._lowerings):
                 cells = self._lowered(cells, alpha, beta - 2 * times, 0 if times else direct)
             self._add_folded(cells, alpha)
 
     def _lowered(self, cells: Cells, alpha: float, beta: float, first: int) -> Cells:
-        """The coefficients for beta - 2 of (1 + t)/2 times the sum over the degrees from `first`."""
+        """(1 + t)/2 times the sum over the degrees from `first`, in the basis for beta - 2."""
         n = np.arange(len(cells))[::-1]
         z, lower = self._allocate(n.size + 1), self._allocate(n.size + 1)
-        a, b, e, f = recurrences.lowering(alpha, beta, n)
+        a, b, e, f = recurrences.lowering(alpha, beta, n.astype(float))
         # In this order, backwards too, the other links run while each z waits for the last one.
         self._link(
             (z[n], cells[n], a * (n >= first)),
@@ -123,14 +131,15 @@ class Schedule:
     ) -> tuple[int, Cells]:
         """The steps from t = 1, or from t = -1, and the weights for `each` cells a degree."""
         count = len(cells) // each
-        steps, scales = recurrences.steps_from_pole(*(alpha, beta)[:: -1 if is_far else 1], count)
+        here, there = (beta, alpha) if is_far else (alpha, beta)
+        steps, scales = recurrences.steps_from_pole(here, there, count)
         factors = recurrences.mirror_factors(alpha, beta, count) if is_far else 1.0
         weights = self._allocate(len(cells))
         self._link((weights, cells, np.repeat(factors / scales, each)))
         return self._keep(steps), weights
 
     def _add_folded(self, cells: Cells, alpha: float) -> None:
-        """g_(2k+1) / t is g_k^(alpha, 1/2) of 2 t^2 - 1, and an even g_n is a sum of two of those."""
+        """g_(2k+1) / t is g_k^(alpha, 1/2) of 2 t^2 - 1, and g_(2k) combines two of those."""
         n = np.arange(len(cells))
         up, down = recurrences.neighbours(alpha, n.size)
         folded, even = self._allocate(n.size + n.size % 2), n[2::2]

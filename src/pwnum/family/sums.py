@@ -20,7 +20,7 @@ from pwnum.kernels.threads import run
 #: Work for each thread in one call of a kernel. Ctrl-C is seen between calls.
 _WORK_PER_CALL = 1 << 27
 #: Pairs of angles in a task.
-_SMALLEST_TASK, _LARGEST_TASK = 64, 256
+_SMALLEST_TASK, _LARGEST_TASK = 32, 256
 #: Tasks whose partial sums are held at once, unless there are more threads.
 _TASKS_HELD = 32
 _SCRATCH_ENTRIES = 1 << 16
@@ -50,7 +50,7 @@ def _rounds(count: int, cost: int, threads: int) -> list[NDArray[np.int64]]:
     pairs, edges = (count + 1) // 2, [0]
     largest = min(_LARGEST_TASK, max(1, _WORK_PER_CALL // (2 * cost * WIDTH)) * WIDTH)
     while edges[-1] < pairs:
-        size = max(_SMALLEST_TASK, (pairs - edges[-1]) // (4 * WIDTH) * WIDTH)
+        size = max(_SMALLEST_TASK, (pairs - edges[-1]) // (3 * WIDTH) * WIDTH)
         edges.append(min(pairs, edges[-1] + min(size, largest)))
     each = max(1, _WORK_PER_CALL // (2 * cost * largest))
     tasks = min(each * threads, max(_TASKS_HELD, 4 * threads))
@@ -90,7 +90,7 @@ def synthesize(
 ) -> NDArray[np.complex128]:
     """sum_j coefficients[j, c] F[j, c, i], of shape (components, angles). The c may broadcast."""
     check_roots(plan, angles, by_cosine)
-    out = np.zeros((plan.shape[1], angles.size), COMPLEX)
+    out = np.empty((plan.shape[1], angles.size), COMPLEX)
     schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, np.int8)
     for part in schedules:
         memory = np.zeros(part.memory_size, COMPLEX)
@@ -98,24 +98,47 @@ def synthesize(
         inputs[:] = coefficients
         if part.imaginary:
             inputs *= 1j
-        sums.spread(part.links, part.factors, memory, False)
         workers = thread_count(threads, part.cost * angles.size)
         for edges in _rounds(angles.size, part.cost, workers):
             share(
-                sums.synthesize, edges.size - 1, workers, edges, angles, by_cosine, left_out,
-                part.layout, part.rules, part.legs, part.steps, memory, out,
+                sums.synthesize, edges.size, workers, edges, angles, by_cosine, left_out,
+                part.layout, part.rules, part.legs, part.steps, part.links, part.factors,
+                memory, out, part is schedules[0],
             )  # fmt: skip
     if schedules and not np.count_nonzero(left_out):
         return out
+    weights = coefficients.astype(COMPLEX)[:, :, None]
 
     def add_up(places: NDArray[Any], table: NDArray[Any]) -> None:
         terms = table * weights
         out[:, places] = functools.reduce(np.add, terms, np.zeros(terms.shape[1:]))
 
-    weights = coefficients.astype(COMPLEX)[:, :, None]
     places = np.flatnonzero(left_out) if schedules else np.arange(angles.size)
     list(_through_tables(add_up, plan, angles, by_cosine, places, threads))
     return out
+
+
+def _moments(
+    part: Schedule,
+    plan: Plan,
+    values: NDArray[Any],
+    angles: NDArray[Any],
+    by_cosine: bool,
+    left_out: NDArray[Any],
+    threads: int | None,
+) -> NDArray[np.complex128]:
+    """One pass's share of `adjoint`, without the angles that are or become `left_out`."""
+    memory = np.zeros(part.memory_size, COMPLEX)
+    workers = thread_count(threads, part.cost * angles.size)
+    for edges in _rounds(angles.size, part.cost, workers):
+        partials = np.empty((edges.size - 1, part.partial_size))
+        share(
+            sums.adjoint, len(partials), workers, edges, angles, by_cosine, left_out,
+            part.layout, part.rules, part.legs, part.steps, memory.view(FLOAT), values, partials,
+        )  # fmt: skip
+    sums.spread(part.links, part.factors, memory, True)
+    inputs: NDArray[np.complex128] = np.ndarray(plan.shape, COMPLEX, memory)
+    return -1j * inputs if part.imaginary else inputs.copy()
 
 
 def adjoint(
@@ -126,28 +149,16 @@ def adjoint(
     schedules, left_out = _schedules(plan, angles), np.zeros(angles.size, np.int8)
     data = native(values, COMPLEX)
 
-    def fused() -> NDArray[np.complex128]:
-        total = np.zeros(plan.shape, COMPLEX)
-        for part in schedules:
-            memory = np.zeros(part.memory_size, COMPLEX)
-            workers = thread_count(threads, part.cost * angles.size)
-            for edges in _rounds(angles.size, part.cost, workers):
-                partials = np.empty((edges.size - 1, part.partial_size))
-                share(
-                    sums.adjoint, len(partials), workers, edges, angles, by_cosine, left_out,
-                    part.layout, part.rules, part.legs, part.steps, memory.view(FLOAT), data,
-                    partials,
-                )  # fmt: skip
-            sums.spread(part.links, part.factors, memory, True)
-            inputs = np.ndarray(plan.shape, COMPLEX, memory)
-            total += -1j * inputs if part.imaginary else inputs
-        return total
-
-    total = fused()
+    moments = [
+        _moments(part, plan, data, angles, by_cosine, left_out, threads) for part in schedules
+    ]
     if schedules and not np.count_nonzero(left_out):
-        return total
-    if len(schedules) > 1:  # an angle must be left out of every pass, the earlier ones too
-        total = fused()
+        return functools.reduce(np.add, moments)
+    # An angle is left out of every pass, so those before the last must learn of it.
+    moments[:-1] = (
+        _moments(part, plan, data, angles, by_cosine, left_out, threads) for part in schedules[:-1]
+    )
+    total = functools.reduce(np.add, moments, np.zeros(plan.shape, COMPLEX))
 
     def project(places: NDArray[Any], table: NDArray[Any]) -> Any:
         return np.einsum("jci,ci->jc", table.conj(), data[:, places])

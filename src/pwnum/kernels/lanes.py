@@ -283,7 +283,9 @@ def add_multiple(typing_context: Any, array: Any, target: Any, source: Any, fact
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pair = ir.VectorType(ir.DoubleType(), 2)
         to, of = (
-            builder.bitcast(address(context, builder, signature, (arguments[0], i)), pair.as_pointer())
+            builder.bitcast(
+                address(context, builder, signature, (arguments[0], i)), pair.as_pointer()
+            )
             for i in arguments[1:3]
         )
         factors = _spread(builder, arguments[3], 2)

@@ -115,7 +115,12 @@ def _sort_general(work: Any, count: int) -> None:
 @helper
 def _sort_by_hemisphere(work: Any, count: int, smallest_v: float) -> None:
     grid, stride = work.grid, work.stride
-    base, near, far, vanishing = aligned_start(grid), NEAR * stride, FAR * stride, VANISHING * stride
+    base, near, far, vanishing = (
+        aligned_start(grid),
+        NEAR * stride,
+        FAR * stride,
+        VANISHING * stride,
+    )
     for i in range(count):
         if item(work.slots, _SLOT * stride + i) != _TAKEN:
             is_near, u = item(grid, base + T * stride + i) > 0, item(grid, base + _U * stride + i)
@@ -158,7 +163,14 @@ def _sort_folded(work: Any, front: int, count: int, by_cosine: bool) -> None:
 
 @helper
 def sort_task(
-    angles: Any, by_cosine: bool, low: int, high: int, layout: Any, rules: Any, left_out: Any, work: Any
+    angles: Any,
+    by_cosine: bool,
+    low: int,
+    high: int,
+    layout: Any,
+    rules: Any,
+    left_out: Any,
+    work: Any,
 ) -> None:
     """Fill the workspace for angles[low:high] and the angles as far from the end.
 

@@ -26,6 +26,15 @@ def spread(links: Any, factors: Any, memory: Any, is_transposed: bool) -> None:
             add_multiple(memory, item(links, 2 * i), item(links, 2 * i + 1), item(factors, i))
 
 
+@helper
+def _clear(out: Any, low: int, high: int) -> None:
+    count = out.shape[1]
+    for row in range(0, out.size, count):
+        for i in range(low, high):
+            put(out, row + i, 0j)
+            put(out, row + count - 1 - i, 0j)
+
+
 @kernel
 def synthesize(
     is_caller: bool,
@@ -40,17 +49,32 @@ def synthesize(
     rules: Any,
     legs: Any,
     steps: Any,
+    links: Any,
+    factors: Any,
     memory: Any,
     out: Any,
+    is_blank: bool,
 ) -> None:
-    """Add each leg's sum to `out`, at the angles of the tasks between `edges`."""
+    """Add each leg's sum to `out`, or to zeros if it `is_blank`, for the tasks between `edges`.
+
+    Task 0 comes before those. In the call that starts at the first angle, it spreads the
+    coefficients in `memory` to weights, while the other threads sort their angles.
+    """
     ring(bell, ticket)
     align_stack()
-    work, tasks = new_workspace(item(layout, BASIS_COUNT), edges), edges.size - 1
+    work, tasks = new_workspace(item(layout, BASIS_COUNT), edges), edges.size
     scratch = np.empty(SCRATCH_ROWS * work.stride + 8)
     task = claim(board)
+    if task == 0:
+        if edges[0] == 0:
+            spread(links, factors, memory, False)
+        finish(board, task)
+        task = claim(board)
     while task < tasks:
-        sort_task(angles, by_cosine, edges[task], edges[task + 1], layout, rules, left_out, work)
+        sort_task(angles, by_cosine, edges[task - 1], edges[task], layout, rules, left_out, work)
+        if is_blank:
+            _clear(out, edges[task - 1], edges[task])
+        wait_for(board, 0)
         for leg in legs:
             if leg[ROUTE] < NEAR:
                 add_sum(POLAR, narrow_zeros(), leg, steps, memory, work, scratch, out)
