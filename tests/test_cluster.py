@@ -103,7 +103,8 @@ def test_a_fork_after_a_warm_call():
             theta = np.linspace(0, 3, 9000)
             family = pwnum.Family(4, 0, 0)
             table = family.evaluate(range(500), theta, threads=2)
-            return table.sum(), family.synthesize(range(500), table[:, 0, 9], theta, threads=2).sum()
+            total = family.synthesize(range(500), table[:, 0, 9], theta, threads=2)
+            return table.sum(), total.sum()
         warm = job(0)
         with multiprocessing.get_context("fork").Pool(2) as pool:
             print(pool.map(job, range(4)) == [warm] * 4)

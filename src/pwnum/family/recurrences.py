@@ -50,7 +50,7 @@ def neighbours(alpha: float, count: int) -> tuple[Floats, Floats]:
 def mirror_factors(alpha: float, beta: float, count: int) -> Floats:
     """g_n^(alpha, beta)(t) over g_n^(beta, alpha)(-t)."""
     n = np.arange(1.0, count)
-    return np.cumprod(np.r_[1.0, -(beta + n) / (alpha + n)])
+    return np.cumprod(np.r_[1.0, -(beta + n) / (alpha + n)], dtype=np.float64)
 
 
 def lowering(alpha: float, beta: float, n: Floats) -> tuple[Floats, Floats, Floats, Floats]:
