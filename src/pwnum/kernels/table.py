@@ -5,7 +5,17 @@ from typing import Any
 from pwnum.kernels import END
 from pwnum.kernels.geometry import BASIS, COMPONENT_COUNT, G, H, T, W, step_factors, term_list
 from pwnum.kernels.jit import kernel
-from pwnum.kernels.lanes import aligned_start, fence, item, load, store, width, write, zeros
+from pwnum.kernels.lanes import (
+    align_stack,
+    aligned_start,
+    fence,
+    item,
+    load,
+    store,
+    width,
+    write,
+    zeros,
+)
 
 #: Steps that a batch takes in registers. Stores to the grid in between stall the stores to the
 #: table, while many more steps would scatter those over too many pages.
@@ -34,6 +44,7 @@ def write_table(
     `grid` holds `count` angles, and `coefficients[j]` lists the terms that `layout` describes.
     `factors` is scratch space for 3 * TILE numbers.
     """
+    align_stack()
     components, base = item(layout, COMPONENT_COUNT), aligned_start(grid)
     first_entry = term_list(layout)
     top, symmetric = item(degrees, degrees.size - 1), alpha == beta
