@@ -11,7 +11,7 @@ from pwnum.family.inputs import Angles
 from pwnum.family.plan import Pass, Plan
 from pwnum.kernels import table
 from pwnum.kernels.geometry import fill_grid, new_grid
-from pwnum.kernels.lanes import CACHE_LINE, WIDTH
+from pwnum.kernels.lanes import CACHE_LINE, TABLE_WIDTH
 from pwnum.kernels.threads import default_threads, run
 from pwnum.tables.form import Piece
 
@@ -75,7 +75,8 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
     size = min(size, ANGLES_PER_CALL, -(-flat.size // threads))
     head = 0
     if is_direct and out.nbytes > _STREAMED_BYTES:  # start the calls on cache lines
-        head, size = -out.ctypes.data % CACHE_LINE // out.itemsize, -(-size // WIDTH) * WIDTH
+        head = -out.ctypes.data % CACHE_LINE // out.itemsize
+        size += -size % TABLE_WIDTH
 
     def fill(chunk: slice) -> bool:
         if is_direct:

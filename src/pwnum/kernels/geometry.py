@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 
 from pwnum.kernels.jit import by_type, helper, kernel
-from pwnum.kernels.lanes import WIDTH, aligned_start, item, load, put, store, width, zeros
+from pwnum.kernels.lanes import TABLE_WIDTH, aligned_start, item, load, put, store, width, zeros
 from pwnum.kernels.trigonometry import sines_and_cosines
 
 POWER_A, POWER_B, USES_PARITY, BASIS_COUNT, COMPONENT_COUNT, HEADER = range(6)
@@ -27,7 +27,7 @@ _SMALLEST_PREFACTOR = 2.0**-900
 def new_grid(basis_count: int, angles: int, dtype: Any) -> tuple[Any, int]:
     """An array for `fill_grid`, and the distance between its rows."""
     # Whole batches, and one more that keeps the rows off the same cache sets
-    stride = (angles + 2 * WIDTH - 1) // WIDTH * WIDTH
+    stride = (angles + 2 * TABLE_WIDTH - 1) // TABLE_WIDTH * TABLE_WIDTH
     return np.zeros((BASIS + basis_count + 1) * stride + 8, dtype), stride
 
 

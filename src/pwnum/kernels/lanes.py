@@ -31,9 +31,12 @@ WIDTH = 32 if _has_wide_registers() else 16
 #: A batch spans four registers of this many numbers.
 REGISTER = WIDTH // 4
 CACHE_LINE = 64
+#: Numbers in a batch of a table. With shorter runs, streaming stores stall on rows that start a
+#: whole number of pages apart, which costs more than the spills on a CPU with few registers.
+TABLE_WIDTH = 32
 
 _FUSE = ("contract",)
-_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), TABLE_WIDTH)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -45,6 +48,7 @@ class _LanesType(types.Type):  # type: ignore[misc]
 _LANES = _LanesType(WIDTH)
 #: Seven such batches fit into the registers at once.
 _NARROW = _LanesType(WIDTH if WIDTH == 32 else 8)
+_WIDE = _LanesType(TABLE_WIDTH)
 register_model(_LanesType)(
     lambda manager, kind: models.PrimitiveModel(
         manager, kind, ir.VectorType(ir.DoubleType(), kind.count)
@@ -67,7 +71,7 @@ def _spread(builder: Any, value: Any, count: int) -> Any:
 def _define(operation: Any, instruction: str) -> None:
     def typer(left: Any, right: Any) -> Any:
         kinds = {left, right} - {types.float64}
-        return kinds.pop() if kinds in ({_LANES}, {_NARROW}) else None
+        return kinds.pop() if kinds in ({_LANES}, {_NARROW}, {_WIDE}) else None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count = signature.return_type.count
@@ -123,6 +127,13 @@ def narrow_zeros(typing_context: Any) -> Any:
     return _NARROW(), lambda context, *_: context.get_constant_null(_NARROW)
 
 
+@lowered
+def table_zeros(typing_context: Any, array: Any) -> Any:
+    """Like `zeros`, but a real batch has TABLE_WIDTH numbers."""
+    batch = _WIDE if array.dtype == types.float64 else array.dtype
+    return batch(array), lambda context, *_: context.get_constant_null(batch)
+
+
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_pointer(context, builder, signature, arguments), align=8)
 
@@ -150,11 +161,11 @@ def store(typing_context: Any, array: Any, start: Any, batch: Any) -> Any:
 
 
 def _store_masked(builder: Any, value: Any, pointer: Any, count: Any) -> None:
-    limit = _spread(builder, builder.trunc(count, cgutils.int32_t), WIDTH)
-    mask = builder.icmp_signed("<", ir.Constant(_INDICES, list(range(WIDTH))), limit)
+    limit = _spread(builder, builder.trunc(count, cgutils.int32_t), TABLE_WIDTH)
+    mask = builder.icmp_signed("<", ir.Constant(_INDICES, list(range(TABLE_WIDTH))), limit)
     operands = [value, pointer, cgutils.int32_t(8), mask]
     kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-    name = f"llvm.masked.store.v{WIDTH}f64.p0"
+    name = f"llvm.masked.store.v{TABLE_WIDTH}f64.p0"
     builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
@@ -177,7 +188,7 @@ def _store_whole(builder: Any, value: Any, pointer: Any, streaming: Any) -> None
 def write(
     typing_context: Any, array: Any, start: Any, batch: Any, count: Any, streaming: Any
 ) -> Any:
-    """Like `store`, but of no more than `count` >= 1 entries.
+    """Like `store`, for a batch of a table, and of no more than `count` >= 1 entries.
 
     With `streaming`, a batch that starts a cache line bypasses the caches, which spares reading the
     line first. A `fence` must follow.
@@ -186,10 +197,10 @@ def write(
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = _pointer(context, builder, signature, arguments)
         value, count, streaming = arguments[2:]
-        if batch != _LANES:
+        if batch != _WIDE:
             builder.store(value, pointer, align=8)
             return
-        is_whole = builder.icmp_signed(">=", count, count.type(WIDTH))
+        is_whole = builder.icmp_signed(">=", count, count.type(TABLE_WIDTH))
         with builder.if_else(is_whole, likely=True) as (whole, partial):
             with whole:
                 _store_whole(builder, value, pointer, streaming)
