@@ -128,6 +128,10 @@ def two_threads(is_adjoint, helicity, grid, pause=0.0):
     return ratio(*calls, pause=pause)
 
 
+def two_threads_on_many_angles(is_adjoint):
+    return ratio(*(_sums(is_adjoint, 0, angles(65536), threads)[0] for threads in (1, 2)))
+
+
 def _workspace(family, spins, theta):
     """Megabytes beyond the output, on a first call."""
     family.evaluate([family.lowest_spin], theta[:1])
@@ -261,6 +265,15 @@ TARGETS = [
             True,
         )
         for case in [(False, 0, "irregular"), (True, 0, "irregular")]
+    ),
+    *(
+        Target(
+            f"{_describe(is_adjoint, 0, 'irregular')}: speed-up on two threads, 65,536 angles",
+            partial(two_threads_on_many_angles, is_adjoint),
+            None,
+            True,
+        )
+        for is_adjoint in (False, True)
     ),
     Target("One spin J = 10,000: MB beyond the output", one_large_spin, 0.5),
     Target("One low spin at one angle: time over `eval_jacobi`", one_value, 20),

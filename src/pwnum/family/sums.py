@@ -20,7 +20,7 @@ from pwnum.kernels.threads import run
 #: Work for each thread in one call of a kernel. Ctrl-C is seen between calls.
 _WORK_PER_CALL = 1 << 27
 #: Pairs of angles in a task.
-_SMALLEST_TASK, _LARGEST_TASK = 32, 256
+_SMALLEST_TASK, _LARGEST_TASK = 64, 384
 #: Tasks whose partial sums are held at once, unless there are more threads.
 _TASKS_HELD = 32
 _SCRATCH_ENTRIES = 1 << 16
