@@ -38,7 +38,7 @@ class Schedule:
 
     def __init__(self, one: Pass, inputs: int) -> None:
         self.layout, self.imaginary = one.stack.layout, one.imaginary
-        self.memory_size = inputs
+        self.basis_count, self.memory_size = one.stack.basis_count, inputs
         self._links: list[NDArray[Any]] = [np.empty((0, 3))]
         self._steps: list[NDArray[Any]] = [np.empty((0, 3))]
         self._legs: list[list[int]] = []

@@ -20,7 +20,7 @@ from pwnum.kernels.threads import run
 #: Work for each thread in one call of a kernel. Ctrl-C is seen between calls.
 _WORK_PER_CALL = 1 << 27
 #: Pairs of angles in a task.
-_SMALLEST_TASK, _LARGEST_TASK = 64, 384
+_SMALLEST_TASK = 64
 #: Tasks whose partial sums are held at once, unless there are more threads.
 _TASKS_HELD = 32
 _SCRATCH_ENTRIES = 1 << 16
@@ -48,7 +48,7 @@ def _rounds(count: int, cost: int, threads: int) -> list[NDArray[np.int64]]:
     must not depend on `threads`.
     """
     pairs, edges = (count + 1) // 2, [0]
-    largest = min(_LARGEST_TASK, max(1, _WORK_PER_CALL // (2 * cost * WIDTH)) * WIDTH)
+    largest = min(sums.LARGEST_TASK, max(1, _WORK_PER_CALL // (2 * cost * WIDTH)) * WIDTH)
     while edges[-1] < pairs:
         size = max(_SMALLEST_TASK, (pairs - edges[-1]) // (3 * WIDTH) * WIDTH)
         edges.append(min(pairs, edges[-1] + min(size, largest)))
@@ -101,8 +101,8 @@ def synthesize(
         workers = thread_count(threads, part.cost * angles.size)
         for edges in _rounds(angles.size, part.cost, workers):
             share(
-                sums.synthesize, edges.size, workers, edges, angles, by_cosine, left_out,
-                part.layout, part.rules, part.legs, part.steps, part.links, part.factors,
+                sums.synthesize, edges.size, workers, part.basis_count, angles, by_cosine, edges,
+                left_out, part.layout, part.rules, part.legs, part.steps, part.links, part.factors,
                 memory, out, part is schedules[0],
             )  # fmt: skip
     if schedules and not np.count_nonzero(left_out):
@@ -133,8 +133,9 @@ def _moments(
     for edges in _rounds(angles.size, part.cost, workers):
         partials = np.empty((edges.size - 1, part.partial_size))
         share(
-            sums.adjoint, len(partials), workers, edges, angles, by_cosine, left_out,
-            part.layout, part.rules, part.legs, part.steps, memory.view(FLOAT), values, partials,
+            sums.adjoint, len(partials), workers, part.basis_count, angles, by_cosine, edges,
+            left_out, part.layout, part.rules, part.legs, part.steps, memory.view(FLOAT), values,
+            partials,
         )  # fmt: skip
     sums.spread(part.links, part.factors, memory, True)
     inputs: NDArray[np.complex128] = np.ndarray(plan.shape, COMPLEX, memory)

@@ -1,12 +1,11 @@
 """Helper threads that join a call of a kernel, for calls too short for the pool in `threads`.
 
-Such a kernel starts with the arguments (is_caller, ticket, bell, board) and follows `board`. It
-must have a single signature, and allocate nothing once it has claimed a task.
+Such a kernel has the arguments (desk, seats, rows, job), with a single signature, and follows
+`desk`. A helper calls it with seats = -1, and serves jobs whose workspace has as many `rows`.
 """
 
 import atexit
 import contextlib
-import itertools
 import os
 import queue
 import threading
@@ -15,26 +14,26 @@ from typing import Any
 import numba
 import numpy as np
 
-#: Calls that may wait for each helper. They keep their arrays alive until it has looked at them.
-_BACKLOG = 4
+from pwnum.kernels.desk import DESK_SIZE, DISMISSED, MOST_SEATS
 
 
 class _Crew:
     def __init__(self) -> None:
-        self.bell = np.zeros(1, np.intp)
-        self._tickets = itertools.count(1)
+        self.desk = np.zeros(DESK_SIZE, np.intp)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._helpers: list[threading.Thread] = []
-        self._is_dismissed = False
+        #: The (kernel, rows) in which each helper that is awake waits.
+        self._awake: list[tuple[Any, int]] = []
 
-    def invite(self, count: int, kernel: Any, board: Any, arguments: Any) -> int:
-        """Offer a call to `count` helpers, and return its ticket."""
-        if len(self._helpers) < count and not self._is_dismissed:
-            self._hire(count)
-        ticket = next(self._tickets)
-        for _ in range(min(count, _BACKLOG * len(self._helpers) - self._inbox.qsize())):
-            self._inbox.put((kernel, (False, ticket, self.bell, board, *arguments)))
-        return ticket
+    def invite(self, count: int, kernel: Any, rows: int, job: tuple[Any, ...]) -> None:
+        """See to it that `count` helpers will wait in a kernel."""
+        missing = count - self._awake.count((kernel, rows))
+        if missing <= 0 or self.desk[DISMISSED]:
+            return
+        self._hire(count)
+        blank = _blank_job(kernel, job)
+        for _ in range(min(missing, len(self._helpers)) - self._inbox.qsize()):
+            self._inbox.put((kernel, rows, blank))
 
     def _hire(self, count: int) -> None:
         with contextlib.suppress(RuntimeError):  # past a limit on threads, the caller does the work
@@ -45,26 +44,24 @@ class _Crew:
 
     def _serve(self) -> None:
         while call := self._inbox.get():
-            try:
-                call[0](*call[1])
-            except MemoryError:  # it has claimed no task yet
-                continue
-            finally:
-                del call
+            kernel, rows, blank = call
+            self._awake.append((kernel, rows))
+            with contextlib.suppress(MemoryError):  # it has taken no seat yet
+                kernel(self.desk, -1, rows, blank)
+            self._awake.remove((kernel, rows))
         self._inbox.put(None)
 
     def dismiss(self) -> None:
         """End the helpers, which must not be inside compiled code when Python unloads it."""
-        self._is_dismissed = True
-        helpers, self._helpers = self._helpers, []
+        self.desk[DISMISSED] = 1
         self._inbox.put(None)
-        self.bell[0] = next(self._tickets)
-        for thread in helpers:
+        for thread in self._helpers:
             thread.join()
 
 
 _crew = _Crew()
 atexit.register(lambda: _crew.dismiss())
+_blank_jobs: dict[Any, tuple[Any, ...]] = {}
 
 
 def _renew_crew() -> None:
@@ -76,11 +73,24 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_renew_crew)
 
 
-def share(kernel: Any, tasks: int, threads: int, *arguments: Any) -> None:
-    """Run the `tasks` of a kernel on up to `threads` threads, the caller's among them."""
-    board, ticket = np.zeros(1 + tasks, np.intp), 0
-    if threads > 1 and tasks > 1:
-        if not kernel.overloads:  # a helper that held numba's lock would hang a forked child
-            kernel.compile(tuple(map(numba.typeof, (True, 0, _crew.bell, board, *arguments))))
-        ticket = _crew.invite(min(threads, tasks) - 1, kernel, board, arguments)
-    kernel(True, ticket, _crew.bell, board, *arguments)
+def _blank_job(kernel: Any, job: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A job of the same types that keeps no user's array alive. The kernel is compiled for it."""
+    if kernel not in _blank_jobs:
+        blank = tuple(
+            np.empty((1,) * x.ndim, x.dtype) if isinstance(x, np.ndarray) else x for x in job
+        )
+        # A helper that held numba's lock would hang a forked child, so it must never compile.
+        kernel.compile(tuple(map(numba.typeof, (_crew.desk, -1, 0, blank))))
+        _blank_jobs[kernel] = blank
+    return _blank_jobs[kernel]
+
+
+def share(kernel: Any, tasks: int, threads: int, rows: int, *arguments: Any) -> None:
+    """Run the `tasks` of a kernel on up to `threads` threads, the caller's among them.
+
+    The job is a `board`, then the arguments.
+    """
+    job, seats = (np.zeros(1 + tasks, np.intp), *arguments), min(threads, tasks, MOST_SEATS) - 1
+    if seats:
+        _crew.invite(seats, kernel, rows, job)
+    kernel(_crew.desk, seats, rows, job)

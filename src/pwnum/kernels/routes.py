@@ -49,11 +49,8 @@ class Workspace(NamedTuple):
 
 
 @helper
-def new_workspace(basis_count: int, edges: Any) -> Workspace:
-    """Room for any task between `edges`."""
-    most = 0
-    for task in range(edges.size - 1):
-        most = max(most, 2 * (item(edges, task + 1) - item(edges, task)))
+def new_workspace(basis_count: int, most: int) -> Workspace:
+    """Room for a task of up to `most` angles."""
     grid, stride = new_grid(basis_count, most, np.float64)
     points, slots = np.empty((GENERAL_W + 1) * stride + 8), np.empty((_SLOT + 1) * stride, np.int64)
     counts = np.empty(ROUTE_COUNT, np.int64)

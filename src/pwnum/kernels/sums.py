@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pwnum.kernels.board import claim, finish, is_finished, linger, ring, wait_for
-from pwnum.kernels.geometry import BASIS_COUNT
+from pwnum.kernels.board import claim, finish, is_finished, wait_for
+from pwnum.kernels.desk import close, leave, post, posted_job, take_seat
 from pwnum.kernels.jit import helper, kernel
 from pwnum.kernels.lanes import WIDTH, add_multiple, align_stack, item, narrow_zeros, put, zeros
 from pwnum.kernels.legs import ROUTE, SCRATCH_ROWS, SIZE, TILE, WEIGHTS, add_sum, write_moments
 from pwnum.kernels.routes import GENERAL, NEAR, POLAR, new_workspace, sort_task
+
+#: Pairs of angles in a task.
+LARGEST_TASK = 384
 
 
 @kernel
@@ -35,42 +38,25 @@ def _clear(out: Any, low: int, high: int) -> None:
             put(out, row + count - 1 - i, 0j)
 
 
-@kernel
-def synthesize(
-    is_caller: bool,
-    ticket: int,
-    bell: Any,
-    board: Any,
-    edges: Any,
-    angles: Any,
-    by_cosine: bool,
-    left_out: Any,
-    layout: Any,
-    rules: Any,
-    legs: Any,
-    steps: Any,
-    links: Any,
-    factors: Any,
-    memory: Any,
-    out: Any,
-    is_blank: bool,
-) -> None:
-    """Add each leg's sum to `out`, or to zeros if it `is_blank`, for the tasks between `edges`.
+@helper
+def _room(basis_count: int, is_caller: bool, job: Any) -> tuple[Any, Any]:
+    """A thread's workspace, and its scratch space."""
+    most = min(job[1].size, 2 * LARGEST_TASK) if is_caller else 2 * LARGEST_TASK
+    work = new_workspace(basis_count, most)
+    return work, np.empty(SCRATCH_ROWS * work.stride + 8)
 
-    Task 0 comes before those. In the call that starts at the first angle, it spreads the
-    coefficients in `memory` to weights, while the other threads sort their angles.
-    """
-    ring(bell, ticket)
-    align_stack()
-    work, tasks = new_workspace(item(layout, BASIS_COUNT), edges), edges.size
-    scratch = np.empty(SCRATCH_ROWS * work.stride + 8)
+
+@helper
+def _add_sums(job: Any, work: Any, scratch: Any) -> None:
+    board, angles, by_cosine, edges, left_out, layout, rules, legs, steps = job[:9]
+    links, factors, memory, out, is_blank = job[9:]
     task = claim(board)
     if task == 0:
         if edges[0] == 0:
             spread(links, factors, memory, False)
         finish(board, task)
         task = claim(board)
-    while task < tasks:
+    while task < edges.size:
         sort_task(angles, by_cosine, edges[task - 1], edges[task], layout, rules, left_out, work)
         if is_blank:
             _clear(out, edges[task - 1], edges[task])
@@ -82,13 +68,26 @@ def synthesize(
                 add_sum(NEAR, zeros(scratch), leg, steps, memory, work, scratch, out)
             else:
                 add_sum(GENERAL, zeros(scratch), leg, steps, memory, work, scratch, out)
-        finish(board, task)
         task = claim(board)
-    if is_caller:
-        for task in range(tasks):
-            wait_for(board, task)
-    else:
-        linger(bell, ticket)
+
+
+@kernel
+def synthesize(desk: Any, seats: int, basis_count: int, job: Any) -> None:
+    """Add each leg's sum to `out`, or to zeros if it `is_blank`, for the tasks between `edges`.
+
+    Task 0 comes before those. In the call that starts at the first angle, it spreads the
+    coefficients in `memory` to weights, while the other threads sort their angles.
+    """
+    align_stack()
+    is_caller, kind = seats >= 0, 2 * basis_count + 1
+    work, scratch = _room(basis_count, is_caller, job)
+    seats = post(desk, kind, seats, job)
+    while is_caller or take_seat(desk, kind):
+        _add_sums(job if is_caller else posted_job(desk, job), work, scratch)
+        if is_caller:
+            break
+        leave(desk)
+    close(desk, seats)
 
 
 @helper
@@ -101,34 +100,11 @@ def _add_partial(partials: Any, task: int, legs: Any, memory: Any) -> None:
         at += 1 + 2 * leg[SIZE]
 
 
-@kernel
-def adjoint(
-    is_caller: bool,
-    ticket: int,
-    bell: Any,
-    board: Any,
-    edges: Any,
-    angles: Any,
-    by_cosine: bool,
-    left_out: Any,
-    layout: Any,
-    rules: Any,
-    legs: Any,
-    steps: Any,
-    memory: Any,
-    values: Any,
-    partials: Any,
-) -> None:
-    """The transpose of `synthesize`: add to the weights in `memory`, here a real array.
-
-    Each task has a row of `partials`: for each leg, the count of its slots, then its moments. The
-    caller adds them up in the order of the tasks, so that threads cannot change the rounding.
-    """
-    ring(bell, ticket)
-    align_stack()
-    work, tasks = new_workspace(item(layout, BASIS_COUNT), edges), edges.size - 1
-    scratch, tile = np.empty(SCRATCH_ROWS * work.stride + 8), np.empty(TILE * WIDTH + 8)
-    task, added = claim(board), 0
+@helper
+def _add_moments(job: Any, is_caller: bool, work: Any, scratch: Any, tile: Any) -> None:
+    board, angles, by_cosine, edges, left_out, layout, rules, legs, steps = job[:9]
+    memory, values, partials = job[9:]
+    task, added, tasks = claim(board), 0, edges.size - 1
     while task < tasks:
         sort_task(angles, by_cosine, edges[task], edges[task + 1], layout, rules, left_out, work)
         at = task * partials.shape[1]
@@ -152,5 +128,22 @@ def adjoint(
         for task in range(added, tasks):
             wait_for(board, task)
             _add_partial(partials, task, legs, memory)
-    else:
-        linger(bell, ticket)
+
+
+@kernel
+def adjoint(desk: Any, seats: int, basis_count: int, job: Any) -> None:
+    """The transpose of `synthesize`: add to the weights in `memory`, here a real array.
+
+    Each task has a row of `partials`: for each leg, the count of its slots, then its moments. The
+    caller adds them up in the order of the tasks, so that threads cannot change the rounding.
+    """
+    align_stack()
+    is_caller, kind = seats >= 0, 2 * basis_count + 2
+    (work, scratch), tile = _room(basis_count, is_caller, job), np.empty(TILE * WIDTH + 8)
+    seats = post(desk, kind, seats, job)
+    while is_caller or take_seat(desk, kind):
+        _add_moments(job if is_caller else posted_job(desk, job), is_caller, work, scratch, tile)
+        if is_caller:
+            break
+        leave(desk)
+    close(desk, seats)
