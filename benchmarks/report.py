@@ -4,9 +4,9 @@ import argparse
 
 import numpy as np
 from scipy import special
-from suite import errors, peers
+from suite import errors, peers, placement
 from suite.measure import angles, seconds
-from suite.targets import TARGETS
+from suite.targets import TARGETS, TWO_THREAD_CASES, describe
 
 import pwnum
 from pwnum.verification import promised_error
@@ -33,6 +33,16 @@ def print_error_map():
             for d in errors.DIMENSIONS
         )
         print(f"| {row} |", " | ".join(f"{error:.2f}" for error in worst), "|", flush=True)
+
+
+def print_placement():
+    found, (near, far) = placement.speed_ups(), placement.EDGES
+    print(f"| Two threads | under {near} ns | {near} to {far} ns | over {far} ns |")
+    print("|---" * 4 + "|")
+    for case in TWO_THREAD_CASES:
+        bands = (found.get((case, band)) for band in range(3))
+        cells = (f"{np.median(ratios):.2f}" if ratios else "not seen" for ratios in bands)
+        print(f"| {describe(*case)} |", " | ".join(cells), "|")
 
 
 def draw(path):
@@ -81,6 +91,9 @@ if __name__ == "__main__":
     )
     parser.add_argument("--error-map", action="store_true", help="print the error map instead")
     parser.add_argument(
+        "--placement", action="store_true", help="print two threads by their distance instead"
+    )
+    parser.add_argument(
         "--plot", metavar="FILE", help="draw speed and error beside the peers instead"
     )
     arguments = parser.parse_args()
@@ -88,5 +101,7 @@ if __name__ == "__main__":
         draw(arguments.plot)
     elif arguments.error_map:
         print_error_map()
+    elif arguments.placement:
+        print_placement()
     else:
         print_targets(arguments.only)

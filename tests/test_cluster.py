@@ -1,9 +1,11 @@
 """Threads, forks, cold caches, read-only folders, signals and full disks."""
 
+import itertools
 import os
 import pickle
 import shutil
 import signal
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from support import finish, run_python, start_python
 
 import pwnum
 from pwnum import Family, Particle, Process
+from pwnum.kernels import sums
 from pwnum.kernels.threads import default_threads
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and resource limits")
@@ -54,6 +57,32 @@ def test_many_short_sums_at_once_never_change_a_bit(labels):
 
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(there_and_back, [2, 3, 9, None] * 25)) == {there_and_back(1)}
+
+
+def test_helpers_follow_sums_whose_kernel_and_workspace_change():
+    families = [Family(4, 0, 0), Family(10, 4, 4), Family(4, 2, -2), Family(10, 2, 2)]
+    theta = THETA[2:].copy()
+    theta.flags.writeable = False
+
+    def in_turn(threads):
+        for family, count in itertools.product(families, (5001, 2001)):
+            spins, angles = family.spins(1200), theta[:count]
+            total = family.synthesize(spins, np.cos(spins), angles, threads=threads)
+            yield total.tobytes()
+            yield family.adjoint(spins, total, angles, threads=threads).tobytes()
+
+    serial = list(in_turn(1))
+    assert all(list(in_turn(threads)) == serial for threads in [2, 4] * 5)
+    # Helpers read a job's bytes with the types that they were started with.
+    assert len(sums.synthesize.signatures) == len(sums.adjoint.signatures) == 1
+
+
+def test_helpers_keep_no_array_alive():
+    theta = np.linspace(0, 3, 9000)
+    total = Family(4, 0, 0).synthesize([999], [1j], theta, threads=2)
+    references = [weakref.ref(theta), weakref.ref(total.base)]
+    del theta, total
+    assert [reference() for reference in references] == [None, None]
 
 
 def test_helpers_of_sums_fall_asleep_and_are_optional():

@@ -113,23 +113,22 @@ def _sums(is_adjoint, helicity, theta, threads=1):
 
 _GRIDS = {
     "irregular": angles,
-    "Gauss": lambda: pwnum.gauss_angles(4, 4096)[0],
-    "unsorted": lambda: np.random.default_rng(0).permutation(angles()),
+    "Gauss": lambda count: pwnum.gauss_angles(4, count)[0],
+    "unsorted": lambda count: np.random.default_rng(0).permutation(angles(count)),
 }
+TWO_THREAD_CASES = list(itertools.product((False, True), (0, 2), ("irregular", "Gauss")))
 
 
 def sums_over_ducc(is_adjoint, helicity, grid):
-    return ratio(*_sums(is_adjoint, helicity, _GRIDS[grid]()))
+    return ratio(*_sums(is_adjoint, helicity, _GRIDS[grid](4096)))
 
 
-def two_threads(is_adjoint, helicity, grid, pause=0.0):
-    theta = _GRIDS[grid]()
-    calls = (_sums(is_adjoint, helicity, theta, threads)[0] for threads in (1, 2))
-    return ratio(*calls, pause=pause)
+def on_one_and_two_threads(is_adjoint, helicity, grid, count=4096):
+    return [_sums(is_adjoint, helicity, _GRIDS[grid](count), threads)[0] for threads in (1, 2)]
 
 
-def two_threads_on_many_angles(is_adjoint):
-    return ratio(*(_sums(is_adjoint, 0, angles(65536), threads)[0] for threads in (1, 2)))
+def two_threads(*case, count=4096, pause=0.0):
+    return ratio(*on_one_and_two_threads(*case, count), pause=pause)
 
 
 def _workspace(family, spins, theta):
@@ -218,7 +217,7 @@ class Target(NamedTuple):
         return self.goal is None or (value >= self.goal if self.is_speedup else value <= self.goal)
 
 
-def _describe(is_adjoint, helicity, grid):
+def describe(is_adjoint, helicity, grid):
     call = "adjoint" if is_adjoint else "synthesize"
     return f"`{call}`, helicities ({helicity},{'±' * bool(helicity)}{helicity}), {grid} grid"
 
@@ -248,32 +247,27 @@ TARGETS = [
         for (m, n), j in itertools.product([(2, 2), (4, 0)], (200, 1000))
     ),
     *(
-        Target(f"{_describe(*case)}: time over ducc0", partial(sums_over_ducc, *case), 1)
+        Target(f"{describe(*case)}: time over ducc0", partial(sums_over_ducc, *case), 1)
         for case in itertools.product((False, True), (0, 2), _GRIDS)
     ),
     *(
         Target(
-            f"{_describe(*case)}: speed-up on two threads", partial(two_threads, *case), 1.7, True
+            f"{describe(*case)}: speed-up on two threads", partial(two_threads, *case), 1.7, True
         )
-        for case in itertools.product((False, True), (0, 2), ("irregular", "Gauss"))
+        for case in TWO_THREAD_CASES
     ),
     *(
         Target(
-            f"{_describe(*case)}: speed-up on two threads after 20 ms idle",
-            partial(two_threads, *case, pause=0.02),
+            f"{describe(*case)}: speed-up on two threads, {words}",
+            partial(two_threads, *case, **options),
             None,
             True,
         )
+        for words, options in [
+            ("after 20 ms idle", {"pause": 0.02}),
+            ("65,536 angles", {"count": 65536}),
+        ]
         for case in [(False, 0, "irregular"), (True, 0, "irregular")]
-    ),
-    *(
-        Target(
-            f"{_describe(is_adjoint, 0, 'irregular')}: speed-up on two threads, 65,536 angles",
-            partial(two_threads_on_many_angles, is_adjoint),
-            None,
-            True,
-        )
-        for is_adjoint in (False, True)
     ),
     Target("One spin J = 10,000: MB beyond the output", one_large_spin, 0.5),
     Target("One low spin at one angle: time over `eval_jacobi`", one_value, 20),

@@ -1,7 +1,7 @@
 """Helper threads that join a call of a kernel, for calls too short for the pool in `threads`.
 
-Such a kernel has the arguments (desk, seats, rows, job), with a single signature, and follows
-`desk`. A helper calls it with seats = -1, and serves jobs whose workspace has as many `rows`.
+Such a kernel has the arguments (desk, seats, basis_count, job), with a single signature, and
+follows `desk`. A helper calls it with seats = -1, and serves jobs with that `basis_count`.
 """
 
 import atexit
@@ -22,18 +22,18 @@ class _Crew:
         self.desk = np.zeros(DESK_SIZE, np.intp)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._helpers: list[threading.Thread] = []
-        #: The (kernel, rows) in which each helper that is awake waits.
+        #: The (kernel, basis_count) in which each helper that is awake waits.
         self._awake: list[tuple[Any, int]] = []
 
-    def invite(self, count: int, kernel: Any, rows: int, job: tuple[Any, ...]) -> None:
+    def invite(self, count: int, kernel: Any, basis_count: int, job: tuple[Any, ...]) -> None:
         """See to it that `count` helpers will wait in a kernel."""
-        missing = count - self._awake.count((kernel, rows))
+        missing = count - self._awake.count((kernel, basis_count))
         if missing <= 0 or self.desk[DISMISSED]:
             return
         self._hire(count)
         blank = _blank_job(kernel, job)
         for _ in range(min(missing, len(self._helpers)) - self._inbox.qsize()):
-            self._inbox.put((kernel, rows, blank))
+            self._inbox.put((kernel, basis_count, blank))
 
     def _hire(self, count: int) -> None:
         with contextlib.suppress(RuntimeError):  # past a limit on threads, the caller does the work
@@ -44,11 +44,11 @@ class _Crew:
 
     def _serve(self) -> None:
         while call := self._inbox.get():
-            kernel, rows, blank = call
-            self._awake.append((kernel, rows))
+            kernel, basis_count, blank = call
+            self._awake.append((kernel, basis_count))
             with contextlib.suppress(MemoryError):  # it has taken no seat yet
-                kernel(self.desk, -1, rows, blank)
-            self._awake.remove((kernel, rows))
+                kernel(self.desk, -1, basis_count, blank)
+            self._awake.remove((kernel, basis_count))
         self._inbox.put(None)
 
     def dismiss(self) -> None:
@@ -85,12 +85,12 @@ def _blank_job(kernel: Any, job: tuple[Any, ...]) -> tuple[Any, ...]:
     return _blank_jobs[kernel]
 
 
-def share(kernel: Any, tasks: int, threads: int, rows: int, *arguments: Any) -> None:
+def share(kernel: Any, tasks: int, threads: int, basis_count: int, *arguments: Any) -> None:
     """Run the `tasks` of a kernel on up to `threads` threads, the caller's among them.
 
     The job is a `board`, then the arguments.
     """
     job, seats = (np.zeros(1 + tasks, np.intp), *arguments), min(threads, tasks, MOST_SEATS) - 1
     if seats:
-        _crew.invite(seats, kernel, rows, job)
-    kernel(_crew.desk, seats, rows, job)
+        _crew.invite(seats, kernel, basis_count, job)
+    kernel(_crew.desk, seats, basis_count, job)

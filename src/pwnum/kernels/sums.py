@@ -1,6 +1,7 @@
 """Fused float64 kernels for sums over spins and their adjoint, at real angles.
 
-Threads share their tasks through `board`. A task sorts its angles into `routes`, and runs `legs`.
+Helpers join through `desk`, and share tasks through `board`. A task sorts its angles into `routes`,
+and runs `legs`. `_add_sums` and `_add_moments` name the members of a job.
 """
 
 from typing import Any
@@ -41,7 +42,8 @@ def _clear(out: Any, low: int, high: int) -> None:
 @helper
 def _room(basis_count: int, is_caller: bool, job: Any) -> tuple[Any, Any]:
     """A thread's workspace, and its scratch space."""
-    most = min(job[1].size, 2 * LARGEST_TASK) if is_caller else 2 * LARGEST_TASK
+    angles = job[1]  # a helper's first job is a blank one
+    most = min(angles.size, 2 * LARGEST_TASK) if is_caller else 2 * LARGEST_TASK
     work = new_workspace(basis_count, most)
     return work, np.empty(SCRATCH_ROWS * work.stride + 8)
 
