@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from suite import errors, peers, placement
 from suite.measure import angles, seconds
-from suite.targets import TARGETS, TWO_THREAD_CASES, describe
+from suite.targets import TARGETS, describe
 
 import pwnum
 from pwnum.verification import promised_error
@@ -36,12 +36,12 @@ def print_error_map():
 
 
 def print_placement():
-    found, (near, far) = placement.speed_ups(), placement.EDGES
-    print(f"| Two threads | under {near} ns | {near} to {far} ns | over {far} ns |")
+    print(f"| Two threads | All samples | Under {placement.FAR} ns | Over {placement.FAR} ns |")
     print("|---" * 4 + "|")
-    for case in TWO_THREAD_CASES:
-        bands = (found.get((case, band)) for band in range(3))
-        cells = (f"{np.median(ratios):.2f}" if ratios else "not seen" for ratios in bands)
+    for case, samples in placement.speed_ups().items():
+        ratios, far = np.transpose(samples)
+        groups = ratios, ratios[far == 0], ratios[far == 1]
+        cells = (f"{np.median(group):.2f}" if group.size else "not seen" for group in groups)
         print(f"| {describe(*case)} |", " | ".join(cells), "|")
 
 

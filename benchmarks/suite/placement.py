@@ -1,6 +1,5 @@
 """The speed-up of sums on two threads, by how far apart the two CPUs are at that moment."""
 
-import bisect
 import itertools
 import os
 import time
@@ -14,8 +13,8 @@ from pwnum.kernels.atomics import count_up, read
 from .measure import ratio, seconds
 from .targets import TWO_THREAD_CASES, on_one_and_two_threads
 
-#: Nanoseconds that part two threads of one core, two cores of one cache, and two chiplets, on Zen.
-EDGES = (55, 170)
+#: Nanoseconds. On Zen, CPUs that share a cache take under 100, and two chiplets over 200.
+FAR = 170
 _ROUNDS = 1000
 
 
@@ -42,15 +41,14 @@ def latency():
 
 
 def speed_ups(duration=240):
-    """{(case, band between EDGES): ratios}, from the moments when the band held still."""
+    """{case: [(ratio, the share of latencies before and after it that were FAR), ...]}."""
     calls = {case: on_one_and_two_threads(*case) for case in TWO_THREAD_CASES}
     found, deadline = {}, time.perf_counter() + duration
-    after = bisect.bisect(EDGES, latency())
+    after = int(latency() > FAR)
     for case in itertools.cycle(calls):
         value = ratio(*calls[case], budget=0.04)
         time.sleep(0.005)  # until the helper sleeps
-        before, after = after, bisect.bisect(EDGES, latency())
-        if before == after:
-            found.setdefault((case, after), []).append(value)
+        before, after = after, int(latency() > FAR)
+        found.setdefault(case, []).append((value, (before + after) / 2))
         if time.perf_counter() > deadline:
             return found
