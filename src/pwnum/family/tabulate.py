@@ -21,7 +21,7 @@ _WORK_PER_CALL = 1 << 24
 #: Less work than this is done before a second thread has woken.
 _WORK_PER_THREAD = 1 << 20
 #: Angles for one call, so that their grid stays in the second-level cache.
-ANGLES_PER_CALL = 4096
+_ANGLES_PER_CALL = 4096
 #: A larger table is written past the caches.
 _STREAMED_BYTES = 1 << 21
 #: Entries of a temporary table.
@@ -72,7 +72,7 @@ def tabulate(plan: Plan, angles: Angles, out: NDArray[Any], threads: int | None)
     if not is_direct:
         size = min(size, max(32, _SCRATCH_ENTRIES // (plan.shape[0] * plan.shape[1])))
     threads = thread_count(threads, cost * flat.size)
-    size = min(size, ANGLES_PER_CALL, -(-flat.size // threads))
+    size = min(size, _ANGLES_PER_CALL, -(-flat.size // threads))
     head = 0
     if is_direct and out.nbytes > _STREAMED_BYTES:  # start the calls on cache lines
         head = -out.ctypes.data % CACHE_LINE // out.itemsize
@@ -116,16 +116,6 @@ def block(plan: Plan, angles: NDArray[Any], by_cosine: bool) -> tuple[NDArray[An
     return values, bool(np.isinf(values).any())
 
 
-def make_grid(
-    one: Pass, angles: NDArray[Any], by_cosine: bool
-) -> tuple[Any, int, NDArray[np.int64]]:
-    """The grid of the float64 kernels, its stride, and the angles that it leaves out."""
-    grid, stride = new_grid(one.stack.basis_count, angles.size, angles.dtype)
-    limit, unsafe = one.cosine_limit(angles.dtype.kind == "c"), np.empty(angles.size, np.int64)
-    count = fill_grid(angles, by_cosine, limit, one.stack.layout, grid, stride, unsafe)
-    return grid, stride, unsafe[:count]
-
-
 def _run_all(
     plan: Plan, angles: NDArray[Any], by_cosine: bool, parts: list[NDArray[Any]], first: int
 ) -> bool:
@@ -139,14 +129,17 @@ def _run_all(
 def _run(one: Pass, angles: NDArray[Any], by_cosine: bool, out: NDArray[Any], first: int) -> bool:
     """Write one pass into out[:, :, first:], a contiguous table. True if a value overflowed."""
     if one.largest_cosine:
-        grid, stride, unsafe = make_grid(one, angles, by_cosine)
+        grid, stride = new_grid(one.stack.basis_count, angles.size, angles.dtype)
+        limit, unsafe = one.cosine_limit(angles.dtype.kind == "c"), np.empty(angles.size, np.int64)
+        count = fill_grid(angles, by_cosine, limit, one.stack.layout, grid, stride, unsafe)
         table.write_table(
             grid, stride, angles.size, one.alpha, one.beta, one.stack.layout, one.degrees,
             one.coefficients, one.targets, out, out.shape[2], first,
             out.nbytes > _STREAMED_BYTES, np.empty(3 * table.TILE),
         )  # fmt: skip
-        if not unsafe.size:
+        if count == 0:
             return False
+        unsafe = unsafe[:count]
     else:
         unsafe = np.arange(angles.size)
     overflowed = False
