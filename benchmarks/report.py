@@ -4,12 +4,12 @@ import argparse
 
 import numpy as np
 from scipy import special
-from suite import errors, peers, placement
+from suite import errors, peers
 from suite.measure import angles, seconds
-from suite.targets import TARGETS, describe
+from suite.targets import TARGETS
 
 import pwnum
-from pwnum.verification import promised_error
+from pwnum.cli.comparison import promised_error
 
 
 def print_targets(words):
@@ -33,16 +33,6 @@ def print_error_map():
             for d in errors.DIMENSIONS
         )
         print(f"| {row} |", " | ".join(f"{error:.2f}" for error in worst), "|", flush=True)
-
-
-def print_placement():
-    print(f"| Two threads | All samples | Under {placement.FAR} ns | Over {placement.FAR} ns |")
-    print("|---" * 4 + "|")
-    for case, samples in placement.speed_ups().items():
-        ratios, far = np.transpose(samples)
-        groups = ratios, ratios[far == 0], ratios[far == 1]
-        cells = (f"{np.median(group):.2f}" if group.size else "not seen" for group in groups)
-        print(f"| {describe(*case)} |", " | ".join(cells), "|")
 
 
 def draw(path):
@@ -91,9 +81,6 @@ if __name__ == "__main__":
     )
     parser.add_argument("--error-map", action="store_true", help="print the error map instead")
     parser.add_argument(
-        "--placement", action="store_true", help="print two threads by their distance instead"
-    )
-    parser.add_argument(
         "--plot", metavar="FILE", help="draw speed and error beside the peers instead"
     )
     arguments = parser.parse_args()
@@ -101,7 +88,5 @@ if __name__ == "__main__":
         draw(arguments.plot)
     elif arguments.error_map:
         print_error_map()
-    elif arguments.placement:
-        print_placement()
     else:
         print_targets(arguments.only)

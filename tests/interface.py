@@ -9,23 +9,8 @@ from pwnum import Process, bootstrap, checks, cli, derive
 
 MODULES = (pwnum, bootstrap, checks, derive)
 OPERATORS = [
-    "add",
-    "radd",
-    "sub",
-    "rsub",
-    "mul",
-    "rmul",
-    "truediv",
-    "pow",
-    "neg",
-    "call",
-    "getitem",
-    "iter",
-    "len",
-    "contains",
-    "float",
-    "complex",
-    "bool",
+    *("add", "radd", "sub", "rsub", "mul", "rmul", "truediv", "pow", "neg", "call", "getitem"),
+    *("iter", "len", "contains", "float", "complex", "bool"),
 ]
 
 

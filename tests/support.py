@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pwnum
-from pwnum.verification import promised_error, windows
+from pwnum.cli.comparison import promised_error, windows
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = [json.loads(line) for line in (DATA / "matrix_elements.jsonl").read_text().splitlines()]

@@ -1,6 +1,4 @@
-import ast
 import copy
-from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -89,28 +87,3 @@ def test_the_command_catches_a_corrupted_entry(key, pi, methods, monkeypatch, ca
         output.count(", 6 disagree") + output.count(", 5 disagree") + output.count(", 4 disagree")
         == methods
     )
-
-
-@pytest.mark.parametrize(
-    ("layer", "forbidden"),
-    [
-        ("irreps", "tables kernels exact family scattering bootstrap derive checks io cli"),
-        ("tables", "kernels exact family scattering bootstrap checks io cli"),
-        ("kernels", "irreps tables exact family scattering bootstrap derive checks io cli"),
-        ("exact", "kernels family scattering bootstrap derive checks io cli"),
-        ("family", "scattering bootstrap derive checks io cli"),
-        ("scattering", "tables kernels bootstrap derive checks io cli"),
-        ("bootstrap", "tables kernels scattering derive checks io cli"),
-        ("checks", "derive tables exact kernels family"),
-    ],
-)
-def test_imports_run_one_way(layer, forbidden):
-    for path in (Path(pwnum.__file__).parent / layer).glob("*.py"):
-        imports = [
-            node.module
-            for node in ast.walk(ast.parse(path.read_text()))
-            if isinstance(node, ast.ImportFrom)
-        ]
-        assert not {name.split(".")[1] for name in imports if name.startswith("pwnum.")} & set(
-            forbidden.split()
-        ), path

@@ -9,8 +9,8 @@ import pytest
 from scipy import special
 
 import pwnum
-from pwnum import _support
 from pwnum.cli import main
+from pwnum.support import progress
 
 
 @pytest.fixture
@@ -163,6 +163,6 @@ def test_slow_loops_show_progress_on_a_terminal(monkeypatch):
             return True
 
     monkeypatch.setattr(sys, "stderr", Terminal())
-    monkeypatch.setattr(_support, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     pwnum.matrix_element(4, 2, 0, 0, (), 0.5, digits=20)
     assert "waves to 20 digits" in sys.stderr.getvalue()

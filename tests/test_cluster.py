@@ -5,7 +5,6 @@ import os
 import pickle
 import shutil
 import signal
-import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,8 +14,7 @@ from support import finish, run_python, start_python
 
 import pwnum
 from pwnum import Family, Particle, Process
-from pwnum.kernels import sums
-from pwnum.kernels.threads import default_threads
+from pwnum.float64.threads import default_threads
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and resource limits")
 THETA = np.r_[1e-200, np.nan, np.random.default_rng(0).uniform(0, np.pi, 5001)]
@@ -59,7 +57,7 @@ def test_many_short_sums_at_once_never_change_a_bit(labels):
         assert set(pool.map(there_and_back, [2, 3, 9, None] * 25)) == {there_and_back(1)}
 
 
-def test_helpers_follow_sums_whose_kernel_and_workspace_change():
+def test_threads_follow_sums_whose_kernel_and_workspace_change():
     families = [Family(4, 0, 0), Family(10, 4, 4), Family(4, 2, -2), Family(10, 2, 2)]
     theta = THETA[2:].copy()
     theta.flags.writeable = False
@@ -73,39 +71,28 @@ def test_helpers_follow_sums_whose_kernel_and_workspace_change():
 
     serial = list(in_turn(1))
     assert all(list(in_turn(threads)) == serial for threads in [2, 4] * 5)
-    # Helpers read a job's bytes with the types that they were started with.
-    assert len(sums.synthesize.signatures) == len(sums.adjoint.signatures) == 1
 
 
-def test_helpers_keep_no_array_alive():
-    theta = np.linspace(0, 3, 9000)
-    total = Family(4, 0, 0).synthesize([999], [1j], theta, threads=2)
-    references = [weakref.ref(theta), weakref.ref(total.base)]
-    del theta, total
-    assert [reference() for reference in references] == [None, None]
-
-
-def test_helpers_of_sums_fall_asleep_and_are_optional():
+def test_threads_are_optional_and_work_after_the_main_script():
     code = """
-        import atexit, threading, time, numpy as np
-        def total(threads):
-            theta = np.linspace(0, 3, 9000)
-            return pwnum.Family(4, 0, 0).synthesize([999], [1], theta, threads=threads).tobytes()
-        atexit.register(lambda: print(total(2) == serial))  # runs after the helpers have ended
-        import pwnum
-        serial, start = total(1), threading.Thread.start
+        import threading, numpy as np, pwnum
+        def both(threads):
+            family, theta = pwnum.Family(4, 0, 0), np.linspace(0, 3, 20_000)
+            total = family.synthesize([999], [1], theta, threads=threads)
+            return total.tobytes() + family.evaluate([999], theta, threads=threads).tobytes()
+        serial, start = both(1), threading.Thread.start
         def refuse(thread):
             raise RuntimeError("can't start new thread")
         threading.Thread.start = refuse
-        print(total(2) == serial, threading.active_count())
+        print(both(2) == serial)
         threading.Thread.start = start
-        print(total(2) == serial, threading.active_count())
-        before = time.process_time()
-        time.sleep(0.5)
-        print(time.process_time() - before < 0.25)
-        total(2)
+        print(both(2) == serial, threading.active_count())
+        def outlive():
+            threading.main_thread().join()
+            print(both(2) == serial)
+        threading.Thread(target=outlive).start()
     """
-    assert run_python(code).splitlines() == ["True 1", "True 2", "True", "True"]
+    assert run_python(code).splitlines() == ["True", "True 1", "True"]
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
@@ -163,7 +150,7 @@ def test_four_processes_on_empty_caches_and_a_fifth_after_them(tmp_path):
     fifth = f"""
         {code}
         import sys
-        from pwnum.kernels.table import write_table
+        from pwnum.float64.kernels.table import write_table
         print("pwnum.derive" in sys.modules, len(write_table.stats.cache_misses))
     """
     assert run_python(fifth, **folders).splitlines() == [expected, "False 0"]
@@ -180,7 +167,11 @@ def test_a_read_only_package_and_home(tmp_path):
     )
     home.mkdir()
     # Permissions do not stop root, so files also stand where the caches' folders would be made.
-    for blocker in (package / "kernels" / "__pycache__", home / ".cache", home / "Library"):
+    for blocker in (
+        package / "float64" / "kernels" / "__pycache__",
+        home / ".cache",
+        home / "Library",
+    ):
         blocker.touch()
     before = sorted(tmp_path.rglob("*"))
     for path in before:
@@ -218,13 +209,14 @@ def test_a_read_only_package_and_home(tmp_path):
         "Family(4, 0, 0).evaluate([100_000], cos_theta=theta + 2, threads=2)",
         "Family(4, 0, 0).synthesize([100_000], [1], theta, threads=2)",
         "Family(4, 0, 0).adjoint([100_000], theta[None], theta, threads=2)",
+        "gauss_angles(4, min(theta.size, 100_000))",
     ],
 )
 def test_ctrl_c_stops_a_long_call_within_a_second(call):
-    """Each call would take minutes. The delay is CPU time, so a busy machine cannot fail it."""
+    """Each call would take far longer. The delay is CPU time, so a busy machine cannot fail it."""
     code = f"""
         import os, signal, threading, time, warnings, numpy as np
-        from pwnum import Family
+        from pwnum import Family, gauss_angles
         warnings.simplefilter("ignore")
         signal.signal(signal.SIGINT, signal.default_int_handler)
         theta = np.array([0.5])

@@ -9,8 +9,25 @@ from support import DATA
 
 import pwnum
 from pwnum import Particle, Process
-from pwnum._support import atomic_path
 from pwnum.io.grids import read_grid
+from pwnum.support.files import atomic_path
+
+FIRST_VALUES = [
+    "-Sqrt[3/5]",
+    "ArcCos[1/3]",
+    "theta = [0;",
+    "acos(0)",
+    "x = np.array([0,",
+    "theta: 0",
+]
+OTHER_COLUMNS = [
+    "theta/pi",
+    "theta [mrad]",
+    "# θ in units of π",
+    "theta/2",
+    "sin(theta)",
+    "angle (arcmin)",
+]
 
 
 def assert_same(first, second, tolerance=0.0):
@@ -154,9 +171,57 @@ def test_grids_as_people_save_them(tmp_path, data):
         ("1e999\n", "range"),
         ("theta_deg\n90\n", "radians"),
         ("# cos(theta)\n0.5\n", "--cos"),
+        *((f"{first}\n0.5\n", "line 1") for first in FIRST_VALUES),
+        ('0.1\n""\n0.2\n', "line 2.*missing"),
+        ('theta\n""\n0.2\n', "line 2.*missing"),
+        *((f"{header}\n0.5\n", "header.*radians") for header in OTHER_COLUMNS),
     ],
 )
 def test_ambiguous_grids_are_refused(tmp_path, text, message):
     (tmp_path / "grid").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_grid(tmp_path / "grid")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *(
+            "theta = [",
+            "theta/rad",
+            "theta_cm",
+            "Gauss grid (N = 64)",
+            "Angles for d = 10",
+            "sep=;",
+        ),
+        *("theta in [0, pi]", "# from 0 to pi, step pi/64", '=== run B ===\n""\n\nAngle [rad]'),
+    ],
+)
+def test_titles_are_skipped(tmp_path, header):
+    (tmp_path / "grid").write_text(f"{header}\n0.5\n\n1\n")
+    assert read_grid(tmp_path / "grid").tolist() == [0.5, 1]
+
+
+def test_angles_are_not_taken_for_cosines_nor_degrees_for_radians(tmp_path):
+    (tmp_path / "grid").write_text("angle\n0\n30\n60\n180\n")
+    with pytest.raises(ValueError, match="header 'angle' says angles"):
+        read_grid(tmp_path / "grid", by_cosine=True)
+    with pytest.warns(UserWarning, match="look like degrees"):
+        read_grid(tmp_path / "grid")
+
+
+@pytest.mark.parametrize("theta", [0.0, [0.0, 1.0]])
+def test_a_flipped_bit_never_changes_what_is_read(tmp_path, theta):
+    waves = Process(4, "scalar").waves(theta, 2)
+    pwnum.save(tmp_path / "sound.h5", waves)
+    data, refused = (tmp_path / "sound.h5").read_bytes(), 0
+    ones = [i + 6 for i in range(len(data)) if data.startswith(np.float64(1).tobytes(), i)]
+    for place in [*ones, *range(0, len(data), 23)]:
+        (tmp_path / "bad.h5").write_bytes(
+            data[:place] + bytes([data[place] ^ 8]) + data[place + 1 :]
+        )
+        try:
+            assert pwnum.load(tmp_path / "bad.h5") == waves
+        except ValueError:
+            refused += 1
+    assert refused > len(ones) > 0

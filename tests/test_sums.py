@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from pwnum import Family, gauss_angles
-from pwnum.verification import promised_error, windows
+from pwnum.cli.comparison import promised_error, windows
 
 THETA = np.linspace(0.1, 3.0, 12)
 #: Folded; folded after one to four lowerings, towards either pole; from the poles; general.

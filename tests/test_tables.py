@@ -6,10 +6,10 @@ import zipfile
 import pytest
 from support import DATA, run_python
 
-from pwnum import Particle, Process
+from pwnum import Particle, Process, store
 from pwnum.derive import build, series
 from pwnum.irreps.branching import lower_rows, restrict
-from pwnum.tables import cache, records, shipped, store
+from pwnum.tables import cache, records, shipped
 
 LONG = (9, (7,), (2,), (1,), (1,))
 
@@ -23,10 +23,10 @@ def test_the_archive_is_small_and_complete():
     assert shipped.table(shipped.pair_key(None, (6, 6), (6, 6)))
 
 
-def test_deriving_again_gives_the_same_bytes():
-    pairs = build.shipped_pairs()
+@pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.slow)])
+def test_deriving_again_gives_the_same_bytes(stride):
     with zipfile.ZipFile(shipped.ARCHIVE) as archive:
-        for pair in pairs[::9]:
+        for pair in build.shipped_pairs()[::stride]:
             assert build.derive_pair(pair) == archive.read(f"{shipped.pair_key(*pair)}.json"), pair
 
 

@@ -5,8 +5,8 @@ import random
 import numpy as np
 
 import pwnum
+from pwnum.cli.comparison import Case, compare, promised_error, sample_angles, windows
 from pwnum.irreps.labels import halve, strip
-from pwnum.verification import Case, compare, promised_error, sample_angles, windows
 
 DIMENSIONS = [4, 5, 6, 7, 10, 14, 26, 99, 100]
 ROWS = [0, 2, 4, 6, 8, 12, 16]

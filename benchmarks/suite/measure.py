@@ -14,20 +14,18 @@ def angles(count=4096):
     return np.sort(np.random.default_rng(0).uniform(0, np.pi, count))
 
 
-def seconds(work, pause=0.0):
-    if pause:
-        time.sleep(pause)
+def seconds(work):
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
 
 
-def ratio(first, second, budget=1.5, pause=0.0):
+def ratio(first, second, budget=1.5):
     """The median of time(first) / time(second) over alternating runs, after a warm-up."""
     first(), second()
     ratios, deadline = [], time.perf_counter() + budget
     while len(ratios) < 3 or time.perf_counter() < deadline:
-        ratios.append(seconds(first, pause) / seconds(second, pause))
+        ratios.append(seconds(first) / seconds(second))
     return float(np.median(ratios))
 
 

@@ -5,28 +5,49 @@ evaluators, and `pwnum.bootstrap` the input of solvers.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pwnum.exact.expressions import impact_expression, reduced_expression, wave_expression
-    from pwnum.exact.polynomial import Polynomial
-    from pwnum.family.elements import matrix_element, reduced_function, wigner_d
+    from pwnum.family.elements import dimension, matrix_element, reduced_function, wigner_d
     from pwnum.family.family import Family
-    from pwnum.family.quadrature import ResolutionWarning, gauss_angles
+    from pwnum.family.formulas import impact_expression, reduced_expression, wave_expression
+    from pwnum.family.nodes import gauss_angles
     from pwnum.io.wave_files import load, save
-    from pwnum.scattering.expansion import SymmetryWarning
+    from pwnum.irreps.labels import Label, LabelLike
+    from pwnum.quadrature.resolution import ResolutionWarning
+    from pwnum.scattering.exchanges.channels import Channel
+    from pwnum.scattering.exchanges.forward import ForwardBlock
+    from pwnum.scattering.exchanges.mappings import Vertices
+    from pwnum.scattering.exchanges.vertices import Vertex
+    from pwnum.scattering.exchanges.waves import WaveBlock, WaveMatrix, Waves
     from pwnum.scattering.particles import Particle
     from pwnum.scattering.process import Process
+    from pwnum.scattering.projection.expansion import Expansion, SymmetryWarning, Unitarity
+    from pwnum.symbolic.forward import ForwardSeries
+    from pwnum.symbolic.polynomial import Polynomial
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Channel",
+    "Expansion",
     "Family",
+    "ForwardBlock",
+    "ForwardSeries",
+    "Label",
+    "LabelLike",
     "Particle",
     "Polynomial",
     "Process",
     "ResolutionWarning",
     "SymmetryWarning",
+    "Unitarity",
+    "Vertex",
+    "Vertices",
+    "WaveBlock",
+    "WaveMatrix",
+    "Waves",
+    "dimension",
     "gauss_angles",
     "impact_expression",
     "load",
@@ -40,19 +61,27 @@ __all__ = [
 
 # Names load on first use, so a program pays only for the layers that it needs.
 _HOMES = {
-    "exact.expressions": ("impact_expression", "reduced_expression", "wave_expression"),
-    "exact.polynomial": ("Polynomial",),
-    "family.elements": ("matrix_element", "reduced_function", "wigner_d"),
+    "family.elements": ("dimension", "matrix_element", "reduced_function", "wigner_d"),
     "family.family": ("Family",),
-    "family.quadrature": ("ResolutionWarning", "gauss_angles"),
+    "family.formulas": ("impact_expression", "reduced_expression", "wave_expression"),
+    "family.nodes": ("gauss_angles",),
     "io.wave_files": ("load", "save"),
-    "scattering.expansion": ("SymmetryWarning",),
+    "irreps.labels": ("Label", "LabelLike"),
+    "quadrature.resolution": ("ResolutionWarning",),
+    "scattering.exchanges.channels": ("Channel",),
+    "scattering.exchanges.forward": ("ForwardBlock",),
+    "scattering.exchanges.mappings": ("Vertices",),
+    "scattering.exchanges.vertices": ("Vertex",),
+    "scattering.exchanges.waves": ("WaveBlock", "WaveMatrix", "Waves"),
     "scattering.particles": ("Particle",),
     "scattering.process": ("Process",),
+    "scattering.projection.expansion": ("Expansion", "SymmetryWarning", "Unitarity"),
+    "symbolic.forward": ("ForwardSeries",),
+    "symbolic.polynomial": ("Polynomial",),
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in ("bootstrap", "checks", "derive"):
         return importlib.import_module(f"pwnum.{name}")
     for module, names in _HOMES.items():

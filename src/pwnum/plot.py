@@ -1,18 +1,22 @@
 """A quick picture of a family."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pwnum._support import optional
 from pwnum.family.family import Family
-from pwnum.irreps.labels import parse_row, show
+from pwnum.irreps.labels import Row, parse_row, show
+from pwnum.support.optional import optional
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_PANELS = 24
 _MOST_LEGEND_ENTRIES = 10
 
 
-def draw(figure: Any, family: Family, spins: Any) -> None:
+def draw(figure: "Figure", family: Family, spins: Sequence[Row]) -> None:
     """One panel for each component and one curve for each spin; imaginary parts are dashed."""
     count = len(family.components)
     if count > _MOST_PANELS:

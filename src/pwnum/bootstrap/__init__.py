@@ -3,6 +3,6 @@
 from pwnum.bootstrap.arrays import Arrays
 from pwnum.bootstrap.program import Program
 from pwnum.bootstrap.solution import Solution
-from pwnum.exact.polynomial import Polynomial
+from pwnum.symbolic.polynomial import Polynomial
 
 __all__ = ["Arrays", "Polynomial", "Program", "Solution"]

@@ -1,15 +1,15 @@
 """A program as float64 arrays, sampled in x, for scipy.optimize.linprog and cvxpy."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from pwnum.bootstrap.blocks import Block
 from pwnum.bootstrap.scaling import Scaled
 from pwnum.bootstrap.solution import Solution, unscaled
-from pwnum.exact.polynomial import Polynomial
+from pwnum.support.types import Floats
+from pwnum.symbolic.polynomial import Polynomial
 
 #: Dense near 0, and then geometric, since a block of large spin has its features at large x.
 _DEFAULT_POINTS = np.unique(
@@ -35,7 +35,7 @@ class Arrays:
     (3, 2, 1, 1)
     """
 
-    def __init__(self, program: Scaled, points: Any, rescale: bool) -> None:
+    def __init__(self, program: Scaled, points: ArrayLike | None, rescale: bool) -> None:
         points = np.asarray(_DEFAULT_POINTS if points is None else points, np.float64)
         if points.ndim != 1 or not points.size or not (points >= 0).all():
             raise ValueError("points must be a flat, non-empty sequence of x >= 0")
@@ -52,7 +52,7 @@ class Arrays:
             for name, values in samples.items()
         }
 
-    def linprog(self) -> dict[str, Any]:
+    def linprog(self) -> dict[str, Floats | tuple[None, None]]:
         """The keyword arguments of `scipy.optimize.linprog`, if every block is 1 x 1.
 
         >>> from scipy.optimize import linprog
@@ -77,7 +77,7 @@ class Arrays:
             "bounds": (None, None),
         }
 
-    def solution(self, y: Any, status: str = "") -> Solution:
+    def solution(self, y: ArrayLike, status: str = "") -> Solution:
         """Undo the scaling of a solver's y, of shape (variables,).
 
         >>> from pwnum.bootstrap import Program
@@ -94,7 +94,7 @@ class Arrays:
         return unscaled(self._program.objective, values, self._program.units, status, 15)
 
 
-def _sample(block: Block, points: NDArray[np.float64]) -> NDArray[np.float64]:
+def _sample(block: Block, points: Floats) -> Floats:
     """W at the points, up to positive factors; at infinity, its limit."""
     degree, size = block.degree, block.matrices.shape[-1]
     coefficients = np.zeros((degree + 1, *block.matrices.shape))
@@ -121,9 +121,7 @@ def _sample(block: Block, points: NDArray[np.float64]) -> NDArray[np.float64]:
     return _unit_rows(np.einsum("pnij,nkij->pkij", factors, coefficients))
 
 
-def _balance(
-    samples: Iterable[NDArray[np.float64]], normalization: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _balance(samples: Iterable[Floats], normalization: Floats) -> Floats:
     """Powers of two that let each variable matter in as many sampled rows as any other.
 
     Float64 solvers drop entries below about 1e-9, so they need a finer balance than SDPB does.
@@ -140,7 +138,7 @@ def _balance(
     return np.asarray(np.exp2(np.rint(np.log2(units / abs(units * normalization).max()))))
 
 
-def _unit_rows(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _unit_rows(values: Floats) -> Floats:
     sides = np.sqrt(abs(np.diagonal(values, axis1=2, axis2=3)).max(axis=1))
     sides[sides == 0] = 1
     return np.asarray(values / (sides[:, None, :, None] * sides[:, None, None, :]))

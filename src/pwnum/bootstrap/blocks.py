@@ -2,15 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from flint import arb_poly
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from pwnum.exact.balls import working_precision
-from pwnum.exact.polynomial import Polynomial
+from pwnum.arithmetic.precision import working_precision
+from pwnum.support.types import Numbers
+from pwnum.symbolic.polynomial import Polynomial, PolynomialLike
 
 #: Entries that were rounded may miss being Hermitian by this much of the matrix's size.
 _ROUNDING_BITS = 43
@@ -18,11 +20,15 @@ _ROUNDING_BITS = 43
 _SHORT_BITS = 40
 
 
+#: A square matrix of polynomials and numbers, or one entry for a 1 x 1 matrix.
+MatrixLike: TypeAlias = PolynomialLike | ArrayLike | Sequence[Sequence[PolynomialLike]]
+
+
 class Block(NamedTuple):
     """`matrices[k, row, column]` is a real `Polynomial`, symmetric in its last two indices."""
 
     name: str
-    matrices: NDArray[Any]
+    matrices: Numbers
 
     @property
     def degree(self) -> int:
@@ -32,13 +38,13 @@ class Block(NamedTuple):
 
 def real_balls(polynomial: Polynomial) -> Any:
     """A real polynomial as an arb_poly at the working precision."""
-    return arb_poly([coefficient.real for coefficient in polynomial._balls().coeffs()])
+    return arb_poly([coefficient.real for coefficient in polynomial.to_balls().coeffs()])
 
 
 def log_size(polynomial: Polynomial) -> float:
     """log2 of the largest term on the scale of the weight exp(-x); NaN for zero."""
     with working_precision(128):
-        terms = [(k, abs(c).mid()) for k, c in enumerate(polynomial._balls().coeffs())]
+        terms = [(k, abs(c).mid()) for k, c in enumerate(polynomial.to_balls().coeffs())]
         logs = [float(size.log()) + math.lgamma(k + 1) for k, size in terms if size > 0]
     return max(logs, default=math.nan) / math.log(2)
 
@@ -47,7 +53,7 @@ def _is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
 
 
-def _read_matrix(matrix: Any, where: str) -> NDArray[Any]:
+def _read_matrix(matrix: Any, where: str) -> Numbers:
     rows = list(matrix) if _is_sequence(matrix) else [[matrix]]
     if not rows or not all(_is_sequence(row) and len(row) == len(rows) for row in rows):
         raise ValueError(f"{where} is ragged or not square")
@@ -72,11 +78,11 @@ def _is_rounded(polynomial: Polynomial) -> bool:
         and (c.numerator // (c.numerator & -c.numerator)).bit_length() > _SHORT_BITS
         for part in parts
         for c in part.coefficients
-        if c
+        if c and isinstance(c, Fraction)
     )
 
 
-def _hermitian(matrix: NDArray[Any], where: str) -> NDArray[Any]:
+def _hermitian(matrix: Numbers, where: str) -> Numbers:
     for i, j in itertools.combinations_with_replacement(range(len(matrix)), 2):
         gap = matrix[i, j] - (matrix[j, i].real - matrix[j, i].imag * 1j)
         if gap:

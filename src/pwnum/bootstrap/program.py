@@ -6,19 +6,21 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, TextIO
 
-from pwnum._support import atomic_path
+from numpy.typing import ArrayLike
+
 from pwnum.bootstrap import sdpb
 from pwnum.bootstrap.arrays import Arrays
-from pwnum.bootstrap.blocks import Block, read_block
+from pwnum.bootstrap.blocks import Block, MatrixLike, read_block
 from pwnum.bootstrap.scaling import Scaled, equilibrate
 from pwnum.bootstrap.solution import Solution
-from pwnum.exact.polynomial import Polynomial
-from pwnum.irreps.labels import parse_count
+from pwnum.family.inputs import read_digits
+from pwnum.support.files import atomic_path
+from pwnum.symbolic.polynomial import Polynomial
 
 _DEFAULT_DIGITS = 130
 
 
-def _real_vector(values: Iterable[Any], name: str) -> list[Polynomial]:
+def _real_vector(values: Iterable[MatrixLike], name: str) -> list[Polynomial]:
     vector = [Polynomial([value]) for value in values]
     if any(entry.degree > 0 or entry.imag for entry in vector):
         raise ValueError(f"{name} must hold real numbers")
@@ -40,7 +42,11 @@ class Program:
     """
 
     def __init__(
-        self, objective: Iterable[Any], normalization: Iterable[Any], *, rescale: bool = True
+        self,
+        objective: Iterable[MatrixLike],
+        normalization: Iterable[MatrixLike],
+        *,
+        rescale: bool = True,
     ) -> None:
         self._objective = _real_vector(objective, "objective")
         self._normalization = _real_vector(normalization, "normalization")
@@ -54,7 +60,7 @@ class Program:
         self._rescale = rescale
         self._blocks: dict[str, Block] = {}
 
-    def add_block(self, matrices: Iterable[Any], *, name: str | None = None) -> None:
+    def add_block(self, matrices: Iterable[MatrixLike], *, name: str | None = None) -> None:
         """Add one condition: `matrices[k]` is the Hermitian W^k, or a single entry for 1 x 1.
 
         An entry is a `Polynomial` in x, or a number. A complex block H is held as the real
@@ -83,7 +89,7 @@ class Program:
     def _write(
         self, writer: Callable[[TextIO, Scaled, int], None], path: Any, digits: int, overwrite: bool
     ) -> None:
-        digits = parse_count(digits, "digits", 1)
+        digits = read_digits(digits)
         with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("w") as file:
             writer(file, self._scaled(), digits)
 
@@ -141,7 +147,7 @@ class Program:
         """
         return sdpb.read_result(Path(path), self._scaled())
 
-    def arrays(self, points: Any = None) -> Arrays:
+    def arrays(self, points: ArrayLike | None = None) -> Arrays:
         """The program in float64 at the given x >= 0; by default at about 850 from 0 to infinity.
 
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -155,7 +161,7 @@ class Program:
         self,
         solver: str = "scipy",
         *,
-        points: Any = None,
+        points: ArrayLike | None = None,
         digits: int = _DEFAULT_DIGITS,
         options: Sequence[str] = (),
     ) -> Solution:
@@ -171,7 +177,7 @@ class Program:
         mpf('2.0')
         """
         if solver == "sdpb":
-            return sdpb.solve(self._scaled(), parse_count(digits, "digits", 1), options)
+            return sdpb.solve(self._scaled(), read_digits(digits), options)
         if solver != "scipy":
             raise ValueError(f'solver must be "scipy" or "sdpb", not {solver!r}')
         from scipy.optimize import linprog

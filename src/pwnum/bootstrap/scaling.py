@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pwnum.bootstrap.blocks import Block, log_size
-from pwnum.exact.polynomial import Polynomial
+from pwnum.support.types import Numbers
+from pwnum.symbolic.polynomial import Polynomial
 
 _SWEEPS = 30
 
@@ -28,7 +28,7 @@ class Scaled(NamedTuple):
         return sizes.index(max(sizes))
 
 
-def _powers(exponents: NDArray[Any]) -> NDArray[Any]:
+def _powers(exponents: Numbers) -> Numbers:
     return np.array([Fraction(2) ** int(exponent) for exponent in np.rint(exponents)], object)
 
 

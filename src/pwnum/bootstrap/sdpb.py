@@ -14,11 +14,12 @@ from typing import Any, TextIO
 import mpmath
 from flint import arb
 
+from pwnum.arithmetic.conversions import Ball, rational_ball, to_mpmath
+from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.bootstrap.blocks import Block, real_balls
 from pwnum.bootstrap.scaling import Scaled
 from pwnum.bootstrap.solution import Solution, unscaled
-from pwnum.exact.balls import Ball, bits_for, rational_ball, to_mpmath, working_precision
-from pwnum.exact.polynomial import Polynomial
+from pwnum.symbolic.polynomial import Polynomial
 
 _ACCEPTED = ("found primal-dual optimal solution", "found dual feasible solution")
 

@@ -2,18 +2,21 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import mpmath
 import numpy as np
 from flint import arb, fmpq, fmpq_mat, fmpq_poly
 
-from pwnum._rationals import to_fmpq
-from pwnum.bootstrap.blocks import read_block, real_balls
-from pwnum.exact.balls import bits_for, to_mpmath, working_precision
-from pwnum.exact.polynomial import Polynomial
+from pwnum.arithmetic.conversions import to_mpmath
+from pwnum.arithmetic.precision import bits_for, mpmath_precision, working_precision
+from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.bootstrap.blocks import MatrixLike, read_block, real_balls
+from pwnum.symbolic.polynomial import Polynomial
+
+Name = TypeVar("Name")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Solution:
     status: str
     digits: int
 
-    def margin(self, matrices: Any) -> float:
+    def margin(self, matrices: Iterable[MatrixLike]) -> float:
         """How positive sum_k z_k W^k(x) is on x >= 0, for a block as in `Program.add_block`.
 
         It is the smallest eigenvalue found, with each row scaled by the size of its terms: at most
@@ -58,7 +61,9 @@ class Solution:
             ]
             return min(_lowest_eigenvalue(total, terms, x, bits) for x in points)
 
-    def violations(self, blocks: Mapping[Any, Any], *, tolerance: float = 0.0) -> dict[Any, float]:
+    def violations(
+        self, blocks: Mapping[Name, Iterable[MatrixLike]], *, tolerance: float = 0.0
+    ) -> dict[Name, float]:
         """The `margin` of each named block on which it is below -tolerance.
 
         A cut-off in spin gives bounds that are too strong and still look optimal. Check further
@@ -111,7 +116,7 @@ def _lowest_eigenvalue(matrix: list[list[fmpq_poly]], terms: Any, x: fmpq, bits:
     ]
     if size == 1:
         return float(entries[0][0])
-    with mpmath.workprec(bits):
+    with mpmath_precision(bits // 3):
         return float(min(mpmath.eigsy(mpmath.matrix(entries), eigvals_only=True)))
 
 

@@ -10,12 +10,13 @@ and every U_k has norm at most 1, so the series is stable.
 import itertools
 import math
 from fractions import Fraction
-from typing import Any
 
 import mpmath
 import numpy as np
 from mpmath import libmp
+from numpy.typing import ArrayLike, NDArray
 
+from pwnum.checks.angles import in_radians
 from pwnum.irreps.branching import distance
 from pwnum.irreps.generator import Generator, moved
 from pwnum.irreps.labels import Label, LabelLike, first_row, magnitude, pad, parse_count, parse_wave
@@ -98,10 +99,10 @@ def generator_exponential(
     rho: LabelLike,
     sigma: LabelLike,
     mu: LabelLike,
-    theta: Any,
+    theta: ArrayLike,
     *,
     digits: int = 20,
-) -> Any:
+) -> NDArray[np.object_]:
     """<rho,mu| exp(theta L12) |sigma,mu> from the Gelfand-Tsetlin generator, for any labels.
 
     The convention is that of `matrix_element`. theta is real, and the result has its shape. Each
@@ -112,12 +113,12 @@ def generator_exponential(
     '-0.0256937566797'
     """
     d, pi, rho, sigma, mu = parse_wave(d, pi, rho, sigma, mu)
-    angles = np.asarray(theta)
+    angles = in_radians(theta)
     if angles.dtype.kind not in "fiu" or not np.isfinite(angles).all():
         raise ValueError("theta must hold finite real angles")
     wanted = math.ceil(parse_count(digits, "digits", 1) * math.log2(10)) + 32
     arguments = [Fraction(angle) * pad(pi, 1)[0] for angle in angles.ravel().tolist()]
-    values: dict[int, Any] = {}
+    values: dict[int, mpmath.mpc] = {}
     bits = wanted + 64
     while pending := [i for i in range(len(arguments)) if i not in values]:
         order = _order(max(abs(float(arguments[i])) for i in pending), bits)

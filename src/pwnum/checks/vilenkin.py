@@ -1,4 +1,4 @@
-"""Vilenkin's integral for the waves of a symmetric traceless exchange."""
+"""Vilenkin's integral for a symmetric traceless exchange (section 3.6 of the paper)."""
 
 import math
 import warnings
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, special
 
+from pwnum.checks.angles import in_radians
 from pwnum.checks.estimate import Estimate
 from pwnum.irreps.labels import Label, LabelLike, first_row, is_spinor, parse_wave
 
@@ -50,10 +51,11 @@ def vilenkin(
     d, pi, rho, sigma, mu = parse_wave(d, pi, rho, sigma, mu)
     if not has_integral(d, pi):
         raise ValueError("Vilenkin's integral needs d >= 5, and pi = (J) with an integer J")
-    if np.ndim(theta) or np.iscomplexobj(theta) or not math.isfinite(theta):
+    angle = in_radians(theta)
+    if angle.ndim or np.iscomplexobj(angle) or not math.isfinite(angle):
         raise ValueError(f"theta must be one finite real angle, not {theta!r}")
     spin, l, l_prime, j = (int(first_row(label)) for label in (pi, rho, sigma, mu))
-    index, sine, cosine = j + (d - 4) / 2, math.sin(theta), math.cos(theta)
+    index, sine, cosine = j + (d - 4) / 2, math.sin(angle), math.cos(angle)
     prefactor = math.exp(_log_prefactor(d, spin, l, l_prime, j))
 
     def integrand(phi: Any) -> Any:

@@ -4,14 +4,17 @@ import argparse
 import itertools
 import random
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
-from pwnum._support import progress
 from pwnum.cli import arguments as shared
 from pwnum.irreps import labels
 from pwnum.irreps.branching import restrict
 from pwnum.irreps.characters import tensor_product
 from pwnum.irreps.labels import parse_count, parse_label
+from pwnum.support.progress import progress
+
+if TYPE_CHECKING:
+    from pwnum.cli.comparison import Case
 
 _DEFAULT_DIMENSION = 10
 _DEFAULT_RANDOM = 60
@@ -39,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--j-max", default="20", help="the largest random spin (default 20)")
 
 
-def _cases(arguments: argparse.Namespace, chance: random.Random) -> list[Any]:
-    from pwnum.verification import Case, family_cases, random_case
+def _cases(arguments: argparse.Namespace, chance: random.Random) -> "list[Case]":
+    from pwnum.cli.comparison import Case, family_cases, random_case
 
     d = None if arguments.dim is None else labels.parse_dimension(arguments.dim)
     given = [arguments.pi, arguments.rho, arguments.sigma]
@@ -77,7 +80,7 @@ def _cases(arguments: argparse.Namespace, chance: random.Random) -> list[Any]:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the worst errors."""
-    from pwnum.verification import INTEGRAL_TOLERANCE, compare, sample_angles
+    from pwnum.cli.comparison import INTEGRAL_TOLERANCE, compare, sample_angles
 
     chance = random.Random(parse_count(arguments.seed, "--seed"))
     cases = _cases(arguments, chance)

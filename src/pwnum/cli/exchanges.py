@@ -2,12 +2,11 @@
 
 import argparse
 import json
-from typing import Any
 
 from pwnum.cli import arguments as shared
 from pwnum.io.descriptions import describe_label, describe_particle, describe_vertex
-from pwnum.irreps.labels import Label, Row, show
-from pwnum.scattering.couplings import Vertices, meeting, towers
+from pwnum.irreps.labels import show
+from pwnum.scattering.exchanges.couplings import Tower, towers
 from pwnum.scattering.process import Process
 
 JSON_VERSION = 1
@@ -20,25 +19,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
-def _entries(
-    process: Process, arguments: argparse.Namespace
-) -> list[tuple[Label, Row, int, Vertices]]:
-    """(rows, first J, step, vertices): single spins if they were asked for, else whole towers."""
+def _entries(process: Process, arguments: argparse.Namespace) -> list[Tower]:
+    """Single spins if they were asked for, else whole towers."""
     if arguments.j_max is not None or arguments.spins is not None:
         exchanges = process.exchanges(arguments.j_max, spins=arguments.spins)
-        return [(pi[1:], pi[0] if pi else 0, 0, vertices) for pi, vertices in exchanges.items()]
-    return [
-        (
-            members[0].rows,
-            first,
-            step,
-            meeting(((c.outgoing, c.incoming) for c in members), process.is_elastic),
-        )
-        for members, first, step in towers(process._couplings, by_parity=False)
-    ]
+        return [
+            Tower(pi[1:], pi[0] if pi else 0, 0, vertices) for pi, vertices in exchanges.items()
+        ]
+    return list(towers(process, by_parity=False))
 
 
-def _as_json(process: Process, entries: list[tuple[Label, Row, int, Vertices]]) -> dict[str, Any]:
+def _as_json(process: Process, entries: list[Tower]) -> dict[str, object]:
     return {
         "format": "pwnum-exchanges",
         "version": JSON_VERSION,

@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from pwnum._support import atomic_path, optional
 from pwnum.cli import arguments as shared
 from pwnum.family.family import Family
 from pwnum.irreps.labels import pad, parse_label, parse_spin
 from pwnum.plot import draw
+from pwnum.support.files import atomic_path
+from pwnum.support.optional import optional
 
 _DEFAULT_SPINS = 5
 

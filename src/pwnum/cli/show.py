@@ -2,10 +2,10 @@
 
 import argparse
 
-from pwnum._support import optional
 from pwnum.cli import arguments as shared
 from pwnum.irreps.branching import restrict
 from pwnum.irreps.labels import show
+from pwnum.support.optional import optional
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print one formula, or one line for each component."""
-    from pwnum.exact.expressions import read_labels, reduced_expression, wave_expression
+    from pwnum.family.formulas import read_labels, reduced_expression, wave_expression
 
     sympy = optional("sympy", "sympy")
     write = {"text": str, "latex": sympy.latex, "mathematica": sympy.mathematica_code}[

@@ -4,17 +4,21 @@ import argparse
 import dataclasses
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pwnum._support import refuse_existing, require_memory
 from pwnum.cli import arguments as shared
-from pwnum.family.quadrature import gauss_angles
+from pwnum.family.inputs import read_digits
+from pwnum.family.nodes import gauss_angles
 from pwnum.io.containers import is_hdf5_name
 from pwnum.io.grids import read_grid
 from pwnum.io.wave_files import save
 from pwnum.irreps.labels import parse_count
+from pwnum.scattering.exchanges.streaming import Evaluation, lazy_waves
+from pwnum.scattering.reaction import read_twice_spins
+from pwnum.support.files import refuse_existing
+from pwnum.support.memory import number_bytes, require_memory
+from pwnum.support.types import Numbers
 
 _DEFAULT_ANGLES = 512
 
@@ -38,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_output(parser, "a .npz file, or .h5 for HDF5")
 
 
-def _grid(arguments: argparse.Namespace, d: int, digits: int | None) -> tuple[Any, Any]:
+def _grid(
+    arguments: argparse.Namespace, d: int, digits: int | None
+) -> tuple[Numbers, Numbers | None]:
     """The angles, and their weights if they have any."""
     if arguments.grid not in ("uniform", "gauss"):
         if arguments.angles is not None:
@@ -51,15 +57,17 @@ def _grid(arguments: argparse.Namespace, d: int, digits: int | None) -> tuple[An
     count = parse_count(
         _DEFAULT_ANGLES if arguments.angles is None else arguments.angles, "--angles", 1
     )
-    require_memory(count * (200 + digits if digits else 8), "the grid")
+    require_memory(count * number_bytes(digits and 2 * digits), "the grid")
     if arguments.grid == "gauss":
         return gauss_angles(d, count, digits=digits and digits + 10)
     if digits is None:
         return np.linspace(0, np.pi, count), None
-    import mpmath
+    from flint import arb
 
-    with mpmath.workdps(2 * digits + 20):
-        return [mpmath.pi * k / max(count - 1, 1) for k in range(count)], None
+    from pwnum.arithmetic.precision import bits_for, working_precision
+
+    with working_precision(bits_for(2 * digits + 20)):
+        return np.array([arb.pi() * k / max(count - 1, 1) for k in range(count)]), None
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -69,15 +77,17 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.force:
         refuse_existing(output)
     process = shared.process(arguments)
-    digits = None if arguments.digits is None else parse_count(arguments.digits, "--digits", 1)
+    digits = None if arguments.digits is None else read_digits(arguments.digits, "--digits")
     threads = None if arguments.threads is None else parse_count(arguments.threads, "--threads", 1)
     exchanges = len(process.exchanges(arguments.j_max, spins=arguments.spins))
     if exchanges == 0:
         raise ValueError("this process has no exchange at these spins")
     grid, weights = _grid(arguments, process.d, digits)
     theta, cosine = (None, grid) if arguments.cos else (grid, None)
-    waves = process._lazy_waves(
-        theta, arguments.j_max, arguments.spins, cosine, digits, threads=threads
+    waves = lazy_waves(
+        process,
+        read_twice_spins(process, arguments.j_max, arguments.spins),
+        Evaluation.read(theta, cosine, digits=digits, threads=threads),
     )
     save(output, dataclasses.replace(waves, weights=weights), overwrite=arguments.force)
     print(

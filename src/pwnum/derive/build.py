@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeAlias
 
-from pwnum._support import atomic_path, progress
 from pwnum.derive.gelfand_tsetlin import derive_family
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import between, lower_rows, restrict
 from pwnum.irreps.labels import Label, halve, is_spinor, magnitude, strip
+from pwnum.support.files import atomic_path
+from pwnum.support.progress import progress
 from pwnum.tables import records, shipped
 
 GENERIC_MAX_ROW = 6

@@ -1,9 +1,14 @@
-"""From a reduced function to normalised components, with J and d symbolic."""
+"""From a reduced function to normalised components, with J and d symbolic.
+
+See section 3.6 and appendix D of the paper.
+"""
+
+from __future__ import annotations
 
 import functools
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 from flint import fmpq, fmpq_mpoly
 
@@ -13,17 +18,21 @@ from pwnum.derive.reduced import Reduced
 from pwnum.derive.ring import J, Ratio, d, x, y
 from pwnum.derive.weight_shifting import checked_rows, solve
 from pwnum.irreps.generator import moved
-from pwnum.irreps.labels import Label, magnitude, pad, strip
+from pwnum.irreps.labels import Label, LabelLike, magnitude, pad, strip
+from pwnum.symbolic.expressions import generic_expression
 from pwnum.tables.records import Record, component_key
 
+if TYPE_CHECKING:
+    from sympy import Expr
 
-def _components(rho: Any, sigma: Any) -> list[tuple[int, int]]:
+
+def _components(rho: LabelLike, sigma: LabelLike) -> list[tuple[int, int]]:
     """The (j1, j2), in the order that makes D_xy triangular."""
     l, ell, l_prime, ell_prime = ordered_rows(rho, sigma)
     return list(itertools.product(range(ell_prime, min(l, l_prime) + 1), range(ell + 1)))
 
 
-def gt_polynomial(rho: Any, sigma: Any, mu: Any) -> Ratio:
+def gt_polynomial(rho: LabelLike, sigma: LabelLike, mu: LabelLike) -> Ratio:
     """P_mu(y, x): the eigenfunction of D_xy with leading term y^(j1 - max(ell, ell')) x^j2.
 
     The result is a quotient of flint polynomials, with a method `to_sympy`.
@@ -51,7 +60,7 @@ def _polynomial(rho: tuple[int, int], sigma: tuple[int, int], mu: tuple[int, int
     return Ratio(f.on_g, ring.coefficient(f.on_g, *powers))
 
 
-def _split(f: Reduced, rho: Any, sigma: Any) -> dict[Label, tuple[Ratio, Ratio]]:
+def _split(f: Reduced, rho: LabelLike, sigma: LabelLike) -> dict[Label, tuple[Ratio, Ratio]]:
     """The coefficients of g and of H in each f_mu, by back-substitution."""
     ell_prime = ordered_rows(rho, sigma)[3]
     remainders = [Ratio(f.on_g), Ratio(f.on_slope)]
@@ -66,7 +75,7 @@ def _split(f: Reduced, rho: Any, sigma: Any) -> dict[Label, tuple[Ratio, Ratio]]
     return dict(sorted(found.items()))
 
 
-def to_gt_basis(f: Reduced, rho: Any, sigma: Any) -> dict[Label, Reduced]:
+def to_gt_basis(f: Reduced, rho: LabelLike, sigma: LabelLike) -> dict[Label, Reduced]:
     """The f_mu(theta) of f = sum_mu f_mu P_mu(y, x), each times a polynomial in d.
 
     The factors clear denominators; `normalise` removes them.
@@ -150,7 +159,9 @@ def _forward(on_g: Ratio) -> Ratio:
     return Ratio(on_g.numerator.subs({"t": 1}), on_g.denominator)
 
 
-def normalise(component: Reduced, rho: Any, sigma: Any, rows: Any, mu: Any) -> Any:
+def normalise(
+    component: Reduced, rho: LabelLike, sigma: LabelLike, rows: LabelLike, mu: LabelLike
+) -> Expr:
     """F_mu(theta) from one entry of `to_gt_basis`, as a SymPy expression in theta, J and d.
 
     The constant makes the leading Taylor coefficient <rho| L12^e |sigma> / e!, where e counts the
@@ -161,8 +172,6 @@ def normalise(component: Reduced, rho: Any, sigma: Any, rows: Any, mu: Any) -> A
     >>> normalise(part, 1, 0, (), ()).subs({"J": 1, "d": 8})
     sin(theta)
     """
-    from pwnum.exact.expressions import generic_expression
-
     gt_polynomial(rho, sigma, mu)  # validates mu
     labels = [strip(two_rows(rho, "rho")), strip(two_rows(sigma, "sigma"))]
     labels += [strip(checked_rows(rho, sigma, rows)), strip(two_rows(mu, "mu"))]

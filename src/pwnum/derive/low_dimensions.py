@@ -1,16 +1,25 @@
-"""The operators that are special to d = 4 and d = 5. They act on SymPy expressions."""
+"""The operators that are special to d = 4 and d = 5. They act on SymPy expressions.
 
-from typing import Any
+See sections 3.1 and 4.2 of the paper.
+"""
 
-from pwnum._support import optional
+from __future__ import annotations
+
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from pwnum.support.optional import optional
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 
-def _angle() -> tuple[Any, Any]:
+def _angle() -> tuple[ModuleType, Expr]:
     sympy = optional("sympy", "sympy")
     return sympy, sympy.Symbol("theta")
 
 
-def wigner_laplacian(f: Any, m: Any, m_prime: Any) -> Any:
+def wigner_laplacian(f: Expr, m: int | Expr, m_prime: int | Expr) -> Expr:
     """The Laplacian of d = 4 on an expression in theta.
 
     Dtheta^2 + cot Dtheta - (m^2 - 2 m m' cos + m'^2) / sin^2 has the eigenvalue -J(J+1) on the
@@ -26,7 +35,7 @@ def wigner_laplacian(f: Any, m: Any, m_prime: Any) -> Any:
     return sympy.diff(f, theta, 2) + cosine / sine * sympy.diff(f, theta) - barrier * f
 
 
-def wigner_q(f: Any, m: Any, m_prime: Any) -> Any:
+def wigner_q(f: Expr, m: int | Expr, m_prime: int | Expr) -> Expr:
     """(Dtheta - m' cot + m / sin) on an expression in theta.
 
     It takes the Condon-Shortley d^J_(m m') to -sqrt((J-m')(J+m'+1)) d^J_(m, m'+1).
@@ -39,7 +48,7 @@ def wigner_q(f: Any, m: Any, m_prime: Any) -> Any:
     return sympy.diff(f, theta) + (m - m_prime * sympy.cos(theta)) / sympy.sin(theta) * f
 
 
-def wigner_qbar(f: Any, m: Any, m_prime: Any) -> Any:
+def wigner_qbar(f: Expr, m: int | Expr, m_prime: int | Expr) -> Expr:
     """(Dtheta + m' cot - m / sin) on an expression in theta.
 
     It takes the Condon-Shortley d^J_(m m') to +sqrt((J+m')(J-m'+1)) d^J_(m, m'-1).
@@ -51,7 +60,7 @@ def wigner_qbar(f: Any, m: Any, m_prime: Any) -> Any:
     return wigner_q(f, -m, -m_prime)
 
 
-def second_casimir(f: Any, l: Any, l_prime: Any) -> Any:
+def second_casimir(f: Expr, l: int | Expr, l_prime: int | Expr) -> Expr:
     """The second Casimir of d = 5 on an expression in theta and phi, where y = cos(phi).
 
     Dtheta Dphi + [sin(phi) Dphi^2 + (cos(theta) - (l+l') cos(phi)) Dphi - l l' sin(phi)]

@@ -2,21 +2,27 @@
 
 Each acts on a `Reduced` function, or on a SymPy expression in the plain symbols t, y and x. With
 SymPy the labels may be symbols too. Pairs are rho = (l, ell) and sigma = (l', ell'), in either
-order; the formulas are those for ell <= ell', and otherwise the two swap roles.
+order; the formulas are those for ell <= ell', and otherwise the two swap roles. They are those of
+sections 3.3 and 3.4.1 and appendix C of the paper, corrected as in docs/method.md.
 """
 
-from typing import Any
+from __future__ import annotations
 
-from pwnum._support import optional
+from typing import TYPE_CHECKING
+
 from pwnum.derive import ring
 from pwnum.derive.reduced import Reduced
-from pwnum.irreps.labels import parse_label
+from pwnum.irreps.labels import LabelLike, parse_label
+from pwnum.support.optional import optional
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 
 class Calculus:
     """One spelling of the variables and the derivatives, for both kinds of function."""
 
-    def __init__(self, f: Any) -> None:
+    def __init__(self, f: Reduced | Expr) -> None:
         self.is_reduced = isinstance(f, Reduced)
         if self.is_reduced:
             self.t, self.y, self.x, self.d = ring.t, ring.y, ring.x, ring.d
@@ -25,7 +31,7 @@ class Calculus:
             self.t, self.y, self.x, self.d = self._sympy.symbols("t y x d")
             self._sine = self._sympy.sqrt(1 - self.t**2)
 
-    def diff(self, f: Any, variable: str) -> Any:
+    def diff(self, f: Expr, variable: str) -> Expr:
         """The derivative in "theta" or in a named variable."""
         if self.is_reduced:
             return f.derivative(variable)
@@ -33,23 +39,23 @@ class Calculus:
             return -self._sine * self._sympy.diff(f, self.t)
         return self._sympy.diff(f, self._sympy.Symbol(variable))
 
-    def over_sine(self, f: Any) -> Any:
+    def over_sine(self, f: Expr) -> Expr:
         """f / sin(theta)."""
         return f.over_sine() if self.is_reduced else f / self._sine
 
-    def dimension(self, d: Any) -> Any:
+    def dimension(self, d: Expr) -> Expr:
         """The dimension to use: the symbol, unless a SymPy caller gave a value."""
         if d is not None and self.is_reduced:
             raise ValueError("d is symbolic in a Reduced function; give it to to_sympy instead")
         return self.d if d is None else d
 
-    def gegenbauer(self, f: Any, variable: str, n: Any) -> Any:
+    def gegenbauer(self, f: Expr, variable: str, n: Expr) -> Expr:
         """(z^2 - 1) f'' + (n - 4) z f'."""
         z, slope = getattr(self, variable), self.diff(f, variable)
         return self.diff(slope, variable) * (z * z - 1) + slope * ((n - 4) * z)
 
 
-def two_rows(label: Any, name: str) -> tuple[Any, Any]:
+def two_rows(label: LabelLike, name: str) -> tuple[Expr, Expr]:
     """(l, ell) from a label of at most two integer rows, which may be SymPy symbols."""
     rows = tuple(label) if isinstance(label, tuple | list) else (label,)
     if not any(getattr(row, "free_symbols", None) for row in rows):
@@ -63,7 +69,7 @@ def two_rows(label: Any, name: str) -> tuple[Any, Any]:
     return first, second
 
 
-def ordered_rows(rho: Any, sigma: Any) -> tuple[Any, Any, Any, Any]:
+def ordered_rows(rho: LabelLike, sigma: LabelLike) -> tuple[Expr, Expr, Expr, Expr]:
     """(l, ell, l', ell'), with the pair swapped where that makes ell <= ell'."""
     first, second = two_rows(rho, "rho"), two_rows(sigma, "sigma")
     if isinstance(first[1], int) and isinstance(second[1], int) and first[1] > second[1]:
@@ -71,7 +77,9 @@ def ordered_rows(rho: Any, sigma: Any) -> tuple[Any, Any, Any, Any]:
     return *first, *second
 
 
-def transverse_casimir(f: Any, rho: Any, sigma: Any, *, d: Any = None) -> Any:
+def transverse_casimir(
+    f: Reduced | Expr, rho: LabelLike, sigma: LabelLike, *, d: int | Expr | None = None
+) -> Reduced | Expr:
     """D_xy f: the Casimir of SO(d-3), which is j1 (j1+d-5) + j2 (j2+d-7) on P_mu(y, x).
 
     D_xy = G_x(d-2) + G_y(d + 2 ell') + 2 (x^2-1) Dx Dy - 2 ell x Dy + ell' (ell'+d-5), where
@@ -94,7 +102,9 @@ def transverse_casimir(f: Any, rho: Any, sigma: Any, *, d: Any = None) -> Any:
     )
 
 
-def laplacian(f: Any, rho: Any, sigma: Any, *, d: Any = None) -> Any:
+def laplacian(
+    f: Reduced | Expr, rho: LabelLike, sigma: LabelLike, *, d: int | Expr | None = None
+) -> Reduced | Expr:
     """Delta f, whose eigenvalue on a wave of pi is `casimir(pi)`.
 
     Delta = Dtheta^2 + (d-3) cot Dtheta - D_xy + (2 D_xy - c(rho) - c(sigma) - 2 t N) / sin^2, with
@@ -129,7 +139,9 @@ def laplacian(f: Any, rho: Any, sigma: Any, *, d: Any = None) -> Any:
     )
 
 
-def _raise_first_row(f: Any, rho: Any, sigma: Any, *, of_sigma: bool) -> Any:
+def _raise_first_row(
+    f: Reduced | Expr, rho: LabelLike, sigma: LabelLike, *, of_sigma: bool
+) -> Reduced | Expr:
     on = Calculus(f)
     _, ell, _, ell_prime = ordered_rows(rho, sigma)
     own_row, other_row = two_rows(rho, "rho")[0], two_rows(sigma, "sigma")[0]
@@ -140,7 +152,7 @@ def _raise_first_row(f: Any, rho: Any, sigma: Any, *, of_sigma: bool) -> Any:
     return on.diff(f, "theta") + on.over_sine(singular)
 
 
-def q(f: Any, rho: Any, sigma: Any) -> Any:
+def q(f: Reduced | Expr, rho: LabelLike, sigma: LabelLike) -> Reduced | Expr:
     """Raise the first row of rho by one box, keeping pi. Returns the same kind of function as f.
 
     q = Dtheta - l cot + [(x^2-1) Dx + (y^2-1) Dy - ell x + (ell' - l') y] / sin
@@ -152,7 +164,7 @@ def q(f: Any, rho: Any, sigma: Any) -> Any:
     return _raise_first_row(f, rho, sigma, of_sigma=False)
 
 
-def qbar(f: Any, rho: Any, sigma: Any) -> Any:
+def qbar(f: Reduced | Expr, rho: LabelLike, sigma: LabelLike) -> Reduced | Expr:
     """Raise the first row of sigma by one box, keeping pi. Returns the same kind of function as f.
 
     qbar = Dtheta - l' cot + [(x^2-1) Dx + (y^2-1) Dy - ell x + (ell' - l) y] / sin
@@ -165,7 +177,7 @@ def qbar(f: Any, rho: Any, sigma: Any) -> Any:
     return _raise_first_row(f, rho, sigma, of_sigma=True)
 
 
-def raise_second_row(f: Any, rho: Any) -> Any:
+def raise_second_row(f: Reduced | Expr, rho: LabelLike) -> Reduced | Expr:
     """Take rho = (l, ell) to (l, ell + 1), while sigma = (ell', ell') has equal rows.
 
     The operator is Dtheta - (ell - 1) cot + [(x^2-1) Dx - (l+1) x] / sin. Returns the same kind of

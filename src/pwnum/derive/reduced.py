@@ -1,13 +1,18 @@
 """Reduced functions f(t, y, x), with J and d symbolic."""
 
+from __future__ import annotations
+
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING
 
 from flint import fmpq_mpoly
 
-from pwnum._support import optional
 from pwnum.derive import ring
 from pwnum.derive.ring import J, d, t
+from pwnum.support.optional import optional
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 SINE_SQUARED = 1 - t * t
 
@@ -30,7 +35,7 @@ class Reduced:
     on_g: fmpq_mpoly
     on_slope: fmpq_mpoly
 
-    def __add__(self, other: "Reduced") -> "Reduced":
+    def __add__(self, other: Reduced) -> Reduced:
         if self.lowest != other.lowest or (self.power - other.power) % 2:
             raise ValueError("these functions belong to different pairs of vertices")
         power = min(self.power, other.power)
@@ -39,10 +44,10 @@ class Reduced:
             self.lowest, power, first.on_g + second.on_g, first.on_slope + second.on_slope
         )
 
-    def __sub__(self, other: "Reduced") -> "Reduced":
+    def __sub__(self, other: Reduced) -> Reduced:
         return self + other * -1
 
-    def __mul__(self, factor: fmpq_mpoly | int) -> "Reduced":
+    def __mul__(self, factor: fmpq_mpoly | int) -> Reduced:
         return Reduced(self.lowest, self.power, self.on_g * factor, self.on_slope * factor)
 
     def __eq__(self, other: object) -> bool:
@@ -53,18 +58,18 @@ class Reduced:
         """Whether f vanishes identically."""
         return bool(self.on_g.is_zero() and self.on_slope.is_zero())
 
-    def with_power(self, power: int) -> "Reduced":
+    def with_power(self, power: int) -> Reduced:
         """The same function, with another power of the sine taken out."""
         factor = SINE_SQUARED ** (abs(self.power - power) // 2)
         if power <= self.power:
             return Reduced(self.lowest, power, self.on_g * factor, self.on_slope * factor)
         return Reduced(self.lowest, power, self.on_g / factor, self.on_slope / factor)
 
-    def over_sine(self) -> "Reduced":
+    def over_sine(self) -> Reduced:
         """f / sin(theta)."""
         return dataclasses.replace(self, power=self.power - 1)
 
-    def derivative(self, variable: str) -> "Reduced":
+    def derivative(self, variable: str) -> Reduced:
         """The derivative in "theta", "y" or "x"."""
         on_g, on_slope, lowest = self.on_g, self.on_slope, self.lowest
         if variable != "theta":
@@ -81,7 +86,7 @@ class Reduced:
             - SINE_SQUARED * on_slope.derivative("t"),
         )
 
-    def primitive(self) -> "Reduced":
+    def primitive(self) -> Reduced:
         """f over its factors in J and d alone, with every power of the sine taken out."""
         if self.is_zero:
             return self
@@ -98,7 +103,7 @@ class Reduced:
     def _is_multiple(self, factor: fmpq_mpoly) -> bool:
         return all((part % factor).is_zero() for part in (self.on_g, self.on_slope))
 
-    def to_sympy(self, *, J: int | None = None, d: int | None = None) -> Any:
+    def to_sympy(self, *, J: int | None = None, d: int | None = None) -> Expr:
         """f as a SymPy expression in t, y and x. J and d stay symbols unless they are given."""
         sympy = optional("sympy", "sympy")
         if J is not None and self.lowest > J:

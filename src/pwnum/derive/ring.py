@@ -1,13 +1,18 @@
 """The polynomial ring Q[t, y, x, J, d] of weight shifting, and its fractions."""
 
+from __future__ import annotations
+
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
-from pwnum._rationals import to_fraction
-from pwnum._support import optional
+from pwnum.arithmetic.rationals import to_fraction
+from pwnum.support.optional import optional
 from pwnum.tables.records import Quotient, quotient
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 NAMES = ("t", "y", "x", "J", "d")
 RING = fmpq_mpoly_ctx.get(NAMES, "lex")
@@ -24,7 +29,7 @@ def coefficient(polynomial: fmpq_mpoly, y_power: int, x_power: int) -> fmpq_mpol
     return polynomial
 
 
-def to_sympy(polynomial: fmpq_mpoly) -> Any:
+def to_sympy(polynomial: fmpq_mpoly) -> Expr:
     """The same polynomial in plain SymPy symbols."""
     sympy = optional("sympy", "sympy")
     terms = {
@@ -41,29 +46,29 @@ class Ratio:
         common = numerator.gcd(denominator)
         self.numerator, self.denominator = numerator / common, denominator / common
 
-    def __add__(self, other: "Ratio") -> "Ratio":
+    def __add__(self, other: Ratio) -> Ratio:
         return Ratio(
             self.numerator * other.denominator + other.numerator * self.denominator,
             self.denominator * other.denominator,
         )
 
-    def __neg__(self) -> "Ratio":
+    def __neg__(self) -> Ratio:
         return Ratio(-self.numerator, self.denominator)
 
-    def __sub__(self, other: "Ratio") -> "Ratio":
+    def __sub__(self, other: Ratio) -> Ratio:
         return self + -other
 
-    def __mul__(self, other: "Ratio") -> "Ratio":
+    def __mul__(self, other: Ratio) -> Ratio:
         return Ratio(self.numerator * other.numerator, self.denominator * other.denominator)
 
-    def __truediv__(self, other: "Ratio") -> "Ratio":
+    def __truediv__(self, other: Ratio) -> Ratio:
         return Ratio(self.numerator * other.denominator, self.denominator * other.numerator)
 
-    def coefficient(self, y_power: int, x_power: int) -> "Ratio":
+    def coefficient(self, y_power: int, x_power: int) -> Ratio:
         """The coefficient of y^y_power x^x_power."""
         return Ratio(coefficient(self.numerator, y_power, x_power), self.denominator)
 
-    def to_sympy(self) -> Any:
+    def to_sympy(self) -> Expr:
         """The same function in plain SymPy symbols."""
         return to_sympy(self.numerator) / to_sympy(self.denominator)
 

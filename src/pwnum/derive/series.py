@@ -1,4 +1,7 @@
-"""Table entries for any labels, from the Taylor series of exp(theta L12). Symbolic in J."""
+"""Table entries for any labels, from the Taylor series of exp(theta L12). Symbolic in J.
+
+The first Taylor coefficient is the normalisation of appendix D.1 of the paper.
+"""
 
 import functools
 import itertools
@@ -7,11 +10,11 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_mat, fmpq_poly
 
-from pwnum._rationals import to_fmpq, to_fraction
-from pwnum._support import progress
+from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.irreps.branching import distance
 from pwnum.irreps.generator import Generator, moved
 from pwnum.irreps.labels import Label, first_row, pad
+from pwnum.support.progress import progress
 from pwnum.tables.form import Shape, wave_shape
 from pwnum.tables.records import Record, quotient
 
@@ -53,14 +56,14 @@ def _moments(
     """
     longest = max(start[0], end[0]) + order
     ranges = [generator.row_range(i, longest) for i in range(generator.rank)]
-    states = [
-        state
-        for state in itertools.product(*ranges)
-        if distance(state, start) + distance(state, end) <= order
-    ]
+    candidates = progress(itertools.product(*ranges), "listing states", math.prod(map(len, ranges)))
+    states, from_start, to_end = [], [], []
+    for state in candidates:
+        if (out := distance(state, start)) + (back := distance(state, end)) <= order:
+            states.append(state)
+            from_start.append(out)
+            to_end.append(back)
     index = {state: position for position, state in enumerate(states)}
-    from_start = [distance(state, start) for state in states]
-    to_end = [distance(state, end) for state in states]
 
     @functools.cache
     def hop_factor(i: int, length: Fraction) -> fmpq_poly:
@@ -68,8 +71,10 @@ def _moments(
         return spin_factor * to_fmpq(generator.row_factor(i, length))
 
     hops: list[list[tuple[int, fmpq_poly]]] = [[] for _ in states]
+    diagonals = []
     mobile = [i for i in range(generator.rank) if len(ranges[i]) > 1]
-    for source, state in enumerate(states):
+    for source, state in enumerate(progress(states, "joining states")):
+        diagonals.append(shifted_spin * to_fmpq(generator.diagonal_factor(state)))
         for i, step in itertools.product(mobile, (1, -1)):
             target = index.get(moved(state, i, step))
             if target is not None:
@@ -77,7 +82,6 @@ def _moments(
                 if from_start[target] < from_start[source]:
                     weight *= hop_factor(i, min(state[i], state[i] + step))
                 hops[source].append((target, weight))
-    diagonals = [shifted_spin * to_fmpq(generator.diagonal_factor(state)) for state in states]
 
     zero = fmpq_poly([])
     vector = {index[start]: fmpq_poly([1])}

@@ -1,7 +1,9 @@
-"""From the seed to the reduced function of any pi = (J, q, s), with J and d symbolic."""
+"""From the seed to the reduced function of any pi = (J, q, s), with J and d symbolic.
+
+See sections 3.4.2 and 3.5 and appendix C of the paper.
+"""
 
 import functools
-from typing import Any
 
 from flint import fmpq_mpoly
 
@@ -9,13 +11,14 @@ from pwnum.derive import ring
 from pwnum.derive.operators import laplacian, ordered_rows, qbar, raise_second_row, two_rows
 from pwnum.derive.reduced import Reduced
 from pwnum.derive.ring import J, d, t
+from pwnum.irreps.labels import LabelLike
 
 
 def _eigenvalue(spin: fmpq_mpoly, q: int, s: int) -> fmpq_mpoly:
     return -spin * (spin + d - 3) - q * (q + d - 5) - s * (s + d - 7)
 
 
-def casimir(rows: Any = ()) -> fmpq_mpoly:
+def casimir(rows: LabelLike = ()) -> fmpq_mpoly:
     """C2 = -J(J+d-3) - q(q+d-5) - s(s+d-7) for rows = (q, s), as a flint polynomial.
 
     >>> casimir((1,))
@@ -24,12 +27,12 @@ def casimir(rows: Any = ()) -> fmpq_mpoly:
     return _eigenvalue(J, *two_rows(rows, "rows"))
 
 
-def _exists(rho: Any, sigma: Any, q: int, s: int) -> bool:
+def _exists(rho: LabelLike, sigma: LabelLike, q: int, s: int) -> bool:
     l, ell, l_prime, ell_prime = ordered_rows(rho, sigma)
     return bool(min(l, l_prime) >= q >= ell_prime and ell >= s >= 0)
 
 
-def checked_rows(rho: Any, sigma: Any, rows: Any) -> tuple[int, int]:
+def checked_rows(rho: LabelLike, sigma: LabelLike, rows: LabelLike) -> tuple[int, int]:
     """(q, s), if such a wave exists."""
     q, s = two_rows(rows, "rows")
     if not _exists(rho, sigma, q, s):
@@ -40,7 +43,7 @@ def checked_rows(rho: Any, sigma: Any, rows: Any) -> tuple[int, int]:
     return q, s
 
 
-def seed(rho: Any, sigma: Any) -> Reduced:
+def seed(rho: LabelLike, sigma: LabelLike) -> Reduced:
     """sin^l C_(J-l)^(l + (d-3)/2)(t), up to a constant: the start for the pair (rho, sigma).
 
     It is the wave of pi = (J, ell') between (l, 0) and (ell', ell'). For two scalars it is the
@@ -59,7 +62,7 @@ def seed(rho: Any, sigma: Any) -> Reduced:
     return Reduced(lowest, l, f.on_g, f.on_slope)
 
 
-def shift_external(rho: Any, sigma: Any) -> Reduced:
+def shift_external(rho: LabelLike, sigma: LabelLike) -> Reduced:
     """The seed, raised to the vertices rho and sigma. Its irrep is pi = (J, max(ell, ell')).
 
     >>> shift_external(1, 1).to_sympy(J=1, d=8)
@@ -74,7 +77,9 @@ def shift_external(rho: Any, sigma: Any) -> Reduced:
     return _tidy(f)
 
 
-def shift_internal(f: Reduced, rho: Any, sigma: Any, rows: Any, target: Any) -> Reduced:
+def shift_internal(
+    f: Reduced, rho: LabelLike, sigma: LabelLike, rows: LabelLike, target: LabelLike
+) -> Reduced:
     """Take the wave of pi = (J, *rows) to that of (J, *target), one box away.
 
     It multiplies by t and applies Delta - C2 for every other neighbour of pi. With J and d
@@ -105,7 +110,7 @@ def _tidy(f: Reduced) -> Reduced:
     return Reduced(f.lowest, f.power, f.on_g / scale, f.on_slope / scale)
 
 
-def solve(rho: Any, sigma: Any, rows: Any = ()) -> Reduced:
+def solve(rho: LabelLike, sigma: LabelLike, rows: LabelLike = ()) -> Reduced:
     """The reduced function f(t, y, x) of pi = (J, *rows), up to a factor in J and d.
 
     >>> solve((3, 1), (2, 2), (2, 1)).to_sympy(J=3, d=9)

@@ -1,1 +1,1 @@
-"""Families of waves: table entries joined to an evaluator."""
+"""The class `Family`, single waves, and reading what users pass to them."""

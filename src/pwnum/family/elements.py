@@ -1,19 +1,25 @@
 """Single matrix elements."""
 
 import dataclasses
-from typing import Any
+from concurrent.futures import Executor
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pwnum._support import require_memory
+from pwnum import store
 from pwnum.family import inputs
+from pwnum.family.components import in_arb
 from pwnum.family.family import shared_family
-from pwnum.irreps import labels
+from pwnum.float64.plan import Plan
+from pwnum.irreps import branching, labels
 from pwnum.irreps.branching import distance
-from pwnum.irreps.labels import Label, LabelLike
-from pwnum.tables import records, shipped, store
-from pwnum.tables.form import Form, Piece
+from pwnum.irreps.labels import Label, LabelLike, RowLike
+from pwnum.support.memory import require_memory
+from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.types import Complexes, Numbers, NumbersLike
+from pwnum.tables import records, shipped
+from pwnum.tables.form import Form
+from pwnum.tables.pieces import Piece, PieceTable
+from pwnum.tables.polynomial import Bivariate
 
 
 def matrix_element(
@@ -22,15 +28,16 @@ def matrix_element(
     rho: LabelLike,
     sigma: LabelLike,
     mu: LabelLike,
-    theta: Any = None,
+    theta: NumbersLike | None = None,
     *,
-    cos_theta: Any = None,
+    cos_theta: NumbersLike | None = None,
     derivative: int = 0,
     wrt: str | None = None,
     digits: int | None = None,
     threads: int | None = None,
-    executor: Any = None,
-) -> Any:
+    executor: Executor | None = None,
+    balls: bool = False,
+) -> Numbers:
     """F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in pi of Spin(d-1), shaped like theta.
 
     rho (outgoing) and sigma (incoming) are irreps of Spin(d-2), and mu is one of Spin(d-3). The
@@ -50,19 +57,21 @@ def matrix_element(
         digits=digits,
         threads=threads,
         executor=executor,
+        balls=balls,
     )
-    return table[0, 0]
+    wave: Numbers = table[0, 0]
+    return wave
 
 
 def wigner_d(
-    J: Any,
-    m: Any,
-    m_prime: Any,
-    theta: Any = None,
+    J: RowLike,
+    m: RowLike,
+    m_prime: RowLike,
+    theta: NumbersLike | None = None,
     *,
-    cos_theta: Any = None,
+    cos_theta: NumbersLike | None = None,
     digits: int | None = None,
-) -> Any:
+) -> Numbers:
     """Wigner's d^J_(m m')(theta) = <J m| exp(-i theta J_y) |J m'>, shaped like theta.
 
     The convention is Condon and Shortley's; docs/conventions.md relates it to `matrix_element`.
@@ -83,8 +92,14 @@ def wigner_d(
 
 
 def reduced_function(
-    d: int, pi: LabelLike, rho: LabelLike, sigma: LabelLike, t: Any, y: Any = 0.0, x: Any = 0.0
-) -> Any:
+    d: int,
+    pi: LabelLike,
+    rho: LabelLike,
+    sigma: LabelLike,
+    t: NumbersLike,
+    y: NumbersLike = 0.0,
+    x: NumbersLike = 0.0,
+) -> Numbers:
     """The f(t, y, x) of Burić, Russo and Vichi, for d >= 8 and two rows; t, y and x broadcast.
 
         f = sum_mu weight_mu (F_mu(t) / c_mu) P_mu(y, x),    t = cos(theta)
@@ -95,8 +110,7 @@ def reduced_function(
     >>> reduced_function(8, 1, 1, 1, t=0.5, y=[0.0, 2.0])  # t - y
     array([ 0.5, -1.5])
     """
-    from pwnum.family.plan import Plan
-    from pwnum.family.tabulate import tabulate
+    from pwnum.float64.table import fill_table
 
     d, pi = labels.parse_dimension(d), labels.parse_label(pi, "pi")
     rho, sigma = labels.parse_label(rho, "rho"), labels.parse_label(sigma, "sigma")
@@ -112,17 +126,45 @@ def reduced_function(
     stored = [store.generic_record(rho, sigma, pi[1:], mu) for mu in family.components]
     forms = tuple(enumerate(_unnormalised(record, d, rho, sigma) for record in stored))
     n = np.array([labels.first_row(pi) - family.lowest_spin])
-    plan = Plan(d, [Piece(forms, np.array([0]), n)], (1, len(forms)), is_derivative=False)
+    table = PieceTable([Piece(forms, np.array([0]), n)], (1, len(forms)))
     values = np.empty((1, len(forms), *angles.given.shape), angles.dtype)
-    tabulate(plan, angles, values, None)
+    fill_table(Plan(d, table, False, in_arb), angles.flat(), True, values, None)
+    polynomials = [records.bivariate(record["P"], d) for record in stored]
     total = np.zeros(shape, np.result_type(values, y, x))
-    for value, record in zip(values[0], stored, strict=True):
-        terms = records.bivariate(record["P"], d).terms.items()
-        total += value * sum(float(c) * y**i * x**k for (i, k), c in terms)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for value, polynomial in zip(values[0], polynomials, strict=True):
+            total += value * sum(float(c) * y**i * x**k for (i, k), c in polynomial.terms.items())
+    points = np.broadcast_arrays(angles.given, y, x)
+    is_lost = ~np.isfinite(total) & np.isfinite(points).all(axis=0)
+    if is_lost.any():
+        wide = _wide_sum(table, polynomials, *(array[is_lost] for array in points))
+        total[is_lost] = wide if total.dtype.kind == "c" else wide.real
+        if np.isinf(wide).any():
+            warn_of_overflow()
     return total[()]
 
 
-def _widened(array: NDArray[Any]) -> NDArray[Any]:
+def _wide_sum(
+    table: PieceTable, polynomials: list[Bivariate], t: Numbers, y: Numbers, x: Numbers
+) -> Complexes:
+    """The sum over components where its terms are outside float64's range."""
+    from flint import acb
+
+    from pwnum.arithmetic.conversions import each, rational_ball, to_floats
+    from pwnum.arithmetic.precision import working_precision
+    from pwnum.family.precise import FLOAT_BITS, float_balls
+
+    values, y, x = float_balls(table, t, True)[0], each(acb, y), each(acb, x)
+    with working_precision(2 * FLOAT_BITS), np.errstate(all="ignore"):
+        terms = [
+            value * y**i * x**k * rational_ball(c)
+            for value, polynomial in zip(values, polynomials, strict=True)
+            for (i, k), c in polynomial.terms.items()
+        ]
+        return to_floats(np.sum(terms, axis=0))
+
+
+def _widened(array: Numbers) -> Numbers:
     return array.astype(inputs.COMPLEX if array.dtype.kind == "c" else inputs.FLOAT)
 
 
@@ -132,3 +174,16 @@ def _unnormalised(record: records.Record, d: int, rho: Label, sigma: Label) -> F
     factor = records.number(record["weight"], d) * 2 ** distance(rho, sigma)
     shape = dataclasses.replace(form.shape, binomials=())
     return Form(shape, factor * abs(factor), form.on_g, form.on_h)
+
+
+def dimension(n: int, label: LabelLike) -> int:
+    """The dimension of an irrep of Spin(n), by Weyl's formula. Its mirror image is not counted.
+
+    The exchange pi has n = d - 1, the vertices d - 2, and the component d - 3.
+
+    >>> dimension(9, 2), dimension(8, ("1/2",) * 4)
+    (44, 8)
+    """
+    n, rows = labels.parse_count(n, "n"), labels.parse_label(label, "label")
+    labels.check_irrep(rows, n, "label")
+    return branching.dimension(rows, n)

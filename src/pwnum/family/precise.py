@@ -1,95 +1,114 @@
-"""Tables of mpmath numbers, on this process or on an executor."""
+"""Tables in Arb for the facade: on this process or on an executor, and in aid of float64."""
 
 import functools
-from collections.abc import Sequence
-from fractions import Fraction
-from typing import Any
+import math
+from concurrent.futures import Executor
 
-import mpmath
 import numpy as np
 from flint import acb
-from numpy.typing import NDArray
 
-from pwnum._support import progress, require_memory
-from pwnum.exact.balls import Ball, ExactNumber, bits_for, exact_number, to_mpmath
-from pwnum.exact.evaluation import evaluate
-from pwnum.family.plan import Plan
-from pwnum.tables.form import Piece
+from pwnum.arithmetic.conversions import each, pack, to_floats, to_mpmath, unpack
+from pwnum.arithmetic.exact import ExactNumber, exact_number
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.balls.evaluation import certain_table
+from pwnum.family.exact_inputs import are_complex, exact_array, real_range
+from pwnum.support.executors import run_tasks
+from pwnum.support.memory import number_bytes
+from pwnum.support.types import Complexes, Numbers, Objects
+from pwnum.tables.pieces import PieceTable, check_roots
 
 #: Setting a table up costs as much as a few angles, so tasks take several.
-_FEWEST_ANGLES_PER_TASK = 16
+_FEWEST_ANGLES_PER_TASK, _ENTRIES_PER_TASK = 16, 1 << 15
 _MOST_TASKS = 1024
+FLOAT_BITS = 56
 
 
-def require_number_memory(count: int, digits: int) -> None:
-    """Raise if `count` mpmath numbers would not fit."""
-    require_memory(count * (200 + digits // 2))
+def finish(
+    balls: Objects, digits: int, *, as_balls: bool = False, is_complex: bool = False
+) -> Objects:
+    """A result for users: mpmath numbers of `digits` digits, or the balls themselves."""
+    if is_complex:
+        balls = each(acb, balls)
+    return balls if as_balls else each(functools.partial(to_mpmath, bits=bits_for(digits)), balls)
 
 
-def read_exact(values: Any, digits: int) -> tuple[list[ExactNumber], tuple[int, ...]]:
-    """Numbers of any kind, none of which passes through a float, and the shape of their array."""
-    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
-    # A lazy constant such as pi is taken far beyond the result, since waves magnify its error.
-    return [exact_number(value, 4 * bits_for(digits) + 64) for value in array.flat], array.shape
+def _packed_table(
+    table: PieceTable, angles: list[ExactNumber], by_cosine: bool, bits: int
+) -> Objects:
+    return each(pack, certain_table(table, angles, by_cosine, bits))
 
 
-def _convert(value: Ball, bits: int, is_complex: bool) -> Any:
-    return to_mpmath(acb(value) if is_complex and not isinstance(value, acb) else value, bits)
+def ball_table(
+    table: PieceTable, angles: Objects, by_cosine: bool, digits: int, executor: Executor | None
+) -> Objects:
+    """The balls (spins, components, *angles.shape), for the result of `exact_array`."""
+    if by_cosine and not are_complex(angles):
+        check_roots(table.odd_powers, *real_range(angles))
+    flat, size = (
+        angles.ravel().tolist(),
+        max(_FEWEST_ANGLES_PER_TASK, -(-angles.size // _MOST_TASKS)),
+    )
+    if executor is None:
+        work = sum(int(piece.n[-1]) + piece.n.size * len(piece.forms) for piece in table.pieces)
+        size = max(size, min(_ENTRIES_PER_TASK // (1 + work), 256))
+    starts = range(0, len(flat), size)
+    tasks = [(table, flat[start : start + size], by_cosine, bits_for(digits)) for start in starts]
+    task = certain_table if executor is None else _packed_table
+    out = np.empty((*table.shape, len(flat)), object)
+    results = run_tasks(task, tasks, executor, f"waves to {digits} digits")
+    for values, start in zip(results, starts, strict=True):
+        out[..., start : start + size] = values if executor is None else each(unpack, values)
+    if any(min(piece.shape.a, piece.shape.b) < 0 for piece in table.pieces):
+        for angle, values in zip(flat, out.T, strict=True):
+            if angle.real is not None and not all(value.is_finite() for value in values.flat):
+                raise ZeroDivisionError(
+                    f"this derivative in cos(theta) is infinite at the pole {angle.real}"
+                )
+    return out.reshape(*table.shape, *angles.shape)
 
 
-def _task(
-    pieces: Sequence[Piece],
-    shape: tuple[int, int],
-    angles: list[ExactNumber],
+def evaluate(
+    table: PieceTable,
+    given: object,
     by_cosine: bool,
-    bits: int,
+    digits: int,
+    executor: Executor | None,
+    as_balls: bool,
     is_complex: bool,
-) -> list[list[Any]]:
-    convert = functools.partial(_convert, bits=bits, is_complex=is_complex)
-    return evaluate(pieces, shape, angles, by_cosine, bits, convert)
+) -> Objects:
+    """See `Family.evaluate`."""
+    each_bytes = math.prod(table.shape) * number_bytes(digits, is_complex)
+    angles = exact_array(given, digits, is_angle=not by_cosine, each_bytes=each_bytes)
+    values = ball_table(table, angles, by_cosine, digits, executor)
+    return finish(values, digits, as_balls=as_balls, is_complex=is_complex or are_complex(angles))
 
 
-def tabulate(
-    plan: Plan, given: Any, by_cosine: bool, digits: int, is_complex: bool, executor: Any
-) -> NDArray[np.object_]:
-    """The table as an object array of shape (spins, components, *angles.shape)."""
-    entries = plan.shape[0] * plan.shape[1]
-    if isinstance(given, np.ndarray):  # before a broadcast array is read entry by entry
-        require_number_memory(entries * given.size, digits)
-    angles, shape = read_exact(given, digits)
-    require_number_memory(entries * len(angles), digits)
-    if any(angle.imag is not None for angle in angles):
-        angles, is_complex = [ExactNumber(a.real, a.imag or Fraction(0)) for a in angles], True
-    elif by_cosine:
-        finite = [angle.real for angle in angles if angle.real is not None]
-        plan.check_roots(min(finite, default=0), max(finite, default=0))
+def float_balls(table: PieceTable, angles: Numbers, by_cosine: bool) -> Objects:
+    """Balls (spins, components, angles) that are certain to float64's precision."""
+    exact = [exact_number(angle, FLOAT_BITS) for angle in angles.tolist()]
+    return certain_table(table, exact, by_cosine, FLOAT_BITS)
 
-    size = max(_FEWEST_ANGLES_PER_TASK, -(-len(angles) // _MOST_TASKS))
-    starts = range(0, len(angles), size)
-    tasks = [
-        (
-            plan.pieces,
-            plan.shape,
-            angles[start : start + size],
-            by_cosine,
-            bits_for(digits),
-            is_complex,
-        )
-        for start in starts
-    ]
-    futures = [] if executor is None else [executor.submit(_task, *task) for task in tasks]
-    out = np.empty((len(angles), entries), object)
-    try:
-        for index in progress(range(len(tasks)), f"waves to {digits} digits"):
-            columns = futures[index].result() if futures else _task(*tasks[index])
-            for i, column in enumerate(columns, starts[index]):
-                if angles[i].real is not None and any(map(mpmath.isnan, column)):
-                    raise ZeroDivisionError(
-                        f"this derivative in cos(theta) is infinite at the pole {angles[i].real}"
-                    )
-                out[i] = np.fromiter(column, object, entries)
-    except BaseException:
-        for future in futures:
-            future.cancel()
-        raise
-    return np.ascontiguousarray(out.T).reshape(*plan.shape, *shape)
+
+def wide_synthesis(
+    table: PieceTable, coefficients: Complexes, angles: Numbers, by_cosine: bool
+) -> Complexes:
+    """`Family.synthesize` where a wave is outside float64's range: shape (components, angles)."""
+    sums = []
+    for start in range(0, angles.size, _FEWEST_ANGLES_PER_TASK):
+        waves = float_balls(table, angles[start : start + _FEWEST_ANGLES_PER_TASK], by_cosine)
+        with working_precision(2 * FLOAT_BITS), np.errstate(all="ignore"):
+            sums.append(to_floats((waves * each(acb, coefficients)[..., None]).sum(axis=0)))
+    return np.concatenate(sums, axis=1)
+
+
+def wide_adjoint(
+    table: PieceTable, values: Complexes, angles: Numbers, by_cosine: bool
+) -> Complexes:
+    """`Family.adjoint` for such angles: shape (spins, components)."""
+    total = np.zeros(table.shape, object)
+    for start in range(0, angles.size, _FEWEST_ANGLES_PER_TASK):
+        chunk = slice(start, start + _FEWEST_ANGLES_PER_TASK)
+        waves = float_balls(table, angles[chunk], by_cosine)
+        with working_precision(2 * FLOAT_BITS), np.errstate(all="ignore"):
+            total += (waves * each(acb, values[:, chunk].conj())).sum(axis=2)
+    return to_floats(total).conj()

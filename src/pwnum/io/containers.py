@@ -2,14 +2,19 @@
 
 import contextlib
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pwnum._support import optional, require_memory
+from pwnum.support.memory import require_memory
+from pwnum.support.optional import optional
+from pwnum.support.types import Numbers
+
+if TYPE_CHECKING:
+    from h5py import Dataset
 
 HDF5_SUFFIXES = (".h5", ".hdf5")
 _HDF5_MAGIC = b"\x89HDF"
@@ -23,36 +28,53 @@ def is_hdf5_name(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def writer(path: Path, *, hdf5: bool) -> Iterator[Callable[[str, NDArray[Any]], None]]:
+def writer(path: Path, *, hdf5: bool) -> Iterator[Callable[[str, Numbers], None]]:
     """Yield a function that stores one named array."""
     if hdf5:
         h5py = optional("h5py", "hdf5")
         # Through a Python file, a full disk is an ordinary OSError.
-        with path.open("w+b") as stream, h5py.File(stream, "w") as file:
-            yield lambda name, array: file.create_dataset(
-                name, data=array.astype("S") if array.dtype.kind == "U" else array
-            )
+        # From version 1.10 of the format, HDF5's own structures carry checksums. A cache of chunks
+        # would put off a failing write until a destructor, where it crashes.
+        with (
+            path.open("w+b") as stream,
+            h5py.File(stream, "w", libver="v110", rdcc_nbytes=0) as file,
+        ):
+
+            def store_checked(name: str, array: Numbers) -> None:
+                data = array.astype("S") if array.dtype.kind == "U" else array
+                if data.ndim and data.size:
+                    file.create_dataset(name, data=data, fletcher32=True)
+                else:  # HDF5 has no checksum for a scalar
+                    file.create_dataset(name, data=data).attrs["crc32"] = zlib.crc32(data.tobytes())
+
+            yield store_checked
         return
     with zipfile.ZipFile(path, "w") as archive:
 
-        def store(name: str, array: NDArray[Any]) -> None:
+        def store(name: str, array: Numbers) -> None:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
         yield store
 
 
-def read_all(path: Path) -> dict[str, NDArray[Any]]:
+def _checked(dataset: "Dataset") -> Numbers:
+    array = np.asarray(dataset[()], dataset.dtype)
+    if "crc32" in dataset.attrs and dataset.attrs["crc32"] != zlib.crc32(array.tobytes()):
+        raise ValueError(f"{dataset.name} fails its checksum")
+    return array
+
+
+def read_all(path: Path) -> dict[str, Numbers]:
     """Every array of a file, whichever container it is."""
     with path.open("rb") as stream:
         is_hdf5 = stream.read(4) == _HDF5_MAGIC
         require_memory(path.stat().st_size, str(path))
         if is_hdf5:
             with optional("h5py", "hdf5").File(stream, "r") as file:
+                items = {name: file[name] for name in file}
                 return {
-                    name: np.asarray(item[()])
-                    for name, item in file.items()
-                    if hasattr(item, "shape")
+                    name: _checked(item) for name, item in items.items() if hasattr(item, "shape")
                 }
         with np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
             return dict(archive)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from pwnum.irreps.labels import Label, parse_label
-from pwnum.scattering.channels import Channel
+from pwnum.scattering.exchanges.channels import Channel
+from pwnum.scattering.exchanges.vertices import Vertex
 from pwnum.scattering.particles import Particle
-from pwnum.scattering.vertices import Vertex
 
 
 def describe_label(label: Label) -> list[int | float]:

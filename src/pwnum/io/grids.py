@@ -3,11 +3,12 @@
 import codecs
 import os
 import re
+import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from pwnum.support.types import Numbers
 
 _COMMENT = re.compile(r"\(\*.*?\*\)|(?:#|!|//).*|^\s*%.*|\s%\s*[^\W\d].*")
 _NUMBER = re.compile(
@@ -16,10 +17,26 @@ _NUMBER = re.compile(
     r"(?:(?:[edq]|\*\^|\*10\^)(?P<exponent>[+-]?\d+)|(?P<bare>[+-]\d{3}))?",  # Fortran drops the E
     re.IGNORECASE | re.ASCII,
 )
-#: A line that was meant as a value. Skipping it as a header would lose an angle silently.
-_LOOKS_LIKE_VALUE = re.compile(
-    r"[\W_]*(\d|(np\.|math\.)?(pi|π|nan|inf|infinity|n/?a|null)\b)", re.IGNORECASE
+_ANGLE = r"(?:theta|θ|ϑ|angles?)"
+#: A header is a title or a column's name, in words. Each of these holds a value instead.
+_VALUE = re.compile(
+    r"^[\W_]*(\d|(np\.|math\.)?(pi|π|nan|inf|infinity|n/?a|null)\b)"  # it starts with a number
+    r"|^[+-]\w|\d\.\d+\W*$"  # or with a sign; it ends in a decimal
+    r"|\w[(\[]+[-+.\s]*(\d|pi\b|π)"  # a function of a number
+    r"|(=|<-)[\s\w.]*[(\[{]+[-+.\s]*\w[^)\]}]*$"  # a list that opens on its first entry
+    rf"|^(cos\W*)?(?:{_ANGLE}|[xz])\W+\d+\W*$",  # the column's name and a number
+    re.IGNORECASE,
 )
+#: A column in another unit, or of another function of the angle
+_OTHER_COLUMN = re.compile(
+    r"(?<![a-z])(deg(rees?)?|(m|u|µ|μ|milli|micro)rad(ians?)?|arc ?(min|sec)\w*|gon)(?![a-z])|°"
+    r"|((units?|multiples?|fractions?) of|over_?|[/\[(][x*\s]*)\s*2?\s*(pi|π)(?![a-z])(?!\s*[/,])"
+    rf"|{_ANGLE}\s*(?:[/*^]\s*\d|[\s\[(_]+(in )?(turns?|rev|cycles?|grad)\b)"
+    rf"|^\W*(sin|tan|log|cos\W*2)\w*\W*{_ANGLE}",
+    re.IGNORECASE,
+)
+_COSINES = re.compile(r"\W*cos(?!m)", re.IGNORECASE)
+_RADIANS = re.compile(rf"\W*{_ANGLE}[\W_]*((in )?rad(ians?)?\W*)?", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"""[\s"']*#(N/A|NAME\?|[A-Z/0]+!)[\s"',;]*$""")
 _PADDING = " \t\"',;{}[]\u00a0\u200b\ufeff\x1a"
 
@@ -34,11 +51,12 @@ def _decode(data: bytes) -> str:
 
 
 def _check_header(line: str, where: str, by_cosine: bool) -> None:
-    if re.search(r"(?<![a-z])deg(rees?)?(?![a-z])|°", line, re.IGNORECASE):
+    if _OTHER_COLUMN.search(line):
         raise ValueError(
-            f"{where}: the header {line!r} says degrees, but angles must be in radians"
+            f"{where}: the header {line!r} names another unit or variable; the column must be "
+            "theta in radians, or cos(theta) with --cos"
         )
-    if not by_cosine and re.match(r"\W*cos(?!m)", line, re.IGNORECASE):
+    if not by_cosine and _COSINES.match(line):
         raise ValueError(f"{where}: the header {line!r} says cosines; pass --cos to read them so")
 
 
@@ -47,6 +65,7 @@ def _read_text(path: Path, by_cosine: bool) -> list[str]:
     if "\0" in text:
         raise ValueError(f"{path} is neither text nor a .npy file")
     values: list[str] = []
+    objection = ""  # what is wrong if a number comes next
     for number, raw in enumerate(text.splitlines(), 1):
         where = f"{path}, line {number}"
         if _SPREADSHEET_ERROR.match(raw):
@@ -56,21 +75,29 @@ def _read_text(path: Path, by_cosine: bool) -> list[str]:
             raise ValueError(f"{where}: {line.strip()!r} may have a decimal comma; write a point")
         line = line.strip(_PADDING)
         if match := _NUMBER.fullmatch(line):
+            if objection:
+                raise ValueError(objection)
             exponent = match["exponent"] or match["bare"]
             values.append(match["mantissa"] + (f"e{exponent}" if exponent else ""))
-        elif line and (values or _LOOKS_LIKE_VALUE.match(line) or re.search(r"\d\.\d+\W*$", line)):
+        elif line and (values or _VALUE.search(line)):
             raise ValueError(
-                f"{where}: {line[:60]!r} is not one number; the file needs one column, with a "
-                "decimal point, and # before any comment"
+                f"{where}: {raw.strip()[:60]!r} is not one number; the file needs one column, "
+                "with a decimal point, and # before any comment"
             )
+        elif raw.strip() in ('""', "''"):
+            objection = f"{where}: the value is missing; fill it in, or delete the line"
         elif not values:
             _check_header(raw.strip(), where, by_cosine)
+            if by_cosine and _RADIANS.fullmatch(raw):
+                objection = f"{where}: the header {raw.strip()!r} says angles, but --cos is given"
+            elif line:
+                objection = ""
     return values
 
 
-def _read_npy(path: Path) -> NDArray[Any]:
+def _read_npy(path: Path) -> Numbers:
     try:
-        array: NDArray[Any] = np.load(path, allow_pickle=False)
+        array: Numbers = np.load(path, allow_pickle=False)
     except (ValueError, EOFError) as error:
         raise ValueError(f"{path} is not a readable .npy array of numbers: {error}") from None
     if array.dtype.kind not in "fciu":
@@ -80,7 +107,7 @@ def _read_npy(path: Path) -> NDArray[Any]:
 
 def read_grid(
     path: str | os.PathLike[str], *, by_cosine: bool = False, exact: bool = False
-) -> NDArray[Any]:
+) -> Numbers:
     """The numbers of a .npy file or of one column of text. With `exact`, text stays text."""
     path = Path(path)
     with path.open("rb") as file:
@@ -88,9 +115,12 @@ def read_grid(
     grid = _read_npy(path) if is_npy else np.array(_read_text(path, by_cosine), str)
     if grid.size == 0:
         raise ValueError(f"{path} holds no angles")
-    if is_npy or exact:
-        return grid
-    angles = grid.astype(np.float64)
-    if not np.isfinite(angles).all():
-        raise ValueError(f"{path}: {grid[~np.isfinite(angles)][0]} is outside float64's range")
-    return angles
+    sizes = abs(grid if is_npy else grid.astype(np.float64))
+    if not (is_npy or exact or np.isfinite(sizes).all()):
+        raise ValueError(f"{path}: {grid[~np.isfinite(sizes)][0]} is outside float64's range")
+    if not by_cosine and grid.dtype.kind != "c" and 7 < np.fmax.reduce(sizes, axis=None) <= 360:
+        warnings.warn(
+            f"{path} has angles beyond 2 pi, which look like degrees; they are read as radians",
+            stacklevel=2,
+        )
+    return grid if is_npy or exact else grid.astype(np.float64)

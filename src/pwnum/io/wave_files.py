@@ -1,17 +1,17 @@
 """Files of waves. docs/formats.md defines the format."""
 
+import importlib
 import json
 import os
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import pwnum
-from pwnum._support import atomic_path, progress
 from pwnum.io import containers
 from pwnum.io.descriptions import (
     describe_label,
@@ -20,10 +20,14 @@ from pwnum.io.descriptions import (
     read_label,
     read_vertex,
 )
+from pwnum.scattering.exchanges.waves import WaveBlock, Waves
 from pwnum.scattering.particles import Particle
-from pwnum.scattering.waves import WaveBlock, Waves
+from pwnum.support.files import atomic_path
+from pwnum.support.progress import progress
+from pwnum.support.types import Numbers
 
-FORMAT, FORMAT_VERSION = "pwnum-waves", 1
+#: Derivatives have a format of their own, so that an older reader cannot take them for waves.
+WAVES, DERIVATIVES, FORMAT_VERSION = "pwnum-waves", "pwnum-derivatives", 1
 CONVENTION = (
     "F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in the irrep pi = (J, *rows) of Spin(d-1), with "
     "rho outgoing and sigma incoming. Orthonormal Gelfand-Tsetlin basis; L12 is positive where it "
@@ -34,29 +38,9 @@ CONVENTION = (
 GUARD_DIGITS = 2
 
 
-def _as_text(values: NDArray[Any], digits: int) -> NDArray[Any]:
-    """Decimal strings, as "re" or "re im"."""
-    import mpmath
-
-    def text(value: Any) -> str:
-        if isinstance(value, str):
-            return value.strip()
-        with mpmath.workdps(digits + 5):
-            number = mpmath.mpmathify(value)
-        parts = (number.real, number.imag) if isinstance(number, mpmath.mpc) else (number,)
-        return " ".join(mpmath.nstr(part, digits, strip_zeros=True) for part in parts)
-
-    return np.array([text(value) for value in values.flat], "S").reshape(values.shape)
-
-
-def _from_text(values: NDArray[Any], digits: int) -> NDArray[Any]:
-    import mpmath
-
-    def number(text: str) -> Any:
-        with mpmath.workdps(max(digits + 5, len(text))):
-            return mpmath.mpc(*text.split()) if " " in text else mpmath.mpf(text)
-
-    return np.array([number(value.decode()) for value in values.flat], object).reshape(values.shape)
+def _text() -> ModuleType:
+    """Files in float64 need neither flint nor mpmath."""
+    return importlib.import_module("pwnum.io.decimals")
 
 
 def _store_block(
@@ -64,7 +48,8 @@ def _store_block(
 ) -> dict[str, Any]:
     names = {"values": f"values_{index:04d}", "spins": f"spins_{index:04d}"}
     store(
-        names["values"], _as_text(block.values, digits + GUARD_DIGITS) if digits else block.values
+        names["values"],
+        _text().as_text(block.values, digits + GUARD_DIGITS) if digits else block.values,
     )
     store(names["spins"], block.spins)
     return names | {
@@ -100,10 +85,10 @@ def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False)
         grids = {"cos_theta" if waves.by_cosine else "theta": waves.theta, "weights": waves.weights}
         for name, grid in grids.items():
             if grid is not None:  # waves magnify an error in the angle, so it gets more digits
-                store(name, _as_text(grid, 2 * digits + 20) if digits else grid)
+                store(name, _text().as_text(grid, 2 * digits + 20) if digits else grid)
         indices = progress(range(len(waves.blocks)), "writing waves")
         metadata = {
-            "format": FORMAT,
+            "format": DERIVATIVES if waves.derivative else WAVES,
             "written_by": f"pwnum {pwnum.__version__}",
             "convention": CONVENTION,
             "d": waves.d,
@@ -113,6 +98,8 @@ def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False)
             "digits": digits,
             "blocks": [_store_block(store, i, waves.blocks[i], digits) for i in indices],
         }
+        if waves.derivative:
+            metadata |= {"derivative": waves.derivative, "wrt": waves.wrt}
         store("metadata", np.array(json.dumps(metadata)))
 
 
@@ -128,22 +115,30 @@ def load(path: str | os.PathLike[str]) -> Waves:
     try:
         arrays = containers.read_all(Path(path))
         version, metadata = int(arrays["format_version"]), json.loads(arrays["metadata"].item())
-        if metadata["format"] != FORMAT:
+        if metadata["format"] not in (WAVES, DERIVATIVES):
             raise ValueError(f"its format is {metadata['format']!r}")
         if version == FORMAT_VERSION:
             return _waves(arrays, metadata)
     except (FileNotFoundError, PermissionError, IsADirectoryError):
         raise
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError, OSError) as error:
+    except (
+        zipfile.BadZipFile,
+        KeyError,
+        ValueError,
+        TypeError,
+        EOFError,
+        OSError,
+        RuntimeError,
+    ) as error:
         raise ValueError(f"{path} is not a whole file of pwnum waves ({error!r})") from None
     raise ValueError(f"{path} has format version {version}, which needs a newer pwnum")
 
 
-def _waves(arrays: dict[str, NDArray[Any]], metadata: dict[str, Any]) -> Waves:
+def _waves(arrays: dict[str, Numbers], metadata: dict[str, Any]) -> Waves:
     digits, by_cosine = metadata["digits"], "cos_theta" in arrays
 
-    def numbers(name: str) -> NDArray[Any]:
-        return _from_text(arrays[name], digits) if digits else arrays[name]
+    def numbers(name: str) -> Numbers:
+        return _text().from_text(arrays[name], digits) if digits else arrays[name]
 
     theta = numbers("cos_theta" if by_cosine else "theta")
     blocks = tuple(
@@ -175,4 +170,6 @@ def _waves(arrays: dict[str, NDArray[Any]], metadata: dict[str, Any]) -> Waves:
         digits,
         blocks,
         weights,
+        metadata.get("derivative", 0),
+        metadata.get("wrt"),
     )

@@ -1,4 +1,7 @@
-"""Branching between Spin(n) and Spin(n-1), mirror images and dimensions."""
+"""Branching between Spin(n) and Spin(n-1), mirror images and dimensions.
+
+The rules are those of appendix A.2 of the paper.
+"""
 
 import functools
 import itertools

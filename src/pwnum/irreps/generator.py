@@ -10,7 +10,8 @@ mu_k + (d-3)/2 - k:
     A_i^2 = |prod_z (z^2 - c^2)| / (D |prod_(k != i) (x_k^2 - x_i^2)(x_k^2 - (x_i + 1)^2)|)
     B     = prod_z z / prod_k (x_k^2 - 1/4)        in odd d, and 0 in even d
 
-where D = 4 in even d and c^2 (4 c^2 - 1) in odd d. Only the first z holds the spin J.
+where D = 4 in even d and c^2 (4 c^2 - 1) in odd d. Only the first z holds the spin J. These are
+the formulas of appendix A.2 of the paper, corrected as in docs/method.md.
 """
 
 import math

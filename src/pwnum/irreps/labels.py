@@ -3,12 +3,16 @@
 import numbers
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import SupportsFloat, TypeAlias
+
+import numpy as np
 
 Row: TypeAlias = int | Fraction
 Label: TypeAlias = tuple[Row, ...]
-#: A number or a sequence of rows, in any spelling that `parse_label` takes.
-LabelLike: TypeAlias = Any
+#: An integer or a half-integer in any spelling, such as 2, 1.5, Fraction(3, 2) or "3/2".
+RowLike: TypeAlias = SupportsFloat | str
+#: One row, a sequence of rows, or text such as "3,1".
+LabelLike: TypeAlias = RowLike | Iterable[RowLike]
 
 MAX_DIMENSION = 100
 MAX_SPIN = 100_000
@@ -26,10 +30,14 @@ def magnitude(row: Row) -> Row:
     return -row if row < 0 else row
 
 
-def parse_row(value: Any, name: str) -> Row:
+def parse_row(value: object, name: str) -> Row:
     """Read an integer or half-integer exactly; nothing is rounded."""
     if type(value) is int:
         return value
+    if np.any(getattr(value, "mask", False)):
+        raise ValueError(f"{name} is masked, so it has no value")
+    if getattr(value, "ndim", None) == 0:  # an entry of an array, such as an xarray's
+        value = np.asarray(value)[()]
     try:
         if isinstance(value, bool):
             raise TypeError
@@ -48,7 +56,7 @@ def parse_row(value: Any, name: str) -> Row:
     return halve(twice.numerator)
 
 
-def parse_count(value: Any, name: str, minimum: int = 0) -> int:
+def parse_count(value: object, name: str, minimum: int = 0) -> int:
     """Read an integer that is at least `minimum`."""
     try:
         count = parse_row(value, name)
@@ -63,7 +71,7 @@ def parse_label(value: LabelLike, name: str) -> Label:
     """Read a number, a sequence of rows or text like "3,1" into a tuple without trailing zeros."""
     if isinstance(value, str):
         inner = value.strip().strip("()[]").strip().removesuffix(",")
-        rows = inner.split(",") if inner else []
+        rows: list[object] = [*inner.split(",")] if inner else []
     elif isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         rows = list(value)
     else:
@@ -71,7 +79,7 @@ def parse_label(value: LabelLike, name: str) -> Label:
     return strip(parse_row(row, name if len(rows) == 1 else f"a row of {name}") for row in rows)
 
 
-def parse_dimension(value: Any, minimum: int = 3) -> int:
+def parse_dimension(value: object, minimum: int = 3) -> int:
     """Read the spacetime dimension and apply its limits."""
     d = parse_row(value, "d")
     if not isinstance(d, int) or not minimum <= d <= MAX_DIMENSION:
@@ -81,7 +89,7 @@ def parse_dimension(value: Any, minimum: int = 3) -> int:
     return d
 
 
-def parse_spin(value: Any, name: str = "J") -> Row:
+def parse_spin(value: object, name: str = "J") -> Row:
     """Read a spin and apply its limit."""
     spin = parse_row(value, name)
     if magnitude(spin) > MAX_SPIN:
@@ -89,7 +97,7 @@ def parse_spin(value: Any, name: str = "J") -> Row:
     return spin
 
 
-def parse_j_max(value: Any) -> Row:
+def parse_j_max(value: object) -> Row:
     """Read the largest spin of a range."""
     top = parse_spin(value, "j_max")
     if top < 0:
@@ -188,7 +196,7 @@ def check_wave(d: int, pi: Label, rho: Label, sigma: Label, mu: Label | None = N
 
 
 def parse_wave(
-    d: Any, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu: LabelLike
+    d: object, pi: LabelLike, rho: LabelLike, sigma: LabelLike, mu: LabelLike
 ) -> tuple[int, Label, Label, Label, Label]:
     """Read and validate all the labels of one matrix element."""
     labels = (

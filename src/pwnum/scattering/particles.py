@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from typing import Any
+from typing import TypeAlias
 
 from pwnum.irreps import labels
 from pwnum.irreps.branching import mirror, restrict
@@ -33,7 +33,7 @@ class Particle:
     name: str
 
     def __init__(
-        self, spin: LabelLike, mass: float = 0.0, *, parity: Any = 1, name: str = ""
+        self, spin: LabelLike, mass: float = 0.0, *, parity: int | str = 1, name: str = ""
     ) -> None:
         if not isinstance(mass, numbers.Real) or not 0 <= mass < math.inf:
             raise ValueError(f"mass = {mass!r} must be a finite number >= 0")
@@ -45,7 +45,11 @@ class Particle:
         object.__setattr__(self, "name", str(name))
 
 
-def read_particles(d: int, particles: Any) -> tuple[Particle, ...]:
+#: A `Particle`, or "scalar", "photon" or "graviton".
+ParticleLike: TypeAlias = Particle | str
+
+
+def read_particles(d: int, particles: object) -> tuple[Particle, ...]:
     """Four particles that exist in d dimensions, from one or four names or `Particle`s."""
     given = list(particles) if isinstance(particles, list | tuple) else [particles] * 4
     if len(given) != 4:
@@ -58,7 +62,7 @@ def read_particles(d: int, particles: Any) -> tuple[Particle, ...]:
     return four
 
 
-def _read_particle(d: int, particle: Any) -> Particle:
+def _read_particle(d: int, particle: object) -> Particle:
     if isinstance(particle, str) and particle in NAMED_SPINS:
         particle = Particle(NAMED_SPINS[particle])
     if not isinstance(particle, Particle):

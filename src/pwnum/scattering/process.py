@@ -1,35 +1,37 @@
 """The class `Process`."""
 
+from __future__ import annotations
+
 import dataclasses
-import math
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from pwnum.family import inputs
 from pwnum.irreps import labels
-from pwnum.irreps.labels import Label, LabelLike, halve, show
-from pwnum.scattering import counting, frames
-from pwnum.scattering.couplings import (
-    Coupling,
-    Vertices,
-    couplings,
-    exchange_table,
-    find_pair,
-    towers,
-)
-from pwnum.scattering.particles import Particle, is_chiral, read_particles
-from pwnum.scattering.waves import BlockSequence, Waves
+from pwnum.irreps.labels import Label, LabelLike, RowLike
+from pwnum.scattering.exchanges import counting
+from pwnum.scattering.exchanges.couplings import exchange_table, find_coupling, towers
+from pwnum.scattering.exchanges.mappings import Vertices
+from pwnum.scattering.exchanges.streaming import BlockSequence, Evaluation, lazy_waves
+from pwnum.scattering.exchanges.vertices import VertexLike
+from pwnum.scattering.exchanges.waves import Waves
+from pwnum.scattering.polarisations import frames
+from pwnum.scattering.reaction import Reaction, read_twice_spins
+from pwnum.support.types import Numbers, NumbersLike
 
 if TYPE_CHECKING:
-    from pwnum.scattering.expansion import Expansion
-    from pwnum.scattering.forward import ForwardBlock
+    from mpmath import mpf
+
+    from pwnum.scattering.exchanges.forward import ForwardBlock
+    from pwnum.scattering.projection.expansion import Expansion
 
 
 @dataclasses.dataclass(frozen=True, init=False)
-class Process:
+class Process(Reaction):
     """The scattering 1 + 2 -> 3 + 4 in d >= 4, expanded as
 
         M = sum_pi sum_(out, in) weight(pi, out, in) a^pi[out, in](s) polarised_wave(pi, out, in).
@@ -46,38 +48,6 @@ class Process:
     (<Vertex (2)>, <Vertex (2,2)>, <Vertex (4)>)
     """
 
-    d: int
-    particles: tuple[Particle, ...]
-    identical: bool
-    parity: bool
-
-    def __init__(
-        self, d: int, particles: Any, *, identical: bool = True, parity: bool = False
-    ) -> None:
-        object.__setattr__(self, "d", labels.parse_dimension(d, minimum=4))
-        object.__setattr__(self, "particles", read_particles(self.d, particles))
-        for value, name in ((identical, "identical"), (parity, "parity")):
-            if value not in (True, False):
-                raise ValueError(f"{name} must be True or False, not {value!r}")
-            object.__setattr__(self, name, bool(value))
-        for particle in self.particles:
-            if parity and is_chiral(self.d, particle):
-                raise ValueError(
-                    f"spin = {show(particle.spin)} is chiral in d = {d}, so parity is no symmetry"
-                )
-        for first, second in (self.particles[:2], self.particles[2:]):
-            longest = labels.strip([labels.first_row(first.spin) + labels.first_row(second.spin)])
-            labels.check_vertex_limits(longest, self.d, "the two-particle irrep")
-
-    @property
-    def is_elastic(self) -> bool:
-        """Whether particle 3 is particle 1 and particle 4 is particle 2.
-
-        >>> Process(4, ["photon", "scalar", "photon", "scalar"]).is_elastic
-        True
-        """
-        return self.particles[:2] == self.particles[2:]
-
     @property
     def structure_count(self) -> int:
         """The number of four-point structures: the invariants of SO(d-3), or of O(d-3) with parity.
@@ -90,36 +60,9 @@ class Process:
         """
         return counting.structure_count(self.d, self.particles, self.identical, self.parity)
 
-    @property
-    def _couplings(self) -> tuple[Coupling, ...]:
-        return couplings(self.d, self.particles, self.identical, self.parity)
-
-    def _twice_spins(self, j_max: Any, spins: Any) -> NDArray[np.int64]:
-        if (j_max is None) == (spins is None):
-            raise TypeError("give exactly one of j_max and spins")
-        odd = sum(labels.is_spinor(particle.spin) for particle in self.particles[:2]) % 2
-        if spins is None:
-            return np.arange(odd, int(2 * labels.parse_j_max(j_max)) + 1, 2)
-        twice = np.unique(inputs.read_spins(spins))
-        for wrong in twice[(twice < 0) | (twice % 2 != odd)].tolist():
-            rule = "J >= 0" if wrong < 0 else f"J {'half-integer' if odd else 'integer'}"
-            raise ValueError(f"J = {halve(wrong)} breaks {rule}, for these particles")
-        return twice
-
-    def _coupling(self, pi: LabelLike, outgoing: Any, incoming: Any) -> tuple[Label, Coupling]:
-        pi = labels.parse_label(pi, "pi")
-        labels.check_irrep(pi, self.d - 1, "pi")
-        spin = labels.first_row(pi)
-        exchanges = self.exchanges(spins=[spin])
-        if pi not in exchanges:
-            raise ValueError(f"pi = {show(pi)} is not exchanged in this process")
-        pair = find_pair(exchanges[pi], outgoing, incoming)
-        for coupling in self._couplings:
-            if (coupling.rows, coupling.outgoing, coupling.incoming) == (pi[1:], *pair):
-                return pi, coupling
-        raise ValueError(f"parity forbids a wave between {pair[0]} and {pair[1]}")
-
-    def exchanges(self, j_max: Any = None, *, spins: Any = None) -> Mapping[Label, Vertices]:
+    def exchanges(
+        self, j_max: RowLike | None = None, *, spins: Iterable[RowLike] | None = None
+    ) -> Mapping[Label, Vertices]:
         """A mapping from each exchanged irrep pi of Spin(d-1) to its `Vertices`.
 
         A vertex is a two-particle irrep of Spin(d-2) that pi contains and the symmetries allow.
@@ -127,54 +70,44 @@ class Process:
         >>> dict(Process(5, "photon").exchanges(spins=[3]))
         {(3,): (<Vertex (1)>,), (3, -1): (<Vertex (2)>,), (3, 1): (<Vertex (2)>,)}
         """
-        return exchange_table(self._couplings, self._twice_spins(j_max, spins), self.is_elastic)
+        return exchange_table(self, read_twice_spins(self, j_max, spins))
 
     def waves(
         self,
-        theta: Any = None,
-        j_max: Any = None,
+        theta: NumbersLike | None = None,
+        j_max: RowLike | None = None,
         *,
-        spins: Any = None,
-        cos_theta: Any = None,
+        spins: Iterable[RowLike] | None = None,
+        cos_theta: NumbersLike | None = None,
+        derivative: int = 0,
+        wrt: str | None = None,
         digits: int | None = None,
         threads: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
     ) -> Waves:
         """Every wave on a grid: `waves[pi][out, in]` has shape (components, *theta.shape).
 
-        The values are those of `matrix_element`, and the options those of `Family.evaluate`.
+        The values are those of `matrix_element`, and each option is as in `Family.evaluate`.
 
         >>> Process(10, "graviton").waves(np.linspace(0, np.pi, 7), 10)[8, 1][0, 1].shape
         (2, 7)
         """
-        lazy = self._lazy_waves(
-            theta, j_max, spins, cos_theta, digits, threads=threads, executor=executor
+        lazy = lazy_waves(
+            self,
+            read_twice_spins(self, j_max, spins),
+            Evaluation.read(theta, cos_theta, derivative, wrt, digits, threads, executor),
         )
         assert isinstance(lazy.blocks, BlockSequence)
-        blocks = lazy.blocks.computed()
-        return dataclasses.replace(lazy, blocks=blocks, theta=lazy.theta.copy())
-
-    def _lazy_waves(
-        self, theta: Any, j_max: Any, spins: Any, cos_theta: Any, digits: Any, **options: Any
-    ) -> Waves:
-        """Waves whose blocks are computed one at a time, for streaming to a file."""
-        blocks = BlockSequence(
-            self._couplings, self._twice_spins(j_max, spins), theta, cos_theta, digits, options
-        )
-        return Waves(
-            self.d,
-            self.particles,
-            self.identical,
-            self.parity,
-            blocks.theta,
-            blocks.by_cosine,
-            blocks.digits,
-            blocks,
-        )
+        return dataclasses.replace(lazy, blocks=lazy.blocks.computed(), theta=lazy.theta.copy())
 
     def kinematics(
-        self, s: Any, theta: Any, spin_vectors: Any = None, *, seed: Any = 0
-    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        self,
+        s: NumbersLike,
+        theta: NumbersLike,
+        spin_vectors: ArrayLike | None = None,
+        *,
+        seed: int | np.random.Generator | None = 0,
+    ) -> tuple[Numbers, Numbers]:
         """Momenta p and polarisations e, each of shape (..., 4, d), in the frame of `project`.
 
         p1 is along +e1 and -p3 along cos(theta) e1 + sin(theta) e2. `spin_vectors`, of shape
@@ -185,23 +118,11 @@ class Process:
         >>> p[0]
         array([1., 1., 0., 0.])
         """
-        s, theta = frames.read_s(self.particles, s), inputs.numeric(theta, "theta")
-        if theta.dtype.kind == "c":
-            raise ValueError("theta must be real")
-        if spin_vectors is None:
-            shape = np.broadcast_shapes(s.shape, theta.shape)
-            w = frames.random_spin_vectors(self.d, self.particles, math.prod(shape), seed)
-            w = w.reshape(*shape, 4, self.d - 1)
-        else:
-            w = inputs.numeric(spin_vectors, "spin_vectors").astype(np.complex128)
-            if w.shape[-2:] != (4, self.d - 1):
-                raise ValueError(f"spin_vectors has shape {w.shape}, not (..., 4, {self.d - 1})")
-            w[..., 2:, :] = w[..., 2:, :].conj()
-        p, e = frames.build(self.particles, s, theta.astype(np.float64), w)
-        frames.read(self.d, self.particles, p, e)
-        return p, e
+        return frames.kinematics(self, s, theta, spin_vectors, seed)
 
-    def polarised_wave(self, pi: LabelLike, outgoing: Any, incoming: Any, p: Any, e: Any) -> Any:
+    def polarised_wave(
+        self, pi: LabelLike, outgoing: VertexLike, incoming: VertexLike, p: ArrayLike, e: ArrayLike
+    ) -> Numbers:
         """The wave of an exchange between two vertices, at momenta and polarisations (..., 4, d).
 
             W = sum_mu F_mu(theta) sum_(m in mu) <e3 e4 | out, mu, m> <in, mu, m | e1 e2>
@@ -214,49 +135,55 @@ class Process:
         >>> float(process.polarised_wave(2, 0, 0, p, e).real.round(12))
         -0.5
         """
-        from pwnum.scattering.resummation import at_polarisations
+        from pwnum.scattering.projection.resummation import at_polarisations
 
-        pi, coupling = self._coupling(pi, outgoing, incoming)
+        pi, coupling = find_coupling(self, pi, outgoing, incoming)
         series = (coupling, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128))
         return at_polarisations(
             self, [series], *frames.read(self.d, self.particles, p, e), np.array(0)
         )
 
-    def weight(self, pi: LabelLike, outgoing: Any = 0, incoming: Any = 0) -> float:
+    def weight(
+        self,
+        pi: LabelLike,
+        outgoing: VertexLike = 0,
+        incoming: VertexLike = 0,
+        *,
+        digits: int | None = None,
+    ) -> float | mpf:
         """The weight of a wave in the amplitude, which makes S = 1 + i phase_space(s) a^pi.
 
             2^(d-1) (2 pi)^(d-2) dim(pi) / (vol(S^(d-2)) sqrt(dim(rho) dim(sigma)))
 
-        times sqrt(2) for each pair of identical particles.
+        times sqrt(2) for each pair of identical particles. An int gives a vertex by its position.
+        With `digits` it is an mpmath number, which cannot overflow.
 
         >>> round(Process(4, "scalar").weight(2) / (16 * np.pi), 12)
         5.0
         """
-        from pwnum.scattering.normalisation import weight
+        from pwnum.scattering.exchanges.weights import weight
 
-        pi, coupling = self._coupling(pi, outgoing, incoming)
-        return weight(self, pi, coupling.outgoing, coupling.incoming)
+        pi, coupling = find_coupling(self, pi, outgoing, incoming)
+        exact = weight(self, pi, coupling.outgoing, coupling.incoming)
+        return exact.rounded(inputs.optional_digits(digits))
 
-    def phase_space(self, s: Any) -> Any:
+    def phase_space(self, s: NumbersLike) -> Numbers:
         """(4 p p')^((d-3)/2) / sqrt(s), shaped like s, for the momenta p and p' of the two pairs.
 
         >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 16/s)
         0.6
         """
-        s = frames.read_s(self.particles, s)
-        one, two, three, four = self.particles
-        momenta = frames.momentum(one, two, s) * frames.momentum(three, four, s)
-        return (4 * momenta) ** ((self.d - 3) / 2) / np.sqrt(s)
+        return frames.phase_space(self, frames.read_s(self.particles, s))
 
     def project(
         self,
-        amplitude: Callable[..., Any],
-        s: Any,
-        j_max: Any = None,
+        amplitude: Callable[..., NumbersLike],
+        s: NumbersLike,
+        j_max: RowLike | None = None,
         *,
-        spins: Any = None,
+        spins: Iterable[RowLike] | None = None,
         nodes: int | None = None,
-    ) -> "Expansion":
+    ) -> Expansion:
         """The matrices a^pi of an amplitude, each of shape (*s.shape, outgoing, incoming).
 
         `amplitude(p, e)` takes momenta and polarisations of shape (..., 4, d), all incoming, and
@@ -268,21 +195,22 @@ class Process:
         >>> a[0].real.round(12)
         array([[1.]])
         """
-        from pwnum.scattering import projection, sampling
+        from pwnum.scattering.polarisations import sampling
+        from pwnum.scattering.projection import projector
 
-        twice_spins, s = self._twice_spins(j_max, spins), frames.read_s(self.particles, s)
+        twice_spins, s = read_twice_spins(self, j_max, spins), frames.read_s(self.particles, s)
         sampler = sampling.PolarisationSampler(self.d, self.particles, amplitude)
-        return projection.project(self, sampler, s, twice_spins, nodes)
+        return projector.project(self, sampler, s, twice_spins, nodes)
 
     def project_helicities(
         self,
-        amplitude: Callable[..., Any],
-        s: Any,
-        j_max: Any = None,
+        amplitude: Callable[..., NumbersLike],
+        s: NumbersLike,
+        j_max: RowLike | None = None,
         *,
-        spins: Any = None,
+        spins: Iterable[RowLike] | None = None,
         nodes: int | None = None,
-    ) -> "Expansion":
+    ) -> Expansion:
         """`project` in d = 4, for any spins, with the phases of Jacob and Wick at azimuth 0.
 
         `amplitude(s, theta, (h1, h2, h3, h4))` takes a number, an array and helicities, of which
@@ -293,13 +221,16 @@ class Process:
         >>> (a["1/2"].diagonal() * 16 * np.pi).real.round(12)
         array([1., 1.])
         """
-        from pwnum.scattering import projection, sampling
+        from pwnum.scattering.polarisations import sampling
+        from pwnum.scattering.projection import projector
 
         self._require_four_dimensions()
         sampler = sampling.HelicitySampler(self.particles, amplitude)
-        return projection.project(self, sampler, s, self._twice_spins(j_max, spins), nodes)
+        return projector.project(self, sampler, s, read_twice_spins(self, j_max, spins), nodes)
 
-    def resum(self, a: Mapping[Any, Any], p: Any, e: Any) -> Any:
+    def resum(
+        self, a: Mapping[LabelLike, ArrayLike] | Expansion, p: ArrayLike, e: ArrayLike
+    ) -> Numbers:
         """The amplitude of the matrices `a`, at momenta and polarisations (..., 4, d): shape (...).
 
         It inverts `project`. `a` is its result, or any mapping from pi to a matrix. Leading axes of
@@ -309,23 +240,28 @@ class Process:
         >>> float(process.resum({0: [[1 / np.pi]]}, *process.kinematics(1.0, 0.3)).real.round(12))
         16.0
         """
-        from pwnum.scattering.resummation import resum
+        from pwnum.scattering.projection.resummation import resum
 
         return resum(self, a, p, e)
 
-    def resum_helicities(self, a: Mapping[Any, Any], theta: Any, helicities: Any) -> Any:
+    def resum_helicities(
+        self,
+        a: Mapping[LabelLike, ArrayLike] | Expansion,
+        theta: NumbersLike,
+        helicities: Sequence[RowLike],
+    ) -> Numbers:
         """Invert `project_helicities` for one set of helicities: shape (*s.shape, *theta.shape).
 
         >>> value = Process(4, "scalar").resum_helicities({0: [[1 / np.pi]]}, 0.3, (0, 0, 0, 0))
         >>> float(value.real.round(12))
         16.0
         """
-        from pwnum.scattering.resummation import resum_helicities
+        from pwnum.scattering.projection.resummation import resum_helicities
 
         self._require_four_dimensions()
         return resum_helicities(self, a, theta, helicities)
 
-    def forward_blocks(self) -> "list[ForwardBlock]":
+    def forward_blocks(self) -> list[ForwardBlock]:
         """The forward limit of every exchange, as matrices of polynomials in J. See `ForwardBlock`.
 
         A tower starts at the longest first row of its vertices, and lower spins are separate,
@@ -335,12 +271,9 @@ class Process:
         [<ForwardBlock J = 0, rows = (), vertices ['(0)']>,
          <ForwardBlock J = 2*x + 2, rows = (), vertices ['(0)', '(2)']>]
         """
-        from pwnum.scattering.forward import ForwardBlock
+        from pwnum.scattering.exchanges.forward import ForwardBlock
 
-        return [
-            ForwardBlock(*tower, self.is_elastic)
-            for tower in towers(self._couplings, by_parity=True)
-        ]
+        return [ForwardBlock(self, tower) for tower in towers(self, by_parity=True)]
 
     def _require_four_dimensions(self) -> None:
         if self.d != 4:

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from pwnum._support import atomic_path
+from pwnum.support.files import atomic_path
 from pwnum.tables import records
 from pwnum.tables.records import Record
 

@@ -3,9 +3,6 @@
 import dataclasses
 from fractions import Fraction
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pwnum.irreps.branching import distance, mirror
 from pwnum.irreps.generator import spin_binomials
 from pwnum.irreps.labels import Label, Row, first_row, is_spinor
@@ -32,7 +29,8 @@ class Form:
 
     N has the sign of `signed_square`, and N^2 is its modulus times the shape's binomials.
     g is the Jacobi polynomial of degree m = n - drop with g(1) = 1, and
-    h = (1 - t^2) g' / (m + alpha + beta + 1).
+    h = (1 - t^2) g' / (m + alpha + beta + 1). Any other solution of Jacobi's equation
+    (DLMF 18.8.1) may stand in for g, at any complex n: A and B stay as they are.
     """
 
     shape: Shape
@@ -44,24 +42,6 @@ class Form:
     def degree(self) -> int:
         """The degree in t that multiplies the Jacobi polynomial."""
         return max(self.on_g.degree, self.on_h.degree + 1)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Piece:
-    """Forms of one shape, and the place of their values in a table of spins by components.
-
-    An entry of the table is the sum of its pieces, times i for those of imaginary shape.
-    """
-
-    forms: tuple[tuple[int, Form], ...]  # each with its column
-    rows: NDArray[np.int64]
-    n: NDArray[np.int64]  # for each row; ascending
-    sign: int = 1
-
-    @property
-    def shape(self) -> Shape:
-        """The shape of all the forms."""
-        return self.forms[0][1].shape
 
 
 def wave_shape(d: int, rho: Label, sigma: Label, *, imaginary: bool) -> Shape:
@@ -76,7 +56,7 @@ def wave_shape(d: int, rho: Label, sigma: Label, *, imaginary: bool) -> Shape:
 
 
 def wigner_form(rho: Label, sigma: Label) -> Form:
-    """d = 4 needs no table: the binomials are all of N^2."""
+    """d = 4 needs no table: the binomials are all of N^2 (section 3.1 of the paper)."""
     shape = wave_shape(4, rho, sigma, imaginary=False)
     sign = -1 if sum(rho) < sum(sigma) and shape.a % 2 else 1
     return Form(shape, Fraction(sign), ONE, ZERO)
@@ -98,8 +78,8 @@ def differentiate(form: Form, *, in_cosine: bool, constant_jacobi: bool) -> Form
     """The derivative in theta or in cos(theta), again as a form.
 
     The result uses the Jacobi polynomial of one degree less, with alpha and beta raised by one,
-    so that nothing is divided by 1 - t^2. A spin whose Jacobi degree is already zero has g = 1 and
-    h = 0, and needs `constant_jacobi`.
+    so that nothing is divided by 1 - t^2 (DLMF 18.9.15). A spin whose Jacobi degree is already zero
+    has g = 1 and h = 0, and needs `constant_jacobi`.
     """
     shape = form.shape
     if constant_jacobi:
@@ -143,7 +123,8 @@ def _in_next_basis(form: Form) -> tuple[tuple[Bivariate, Bivariate], ...]:
     scale = 1 / (2 * (alpha + 1))
 
     def combine(on_g: Bivariate, on_h: Bivariate, extra: Bivariate) -> tuple[Bivariate, Bivariate]:
-        # g follows from Jacobi's equation; h and g' are multiples of the next polynomial.
+        # g follows from Jacobi's equation (DLMF 18.8.1); h and g' are multiples of the next
+        # polynomial.
         first = on_g * (T * (alpha + beta + 2) + alpha - beta) + on_h * (ONE - T * T) * degree
         return (first + extra * degree) * scale, on_g * (kappa + 1) * -scale
 

@@ -1,0 +1,1 @@
+"""Exact numbers and Arb balls: reading them, their precision, and converting them."""

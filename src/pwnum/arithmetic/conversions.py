@@ -1,0 +1,84 @@
+"""Moving numbers into and out of Arb balls, whatever mpmath's precision is."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import mpmath
+import numpy as np
+from flint import acb, acb_mat, arb, arb_mat
+from mpmath import libmp
+
+from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.support.types import Numbers, Objects
+
+#: flint's stubs do not describe the mixed arithmetic of arb and acb, so this says "either" loosely.
+Ball: TypeAlias = Any
+#: An arb_mat or an acb_mat.
+BallMatrix: TypeAlias = Any
+#: A ball in integers: mantissa and exponent of the midpoint and of the radius, for each part.
+Packed: TypeAlias = tuple[tuple[int, ...], ...]
+
+
+def rational_ball(value: Fraction | int) -> Ball:
+    """A rational number at the working precision."""
+    return arb(to_fmpq(value))
+
+
+def _raw_mpf(value: arb, bits: int) -> tuple[int, ...]:
+    if not value.is_finite():
+        return tuple(libmp.fnan)
+    mantissa, exponent = value.mid().man_exp()
+    size = libmp.MPZ(abs(int(mantissa)))
+    raw: tuple[int, ...] = libmp.normalize(
+        int(mantissa < 0), size, int(exponent), size.bit_length(), bits, "n"
+    )
+    return raw
+
+
+def to_mpmath(value: Ball, bits: int) -> mpmath.mpf | mpmath.mpc:
+    """The midpoint, rounded to `bits` bits."""
+    if isinstance(value, acb):
+        return mpmath.mp.make_mpc((_raw_mpf(value.real, bits), _raw_mpf(value.imag, bits)))
+    return mpmath.mp.make_mpf(_raw_mpf(value, bits))
+
+
+def to_floats(balls: Objects, is_complex: bool = True) -> Numbers:
+    """The midpoints in complex128, or their real parts in float64; 0 or inf out of range."""
+    values = np.array([complex(acb(ball)) for ball in balls.flat], np.complex128).reshape(
+        balls.shape
+    )
+    return values if is_complex else values.real.copy()
+
+
+def each(function: Callable[[Any], object], values: Numbers) -> Objects:
+    """An object array of function(entry). Unlike a ufunc, it heeds no floating-point flag."""
+    return np.fromiter(map(function, values.flat), object, values.size).reshape(values.shape)
+
+
+def to_matrix(balls: Objects) -> BallMatrix:
+    """A two-dimensional array as an arb_mat, or as an acb_mat if any entry is complex."""
+    entries = balls.ravel().tolist()
+    is_complex = not {acb, complex}.isdisjoint(map(type, entries))
+    return (acb_mat if is_complex else arb_mat)(balls.shape[0], balls.shape[1], entries)
+
+
+def from_matrix(matrix: BallMatrix) -> Objects:
+    """The inverse of `to_matrix`."""
+    shape = matrix.nrows(), matrix.ncols()
+    return np.fromiter(matrix.entries(), object, math.prod(shape)).reshape(shape)
+
+
+def pack(ball: Ball) -> Packed:
+    """A ball for another process. Balls do not pickle, and mpmath 1.4 rounds on unpickling."""
+    return tuple(
+        tuple(map(int, (*part.mid().man_exp(), *part.rad().man_exp()))) if part.is_finite() else ()
+        for part in ((ball.real, ball.imag) if isinstance(ball, acb) else (ball,))
+    )
+
+
+def unpack(packed: Packed) -> Ball:
+    """The inverse of `pack`, at any working precision."""
+    parts = [arb((part[0], part[1]), (part[2], part[3])) if part else arb("nan") for part in packed]
+    return acb(*parts) if len(parts) == 2 else parts[0]

@@ -1,1 +1,0 @@
-"""Table entries without rounding: in Arb balls, as series, and as expressions."""

@@ -1,0 +1,54 @@
+"""The forward and the impact-parameter limits of a family."""
+
+import numpy as np
+
+from pwnum import store
+from pwnum.arithmetic.conversions import each, to_floats
+from pwnum.arithmetic.precision import bits_for
+from pwnum.balls.bessel import certain_limits
+from pwnum.family.components import Components
+from pwnum.family.exact_inputs import are_complex, exact_array
+from pwnum.family.inputs import COMPLEX, numeric
+from pwnum.family.precise import FLOAT_BITS, finish
+from pwnum.irreps.labels import Label
+from pwnum.support.memory import number_bytes
+from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.progress import progress
+from pwnum.support.types import Numbers
+from pwnum.symbolic import forward
+from pwnum.symbolic.forward import ForwardSeries
+from pwnum.symbolic.impact import limit
+from pwnum.tables import shipped
+
+
+def forward_limit(family: Components, order: int, symbolic_d: bool) -> dict[Label, ForwardSeries]:
+    """See `Family.forward_limit`."""
+    if not symbolic_d:
+        pairs = zip(family.labels, family.forms, strict=True)
+        return {mu: forward.series(forms, order) for mu, forms in pairs}
+    rho, sigma = family.rho, family.sigma
+    shipped.require_generic(family.d, rho, sigma, "a symbolic d")
+    parts = {mu: store.generic_record(rho, sigma, family.rows, mu)["real"] for mu in family.labels}
+    sign = store.stored_sign(rho, sigma)
+    return {mu: forward.generic_series(part, rho, sigma, sign, order) for mu, part in parts.items()}
+
+
+def impact_limit(family: Components, x: object, digits: int | None) -> Numbers:
+    """See `Family.impact_limit`."""
+    limits = [[limit(form) for form in forms] for forms in family.forms]
+    given = x if digits else numeric(x, "x", is_angle=True)
+    each_bytes = len(limits) * number_bytes(digits or 16, is_complex=True)
+    points = exact_array(given, digits or 16, is_angle=True, each_bytes=each_bytes)
+    is_complex = (
+        family.is_complex or are_complex(points) or getattr(given, "dtype", None) == COMPLEX
+    )
+    balls = np.empty((len(limits), points.size), object)
+    for i, point in enumerate(progress(points.ravel(), "impact-parameter limit")):
+        balls[:, i] = certain_limits(limits, point, bits_for(digits) if digits else FLOAT_BITS)
+    balls = balls.reshape(len(limits), *points.shape)
+    if digits:
+        return finish(balls if is_complex else each(lambda ball: ball.real, balls), digits)
+    values = to_floats(balls, is_complex)
+    if np.isinf(values).any():
+        warn_of_overflow()
+    return values

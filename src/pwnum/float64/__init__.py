@@ -1,0 +1,1 @@
+"""Forms in float64: plans, coefficients, and the numba kernels under them."""

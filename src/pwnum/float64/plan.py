@@ -1,0 +1,143 @@
+"""What a table of given spins needs before any angle is known, and the choice of precision."""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from pwnum.float64.coefficients import FormTerms
+from pwnum.support.types import Complexes, Floats, Numbers
+from pwnum.tables.form import Form, lifted
+from pwnum.tables.pieces import Piece, PieceTable
+
+#: Above this degree the two terms may cancel beyond double-double, so each value is judged.
+_JUDGED_DEGREE = 8
+_LONGEST_FAST_ROW = 4
+#: The binary orders of magnitude that the float64 kernels may span.
+_RANGE = 850
+
+
+def choose_method(form: Form, d: int) -> tuple[bool, int]:
+    """Whether float64 meets the promised accuracy, and how often to lift the form first.
+
+    The two terms cancel more as d, the degree and the rows grow. The thresholds are measured, with
+    a margin of two: see docs/accuracy.md.
+    """
+    degree, shape = form.degree, form.shape
+    if degree <= 0:
+        return True, 0
+    if shape.lowest <= _LONGEST_FAST_ROW:
+        if degree == 1 or (shape.a == shape.b and d <= {2: 26, 3: 14, 4: 10}[degree]):
+            return True, 0
+        if degree == 2 or d <= 14:
+            return True, 1
+    return False, degree // 2 if degree > _JUDGED_DEGREE else 0
+
+
+@functools.lru_cache(maxsize=1024)
+def _lifted(form: Form, times: int) -> Form:
+    return lifted(_lifted(form, times - 1)) if times else form
+
+
+class Pass:
+    """One run of the recurrence: a piece whose forms share a precision."""
+
+    def __init__(self, piece: Piece, column_count: int, allow_fast: bool) -> None:
+        self.piece = piece
+        self.terms = FormTerms([form for _, form in piece.forms])
+        shape = piece.shape
+        self.alpha, self.beta = float(shape.alpha), float(shape.beta)
+        self.imaginary = shape.imaginary
+        self.degrees = piece.n - shape.drop
+        self.columns = np.array([column for column, _ in piece.forms])
+        #: The row of the flattened table for each spin and form.
+        self.targets = piece.spin_indices[:, None] * column_count + self.columns
+        self.may_cancel = self.terms.degree > _JUDGED_DEGREE
+        self._mantissas, self._exponents = self.terms.norms(piece.n)
+        self._mantissas *= piece.sign
+        self.coefficients: Floats = np.empty((0, 0))
+        self._growth = 1.0
+        #: The float64 kernels take angles with |cos(theta)| up to this; none if it is 0.
+        self.largest_cosine = self._prepare_fast() if allow_fast else 0.0
+
+    def _prepare_fast(self) -> float:
+        shape, top = self.piece.shape, int(self.degrees[-1])
+        if (
+            min(shape.a, shape.b) < 0
+            or np.abs(self._exponents).max() > _RANGE // 2
+            or shape.drop > 8
+        ):
+            return 0.0
+        norms = np.ldexp(self._mantissas, self._exponents)
+        self.coefficients = self.terms.floats(self.piece.n)
+        self.coefficients *= norms[:, self.terms.owners]
+        # On [-1, 1] the envelope of g spans less than binom(top + weight + 1, top), either way.
+        weight = max(self.alpha, self.beta) + 1
+        spread = (
+            math.lgamma(top + weight + 1) - math.lgamma(top + 1) - math.lgamma(weight + 1)
+        ) / math.log(2)
+        spare = _RANGE - spread - math.log2(np.abs(self.coefficients).max(initial=1.0))
+        if spare <= 0:
+            return 0.0
+        # Outside it, each power of t grows by |t| + |sqrt(t^2 - 1)|.
+        self._growth = 2.0 ** min(
+            spare / (top + self.terms.degree + (shape.a + shape.b) / 2 + 2), 100
+        )
+        return float(self._growth + 1 / self._growth) / 2
+
+    def cosine_limit(self, is_complex: bool) -> float:
+        """The largest |cos(theta)| for the float64 kernels. Off the real axis g grows sooner."""
+        if is_complex and self.largest_cosine:
+            return (self._growth - 1 / self._growth) / 2
+        return self.largest_cosine
+
+    @functools.cached_property
+    def double_doubles(self) -> tuple[Numbers, Numbers, Numbers, Numbers]:
+        """For that kernel: pairs, mantissas, exponents, and the spins that it cannot take."""
+        pairs, exponents, too_wide = self.terms.pairs(self.piece.n)
+        return pairs, self._mantissas, self._exponents + exponents, too_wide
+
+
+#: (table, angles, whether they are cosines) -> its values (spins, components, angles), at any cost.
+Fallback: TypeAlias = Callable[[PieceTable, Numbers, bool], Complexes]
+
+
+class Plan:
+    """The passes that evaluate a table in float64. `fallback` takes what none of them can."""
+
+    def __init__(self, d: int, table: PieceTable, is_derivative: bool, fallback: Fallback) -> None:
+        self.table, self.shape, self.fallback = table, table.shape, fallback
+        self._d, self._is_derivative = d, is_derivative
+        self.has_imaginary_part = any(piece.shape.imaginary for piece in table.pieces)
+
+    @functools.cached_property
+    def passes(self) -> list[Pass]:
+        """Each piece, split by method. A spin with n below the number of lifts takes n of them."""
+        passes = []
+        for piece in self.table.pieces:
+            groups = defaultdict(list)
+            for column, form in piece.forms:
+                groups[self._method(form)].append((column, form))
+            for (fast, lifts), forms in groups.items():
+                for times in range(lifts + 1):
+                    chosen = np.minimum(piece.n, lifts) == times
+                    if chosen.any():
+                        moved = tuple((column, _lifted(form, times)) for column, form in forms)
+                        part = Piece(moved, piece.spin_indices[chosen], piece.n[chosen], piece.sign)
+                        passes.append(Pass(part, self.shape[1], fast))
+        return passes
+
+    def _method(self, form: Form) -> tuple[bool, int]:
+        return (form.degree <= 0, 0) if self._is_derivative else choose_method(form, self._d)
+
+    @functools.cached_property
+    def cost(self) -> int:
+        """Rough work for one angle, in float64 steps of the recurrence."""
+        return 10 + sum(
+            (int(one.degrees[-1]) + len(one.degrees) * (1 + len(one.terms.owners)))
+            * (1 if one.largest_cosine else 40)
+            for one in self.passes
+        )

@@ -1,4 +1,0 @@
-"""numba kernels: arrays in, arrays out. They know nothing of labels or tables."""
-
-#: Ends a group of terms in the `layout` array; see `geometry`.
-END = -1

@@ -1,0 +1,1 @@
+"""Rules of integration over the angle. They know nothing of labels."""

@@ -1,0 +1,1 @@
+"""The vertices of a process, the exchanges in which they meet, and their waves."""

@@ -1,0 +1,152 @@
+"""Computing the waves of a process, one block at a time."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from pwnum.family import inputs
+from pwnum.family.family import Family
+from pwnum.family.inputs import COMPLEX, FLOAT, read_threads
+from pwnum.scattering.exchanges.couplings import Coupling, couplings_at
+from pwnum.scattering.exchanges.waves import WaveBlock, Waves
+from pwnum.scattering.reaction import Reaction
+from pwnum.support.memory import number_bytes, require_memory
+from pwnum.support.types import Floats, Ints, Numbers, Objects
+
+
+@dataclasses.dataclass(frozen=True)
+class Evaluation:
+    """The angles and the options of `Process.waves`, checked."""
+
+    theta: Numbers
+    by_cosine: bool
+    derivative: int
+    wrt: str | None
+    digits: int | None
+    threads: int | None
+    executor: Executor | None
+
+    @classmethod
+    def read(
+        cls,
+        theta: object,
+        cos_theta: object,
+        derivative: object = 0,
+        wrt: str | None = None,
+        digits: object = None,
+        threads: object = None,
+        executor: Executor | None = None,
+    ) -> "Evaluation":
+        """From the user's arguments."""
+        given, by_cosine = inputs.one_of(theta, cos_theta)
+        order, in_cosine = inputs.read_derivative(derivative, wrt, by_cosine)
+        digits = inputs.optional_digits(digits, executor)
+        if digits is None:
+            angles = inputs.read_angles(theta, cos_theta).given
+        else:
+            from pwnum.family.exact_inputs import plain_array
+
+            angles = plain_array(given, digits, is_angle=not by_cosine)
+        variable = ("cos_theta" if in_cosine else "theta") if order else None
+        return cls(angles, by_cosine, order, variable, digits, read_threads(threads), executor)
+
+    def run(self, family: Family, spins: Numbers, out: Numbers | None = None) -> Numbers:
+        """A family's table: floats, or balls."""
+        return family.evaluate(
+            spins,
+            None if self.by_cosine else self.theta,
+            out,
+            self.threads,
+            cos_theta=self.theta if self.by_cosine else None,
+            derivative=self.derivative,
+            wrt=self.wrt,
+            digits=self.digits,
+            executor=self.executor,
+            balls=self.digits is not None,
+        )
+
+
+class BlockSequence(Sequence[WaveBlock]):
+    """The blocks of a process, each computed when it is asked for and not kept."""
+
+    def __init__(self, reaction: Reaction, twice_spins: Ints, evaluation: Evaluation) -> None:
+        self._evaluation = evaluation
+        self._jobs = [
+            (coupling, inputs.spin_array(twice))
+            for coupling, twice in couplings_at(reaction, twice_spins)
+        ]
+
+    def __len__(self) -> int:
+        return len(self._jobs)
+
+    def __getitem__(self, index: int) -> WaveBlock:  # type: ignore[override]
+        return self._block(index, None)
+
+    def _layout(self, index: int) -> tuple[tuple[int, ...], bool]:
+        """A block's shape, and whether it is complex."""
+        (coupling, spins), theta = self._jobs[index], self._evaluation.theta
+        components = sum(len(family.components) for family, _ in coupling.parts)
+        is_complex = theta.dtype.kind == "c" or coupling.parts[0][0].is_complex
+        return (len(spins), components, *theta.shape), is_complex
+
+    def _bytes(self, index: int) -> int:
+        shape, is_complex = self._layout(index)
+        return math.prod(shape) * number_bytes(self._evaluation.digits, is_complex)
+
+    def _block(self, index: int, memory: Floats | None) -> WaveBlock:
+        (coupling, spins), (shape, is_complex) = self._jobs[index], self._layout(index)
+        parts, dtype = coupling.parts, COMPLEX if is_complex else FLOAT
+        require_memory(self._bytes(index) if memory is None else 0)
+        if self._evaluation.digits:
+            values = self._precise(coupling, spins, self._evaluation.digits)
+        else:
+            values = np.empty(shape, dtype) if memory is None else memory.view(dtype).reshape(shape)
+            for out, (family, sign) in zip(np.split(values, len(parts), 1), parts, strict=True):
+                self._evaluation.run(family, spins, out)
+                if len(parts) > 1:
+                    out *= sign / math.sqrt(len(parts))
+        return WaveBlock(
+            coupling.rows, coupling.outgoing, coupling.incoming, coupling.components, spins, values
+        )
+
+    def _precise(self, coupling: Coupling, spins: Numbers, digits: int) -> Objects:
+        from flint import arb
+
+        from pwnum.arithmetic.precision import bits_for, working_precision
+        from pwnum.family.precise import finish
+
+        tables = [self._evaluation.run(family, spins) for family, _ in coupling.parts]
+        if len(tables) > 1:
+            with working_precision(bits_for(digits) + 16):
+                weights = [sign * arb(len(tables)).rsqrt() for _, sign in coupling.parts]
+                tables = [table * weight for table, weight in zip(tables, weights, strict=True)]
+        return finish(np.concatenate(tables, 1), digits)
+
+    def computed(self) -> tuple[WaveBlock, ...]:
+        """All blocks. In float64 they share one allocation, which gets large memory pages."""
+        sizes = [self._bytes(index) for index in range(len(self))]
+        require_memory(sum(sizes))
+        if self._evaluation.digits:
+            return tuple(self)
+        edges = np.cumsum([0, *sizes]) // 8
+        memory = np.empty(edges[-1])
+        return tuple(self._block(i, memory[edges[i] : edges[i + 1]]) for i in range(len(self)))
+
+
+def lazy_waves(reaction: Reaction, twice_spins: Ints, evaluation: Evaluation) -> Waves:
+    """Waves whose blocks are computed one at a time, as for writing a file."""
+    return Waves(
+        reaction.d,
+        reaction.particles,
+        reaction.identical,
+        reaction.parity,
+        evaluation.theta,
+        evaluation.by_cosine,
+        evaluation.digits,
+        BlockSequence(reaction, twice_spins, evaluation),
+        derivative=evaluation.derivative,
+        wrt=evaluation.wrt,
+    )

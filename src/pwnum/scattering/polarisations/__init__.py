@@ -1,0 +1,1 @@
+"""Momenta and polarisations, and the four-point structures made of them."""

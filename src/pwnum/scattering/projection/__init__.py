@@ -1,0 +1,1 @@
+"""From amplitudes to partial waves, and back."""

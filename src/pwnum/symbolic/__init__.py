@@ -1,0 +1,1 @@
+"""Forms as expressions and as series, and exact polynomials."""

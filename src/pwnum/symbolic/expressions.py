@@ -1,0 +1,113 @@
+"""Waves as SymPy expressions, in the plain symbols theta, t, y, x, J and d."""
+
+from __future__ import annotations
+
+import dataclasses
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from pwnum.irreps.generator import spin_binomials
+from pwnum.irreps.labels import Label
+from pwnum.support.optional import optional
+from pwnum.tables import records
+from pwnum.tables.form import Form, wave_shape
+from pwnum.tables.records import Quotient, Record, horner
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+#: A Jacobi polynomial of higher degree is left as a function, not multiplied out.
+_LONGEST_EXPANDED = 60
+#: Expr d >= 8 gives the same answer to whether two-row labels exist.
+GENERIC_DIMENSION = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class SymbolicForm:
+    """sign sqrt(square) sin(theta/2)^a cos(theta/2)^b (on_g g_n + on_h h_n), with SymPy fields."""
+
+    a: int
+    b: int
+    n: Expr
+    alpha: Expr
+    beta: Expr
+    sign: int
+    square: Expr
+    on_g: Expr
+    on_h: Expr
+
+
+def _sympy() -> ModuleType:
+    return optional("sympy", "sympy")
+
+
+def stored_expression(stored: Quotient, *variables: Expr) -> Expr:
+    def nested(entries: Any, depth: int) -> Expr:
+        if depth == len(variables):
+            return _sympy().Integer(entries)
+        return horner([nested(entry, depth + 1) for entry in entries], variables[depth])
+
+    return _sympy().factor(nested(stored[0], 0) / nested(stored[1], len(variables) - 1))
+
+
+def _binomial(top: Expr, k: int) -> Expr:
+    sympy = _sympy()
+    return sympy.Mul(*(top - i for i in range(k))) / sympy.factorial(k)
+
+
+def generic_form(part: Record, rho: Label, sigma: Label, spin: Expr, d: Expr) -> SymbolicForm:
+    """A stored part that is symbolic in d, at SymPy values of J and d."""
+    sympy = _sympy()
+    shape = wave_shape(GENERIC_DIMENSION, rho, sigma, imaginary=False)
+    n, t = spin - shape.lowest, sympy.Symbol("t")
+    sign = 1 if records.number(part["square"], GENERIC_DIMENSION) > 0 else -1
+    square = sign * stored_expression(part["square"], d)
+    square *= sympy.Mul(*(_binomial(spin + top, k) for top, k in spin_binomials(d, rho, sigma)))
+    alpha = shape.lowest + (d - 4) / 2
+    on_g, on_h = (stored_expression(part[name], t, n, d) for name in "AB")
+    return SymbolicForm(shape.a, shape.b, n, alpha, alpha, sign, square, on_g, on_h)
+
+
+def concrete_form(form: Form, spin: Expr) -> SymbolicForm:
+    sympy, shape = _sympy(), form.shape
+    n, t = spin - shape.lowest, sympy.Symbol("t")
+    square = sympy.Rational(abs(form.signed_square))
+    square *= sympy.Mul(*(_binomial(n + top, k) for top, k in shape.binomials))
+    on_g, on_h = (
+        sympy.factor(sympy.Add(*(sympy.Rational(c) * t**i * n**k for (i, k), c in p.terms.items())))
+        for p in (form.on_g, form.on_h)
+    )
+    alpha, beta = sympy.Rational(shape.alpha), sympy.Rational(shape.beta)
+    sign = 1 if form.signed_square > 0 else -1
+    return SymbolicForm(shape.a, shape.b, n, alpha, beta, sign, square, on_g, on_h)
+
+
+def jacobi_bracket(form: SymbolicForm) -> Expr:
+    """A g + B h, in t; h follows from DLMF 18.9.17."""
+    sympy = _sympy()
+    t, n, alpha, beta = sympy.Symbol("t"), form.n, form.alpha, form.beta
+    expand = bool(n.is_Integer and n <= _LONGEST_EXPANDED)
+    this, following = (sympy.jacobi(n + i, alpha, beta, t, evaluate=expand) for i in (0, 1))
+    # h from the degrees n and n + 1, which unlike n - 1 both exist at the lowest spin
+    s = 2 * n + alpha + beta + 2
+    on_this = sympy.factor(form.on_g + form.on_h * (t + (alpha - beta) / s))
+    bracket = on_this * this - sympy.factor(form.on_h * 2 * (n + 1) / s) * following
+    bracket *= sympy.factorial(n) / sympy.rf(alpha + 1, n)
+    return sympy.factor(bracket) if expand else bracket
+
+
+def form_expression(form: SymbolicForm) -> Expr:
+    sympy = _sympy()
+    t, theta = sympy.symbols("t theta")
+    shared = min(form.a, form.b)
+    sines = sympy.sin(theta) ** shared / 2**shared
+    sines *= sympy.sin(theta / 2) ** (form.a - shared) * sympy.cos(theta / 2) ** (form.b - shared)
+    bracket = jacobi_bracket(form).replace(
+        sympy.jacobi, lambda *given: sympy.jacobi(*given[:3], sympy.cos(theta), evaluate=False)
+    )
+    return form.sign * sympy.sqrt(form.square) * sines * bracket.xreplace({t: sympy.cos(theta)})
+
+
+def generic_expression(part: Record, rho: Label, sigma: Label) -> Expr:
+    """F(theta) of a stored part, in J and d."""
+    return form_expression(generic_form(part, rho, sigma, *_sympy().symbols("J d")))
