@@ -24,7 +24,7 @@ SCALAR_BOUNDS = [
     (6, 8, "8.1402"),
     (10, 8, "7.0499"),
 ]
-solvers = pytest.mark.parametrize("solver", ["scipy", pytest.param("sdpb", marks=needs_sdpb)])
+solvers = pytest.mark.parametrize("solver", ["auto", pytest.param("sdpb", marks=needs_sdpb)])
 
 
 def assert_bound(solution, published, solver):
@@ -77,7 +77,7 @@ def test_the_sum_rules_are_the_published_ones(d):
 
 def test_a_cut_off_in_spin_is_found_out():
     towers = sum_rules.scalar_towers(4, 6)
-    solution = sum_rules.bound(towers, "scipy", spins=range(5))
+    solution = sum_rules.bound(towers, "auto", spins=range(5))
     assert -solution.objective < 10.36
     assert solution.violations(sum_rules.all_blocks(towers, range(6, 40), 1), tolerance=1e-4)
 
@@ -125,7 +125,8 @@ def test_a_two_by_two_block_of_spinning_waves_with_cvxpy(case):
     ).solve("CLARABEL")
     assert float(arrays.solution(y.value).objective) == pytest.approx(expected, rel=1e-6)
     with pytest.raises(ValueError, match="'tower' is a matrix"):
-        program.solve()
+        program.solve("scipy")
+    assert float(program.solve().objective) == pytest.approx(expected, rel=1e-6)
 
 
 @needs_sdpb
@@ -156,7 +157,7 @@ def test_scaling_and_a_general_normalisation_are_undone():
 def test_an_unbounded_program_is_an_error():
     program = Program([0, 1], [1, 0])
     program.add_block([1, 1])
-    for solver in ("scipy", "sdpb"):
+    for solver in ("auto", "scipy", "sdpb"):
         with pytest.raises(RuntimeError, match="found no"):
             program.solve(solver)
 

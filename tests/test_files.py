@@ -24,7 +24,7 @@ OTHER_COLUMNS = [
     "theta/pi",
     "theta [mrad]",
     "# θ in units of π",
-    "theta/2",
+    "theta/2 (rad)",
     "sin(theta)",
     "angle (arcmin)",
 ]

@@ -11,7 +11,10 @@ from pwnum import Family, Particle, Process
 
 RELEASED = json.loads((DATA / "interface_0.1.0.json").read_text())
 #: (function, parameter): the default that has replaced the released one.
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {
+    ("Program.solve", "solver"): "'auto'",
+    **{(f"Program.{name}", "digits"): "None" for name in ("solve", "write_json", "write_xml")},
+}
 
 
 @pytest.fixture(scope="module")

@@ -2,37 +2,44 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from fractions import Fraction
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from pwnum.bootstrap import sdpb
-from pwnum.bootstrap.arrays import Arrays
-from pwnum.bootstrap.blocks import Block, MatrixLike, read_block
-from pwnum.bootstrap.scaling import Scaled, equilibrate
-from pwnum.bootstrap.solution import Solution
-from pwnum.family.inputs import read_digits
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.bootstrap.programs.arrays import Arrays, solve_sampled
+from pwnum.bootstrap.programs.blocks import MatrixLike, read_block, read_blocks, read_vector
+from pwnum.bootstrap.programs.default_solver import optimise
+from pwnum.bootstrap.programs.presolve import BITS, Problem, as_given, presolve
+from pwnum.bootstrap.programs.sdpb import scaling, writing
+from pwnum.bootstrap.programs.sdpb.reading import read_output, solution_from
+from pwnum.bootstrap.programs.sdpb.running import requested_digits, run_sdpb, words
+from pwnum.bootstrap.programs.sdpb.scaling import Scaled
+from pwnum.bootstrap.programs.solution import Solution, solution_of
+from pwnum.bootstrap.programs.stack import Stack
+from pwnum.family.inputs import optional_digits
 from pwnum.support.files import atomic_path
-from pwnum.symbolic.polynomial import Polynomial
+from pwnum.support.types import Floats, Objects
+from pwnum.symbolic.polynomial import PolynomialLike
 
-_DEFAULT_DIGITS = 130
 
-
-def _real_vector(values: Iterable[MatrixLike], name: str) -> list[Polynomial]:
-    vector = [Polynomial([value]) for value in values]
-    if any(entry.degree > 0 or entry.imag for entry in vector):
-        raise ValueError(f"{name} must hold real numbers")
-    return vector
+def _read_points(points: ArrayLike | None) -> Floats | None:
+    if points is None:
+        return None
+    x = np.asarray(points, np.float64)
+    if x.ndim != 1 or not x.size or not (x >= 0).all():
+        raise ValueError("points must be a flat, non-empty sequence of x >= 0")
+    return x
 
 
 class Program:
     """Maximise a . z with n . z = 1 and sum_k z_k W^k(x) positive semidefinite for all x >= 0.
 
     `objective` is a and `normalization` is n, each with one number for each variable. Numbers are
-    kept exactly. With `rescale`, solvers get variables, rows and columns scaled by powers of two,
-    and every `Solution` has that undone.
+    kept exactly. With `rescale`, SDPB and `arrays` get rescaled variables, rows and columns, and
+    every `Solution` has that undone. The default solver always rescales.
 
     >>> x = Polynomial([0, 1])
     >>> program = Program(objective=[0, -1], normalization=[1, 0])
@@ -43,22 +50,24 @@ class Program:
 
     def __init__(
         self,
-        objective: Iterable[MatrixLike],
-        normalization: Iterable[MatrixLike],
+        objective: Iterable[PolynomialLike],
+        normalization: Iterable[PolynomialLike],
         *,
         rescale: bool = True,
     ) -> None:
-        self._objective = _real_vector(objective, "objective")
-        self._normalization = _real_vector(normalization, "normalization")
+        self._objective = read_vector(objective, "objective")
+        self._normalization = read_vector(normalization, "normalization")
         if len(self._objective) != len(self._normalization) or len(self._objective) < 2:
             raise ValueError(
                 "objective and normalization need one length of at least 2, not "
                 f"{len(self._objective)} and {len(self._normalization)}"
             )
-        if not any(self._normalization):
+        if np.all(self._normalization == 0):
             raise ValueError("normalization is zero")
         self._rescale = rescale
-        self._blocks: dict[str, Block] = {}
+        self._stacks: list[Stack] = []
+        self._names: set[str] = set()
+        self._equalities: list[Objects] = []
 
     def add_block(self, matrices: Iterable[MatrixLike], *, name: str | None = None) -> None:
         """Add one condition: `matrices[k]` is the Hermitian W^k, or a single entry for 1 x 1.
@@ -70,37 +79,89 @@ class Program:
         Traceback (most recent call last):
         ValueError: block 'J=2', variable 0, is not Hermitian: compare [0, 1] with [1, 0]
         """
-        name = f"#{len(self._blocks)}" if name is None else str(name)
-        if name in self._blocks:
-            raise ValueError(f"there is already a block {name!r}")
-        self._blocks[name] = read_block(matrices, name, len(self._objective))
+        name = f"#{len(self._names)}" if name is None else str(name)
+        self._add([read_block(matrices, name, len(self._objective))])
 
-    def _scaled(self) -> Scaled:
-        # A block of zeros holds trivially, but leaves an interior-point solver no interior.
-        blocks = [block for block in self._blocks.values() if any(block.matrices.flat)]
-        if not blocks:
-            raise ValueError("the program has no block, or only zeros")
-        if self._rescale:
-            return equilibrate(self._objective, self._normalization, blocks)
-        return Scaled(
-            self._objective, self._normalization, blocks, [Fraction(1)] * len(self._objective)
-        )
+    def add_blocks(self, array: ArrayLike, *, name: str | None = None) -> None:
+        """Add many conditions, from an array (blocks, variables) or (blocks, variables, n, n).
+
+        Each is as in `add_block`, and block i is named `name[i]`. An array of floats stays one, so
+        this is the way to thousands of blocks.
+
+        >>> program = Program([0, 1], [1, 0])
+        >>> program.add_blocks(np.array([[3.0, -1.0], [2.0, -1.0], [1.0, 1.0]]))
+        >>> float(program.solve().objective)
+        2.0
+        """
+        first = len(self._names)
+
+        def name_of(i: int) -> str:
+            return f"#{first + i}" if name is None else f"{name}[{i}]"
+
+        self._add(read_blocks(array, name_of, len(self._objective)))
+
+    def add_equality(self, row: Iterable[PolynomialLike], value: PolynomialLike) -> None:
+        """Add the condition row . z = value, where `row` has one real number for each variable.
+
+        It is solved for one variable before any solver runs.
+
+        >>> program = Program([0, 1, 0], [1, 0, 0])
+        >>> program.add_block([2, -1, -1])
+        >>> program.add_equality([0, 0, 2], 1)
+        >>> round(float(program.solve().objective), 12)
+        1.5
+        """
+        equality = read_vector([*row, value], "an equality")
+        if len(equality) != len(self._objective) + 1:
+            raise ValueError(
+                f"the row has {len(equality) - 1} entries for {len(self._objective)} variables"
+            )
+        self._equalities.append(equality)
+
+    def _add(self, stacks: list[Stack]) -> None:
+        names = {name for stack in stacks for name in stack.names}
+        for name in sorted(names & self._names)[:1]:
+            raise ValueError(f"there is already a block {name!r}")
+        self._names |= names
+        self._stacks += stacks
+
+    def _problem(self) -> Problem:
+        """The program for solvers, at the working precision."""
+        given = as_given(self._objective, self._normalization, self._stacks)
+        return presolve(given, self._equalities)
+
+    def _scaled(self, digits: int | None) -> tuple[Scaled, int]:
+        """The program for SDPB, and its digits: those given, or else those that it needs."""
+        bits = max(BITS, 2 * bits_for(digits or 0))
+        with working_precision(bits):
+            problem = self._problem()
+            digits = digits or writing.needed_digits(problem)
+            if 2 * bits_for(digits) > bits:
+                return self._scaled(digits)
+            return (scaling.current if self._rescale else scaling.unscaled)(problem), digits
 
     def _write(
-        self, writer: Callable[[TextIO, Scaled, int], None], path: Any, digits: int, overwrite: bool
+        self,
+        writer: Callable[[TextIO, Scaled, int], None],
+        path: str | os.PathLike[str],
+        digits: int | None,
+        overwrite: bool,
     ) -> None:
-        digits = read_digits(digits)
         with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("w") as file:
-            writer(file, self._scaled(), digits)
+            scaled, digits = self._scaled(optional_digits(digits))
+            with working_precision(2 * bits_for(digits)):
+                writer(file, scaled, digits)
 
     def write_json(
         self,
         path: str | os.PathLike[str],
         *,
-        digits: int = _DEFAULT_DIGITS,
+        digits: int | None = None,
         overwrite: bool = False,
     ) -> None:
         """Write `pmp.json` for SDPB 2.7 and later, with the prefactor exp(-x).
+
+        By default it has the digits that SDPB needs for this program, and at least 130.
 
         >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -110,16 +171,16 @@ class Program:
         ...     Path(folder, "pmp.json").read_text()
         '{"objective": ["0", "1"], ... "polynomials": [[[["2", "0.33333"], ["-1"]]]]}]}'
         """
-        self._write(sdpb.write_json, path, digits, overwrite)
+        self._write(writing.write_json, path, digits, overwrite)
 
     def write_xml(
         self,
         path: str | os.PathLike[str],
         *,
-        digits: int = _DEFAULT_DIGITS,
+        digits: int | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Write SDPB's older XML, which is all that version 1 reads.
+        """Write SDPB's older XML, which is all that version 1 reads. See `write_json`.
 
         >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -129,12 +190,13 @@ class Program:
         ...     Path(folder, "pmp.xml").read_text().splitlines()[1]
         '<objective><elt>0</elt><elt>1</elt></objective>'
         """
-        self._write(sdpb.write_xml, path, digits, overwrite)
+        self._write(writing.write_xml, path, digits, overwrite)
 
     def read_sdpb(self, path: str | os.PathLike[str]) -> Solution:
         """Read SDPB's result: the .out file of version 1, or a later output folder.
 
-        It raises unless SDPB found a functional, and if the result fits another program.
+        It raises unless SDPB found a functional that has the stated objective and is positive on
+        the blocks. Results of files that an earlier release wrote are read too.
 
         >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -145,7 +207,13 @@ class Program:
         ...     program.read_sdpb(f"{folder}/pmp.out").z
         (mpf('1.0'), mpf('2.0'))
         """
-        return sdpb.read_result(Path(path), self._scaled())
+        output = read_output(Path(path))
+        scalings = [self._scaled(output.digits)[0]]
+        with working_precision(2 * bits_for(max(output.digits, 30))):
+            if not self._equalities:
+                given = as_given(self._objective, self._normalization, self._stacks)
+                scalings.append((scaling.released if self._rescale else scaling.unscaled)(given))
+            return solution_from(output, scalings)
 
     def arrays(self, points: ArrayLike | None = None) -> Arrays:
         """The program in float64 at the given x >= 0; by default at about 850 from 0 to infinity.
@@ -155,39 +223,48 @@ class Program:
         >>> program.arrays().blocks["#0"].ravel()
         array([ 1. , -0.5])
         """
-        return Arrays(self._scaled(), points, self._rescale)
+        with working_precision(BITS):
+            return Arrays(self._problem(), _read_points(points), self._rescale)
 
     def solve(
         self,
-        solver: str = "scipy",
+        solver: str = "auto",
         *,
         points: ArrayLike | None = None,
-        digits: int = _DEFAULT_DIGITS,
-        options: Sequence[str] = (),
+        digits: int | None = None,
+        options: str | Sequence[str] = (),
+        launcher: str | Sequence[str] = (),
     ) -> Solution:
-        """Solve it here.
+        """Solve it here. A `RuntimeError` says why if there is no verified optimum.
 
-        "scipy" runs HiGHS on `arrays(points)`: it takes 1 x 1 blocks, imposes positivity at the
-        sampled x only, and gives about five digits. "sdpb" runs SDPB 1 from the PATH at `digits`,
-        with further command-line `options`. For later versions of SDPB use `write_json`.
+        Args:
+            solver: "auto" runs HiGHS or Clarabel, and checks the functional on the exact entries
+                for all x >= 0, and the optimum against the dual. "sdpb" runs SDPB from the PATH.
+                "scipy" runs HiGHS once on `arrays(points)`, and warns if its functional dips.
+            points: for "auto" and "scipy", impose and verify positivity at these x only.
+            digits: for SDPB; by default, those that the program needs.
+            options: further command-line options of SDPB.
+            launcher: what starts SDPB 2.7 or later, such as "mpirun -n 8".
 
         >>> program = Program([0, 1], [1, 0])
-        >>> program.add_block([2, -1])
-        >>> program.solve().objective
-        mpf('2.0')
+        >>> program.add_block([[[2, 1j], [-1j, 2]], -np.eye(2)])
+        >>> round(float(program.solve().objective), 6)
+        1.0
         """
+        if solver not in ("auto", "scipy", "sdpb"):
+            raise ValueError(f'solver must be "auto", "scipy" or "sdpb", not {solver!r}')
         if solver == "sdpb":
-            return sdpb.solve(self._scaled(), read_digits(digits), options)
-        if solver != "scipy":
-            raise ValueError(f'solver must be "scipy" or "sdpb", not {solver!r}')
-        from scipy.optimize import linprog
-
-        arrays = self.arrays(points)
-        tolerances: Any = {
-            "primal_feasibility_tolerance": 1e-10,
-            "dual_feasibility_tolerance": 1e-10,
-        }
-        result = linprog(**arrays.linprog(), options=tolerances)
-        if result.status != 0:
-            raise RuntimeError(f"SciPy found no optimum: {result.message}")
-        return arrays.solution(result.x, result.message)
+            flags = words(options)
+            scaled, digits = self._scaled(
+                optional_digits(digits) or requested_digits(flags) or None
+            )
+            output = run_sdpb(scaled, digits, flags, words(launcher))
+            with working_precision(2 * bits_for(max(digits, output.digits))):
+                return solution_from(output, [scaled])
+        x = _read_points(points)
+        with working_precision(BITS):
+            problem = self._problem()
+            if solver == "scipy":
+                return solve_sampled(problem, x, self._rescale)
+            best = optimise(problem, x)
+            return solution_of(problem, best.z, best.status, best.digits, best.margin, best.gap)

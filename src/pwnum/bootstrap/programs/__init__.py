@@ -1,0 +1,1 @@
+"""Polynomial matrix programs and their solvers. They know nothing of physics."""
