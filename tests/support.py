@@ -6,12 +6,15 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
+import sum_rules
 
 import pwnum
+from pwnum.bootstrap import Polynomial, Program
 from pwnum.cli.comparison import promised_error, windows
 
 DATA = Path(__file__).parent / "data"
@@ -53,3 +56,18 @@ def finish(process):
 
 def run_python(code, *arguments, **environment):
     return finish(start_python(code, *arguments, **environment))
+
+
+def scalar_program(d, order, objective=1, variables=1, x=1):
+    """The lower bound on g3 / g2 for identical scalars, with some of its parts rescaled."""
+    towers = sum_rules.scalar_towers(d, order)
+    spins = [*range(41), *sum_rules.SPARSE_SPINS]
+    units = [1, *(Fraction(variables) ** (-1) ** k for k in range(len(towers[0].rows) - 1))]
+    zeros = [0] * (len(units) - 2)
+    program = Program([0, objective * units[1], *zeros], [1, 0, *zeros])
+    for name, block in sum_rules.all_blocks(towers, spins, 1).items():
+        scaled = [
+            entry(Polynomial([0, x])) * unit for entry, unit in zip(block, units, strict=True)
+        ]
+        program.add_block(scaled, name=name)
+    return program

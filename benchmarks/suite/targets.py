@@ -15,7 +15,7 @@ import pwnum
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import lower_rows
 
-from . import peers
+from . import peers, solvers
 from .measure import angles, peak_bytes, python, ratio, seconds
 
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -286,4 +286,17 @@ TARGETS = [
         2,
     ),
     Target("Deriving a component with rows up to 4: seconds", derivation, 5),
+    Target(
+        "Building and solving 6000 × 16 floats: time over `linprog`",
+        solvers.large_linear_program,
+        5,
+    ),
+    *(
+        Target(
+            f"`{name}` of 4000 × 91 floats: time over formatting them",
+            partial(solvers.writing, name),
+            3,
+        )
+        for name in ("write_json", "write_xml")
+    ),
 ]

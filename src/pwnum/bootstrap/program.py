@@ -12,6 +12,7 @@ from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.bootstrap.programs.arrays import Arrays, solve_sampled
 from pwnum.bootstrap.programs.blocks import MatrixLike, read_block, read_blocks, read_vector
 from pwnum.bootstrap.programs.default_solver import optimise
+from pwnum.bootstrap.programs.errors import UnboundedError
 from pwnum.bootstrap.programs.presolve import BITS, Problem, as_given, presolve
 from pwnum.bootstrap.programs.sdpb import scaling, writing
 from pwnum.bootstrap.programs.sdpb.reading import read_output, solution_from
@@ -208,7 +209,10 @@ class Program:
         (mpf('1.0'), mpf('2.0'))
         """
         output = read_output(Path(path))
-        scalings = [self._scaled(output.digits)[0]]
+        try:
+            scalings = [self._scaled(output.digits)[0]]
+        except UnboundedError:  # an earlier release wrote such programs too
+            scalings = []
         with working_precision(2 * bits_for(max(output.digits, 30))):
             if not self._equalities:
                 given = as_given(self._objective, self._normalization, self._stacks)

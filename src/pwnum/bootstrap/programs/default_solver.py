@@ -42,9 +42,12 @@ def _size(search: Search, y: Floats) -> float:
     return float(abs(value) / length) if length > 0 else 1.0
 
 
-def _within_box(search: Search) -> tuple[Answer, Floats]:
-    """An answer that no further point refutes, and its (1, y)."""
-    focusings = 0
+def _within_box(search: Search, may_be_rough: bool) -> tuple[Answer, Floats, bool]:
+    """An answer that no further point refutes, and its (1, y); or, flagged, a rough one.
+
+    While the box plainly holds the objective back, polishing the answer would be wasted.
+    """
+    focusings = searches = 0
     for _ in progress(range(_MOST_ROUNDS), "adding points"):
         answer = search.solve()
         y = np.r_[1.0, answer.y]
@@ -54,8 +57,13 @@ def _within_box(search: Search) -> tuple[Answer, Floats]:
         if focusings < 2 and 10 * search.error(answer, y) < size < 1 / _SENSITIVITY:
             search.focus(answer, y, size)
             focusings += 1
-        elif not search.impose_dips(y):
-            return answer, y
+            continue
+        is_held = np.linalg.norm(y) > 0.99 * BOX and search.error(answer, y) > _GOOD_GAP * size
+        if may_be_rough and is_held and searches:
+            return answer, y, True
+        if not search.impose_dips(y):
+            return answer, y, False
+        searches += 1
     raise unverified(f"the functional still dips after {_MOST_ROUNDS} rounds of new points")
 
 
@@ -97,32 +105,38 @@ def optimise(problem: Problem, points: Floats | None) -> Optimum:
     search = Search(dataclasses.replace(problem, stacks=merged(problem.stacks)), points)
     verified: Optimum | None = None
     previous: Optimum | None = None
-    enlargements = refinements = 0
+    enlargements, refinements, is_gaining, ceiling = 0, 0, True, arb(0)
     while refinements <= _MOST_REFINEMENTS:
         try:
-            answer, y = _within_box(search)
+            answer, y, is_rough = _within_box(
+                search, is_gaining and enlargements < _MOST_ENLARGEMENTS
+            )
             found, size = _checked(search, answer, y)
         except RuntimeError as error:
             if verified:
                 break
-            if previous is not None and isinstance(error, InfeasibleError):
+            if refinements and isinstance(error, InfeasibleError):
                 raise unverified("it lost a functional that it had found") from None
             raise
         unit = search.objective()[1] * (size or float(np.linalg.norm(y)))
         gain = float((found.value - previous.value) / unit) if previous and unit > 0 else 0.0
         is_held = np.linalg.norm(y) > BOX / 2 and unit > 0
-        if is_held and (previous is None or gain > max(_GOOD_GAP, min(found.gap, GAP_TOLERANCE))):
-            verified, enlargements = None, enlargements + 1
+        is_gaining = previous is None or gain > max(_GOOD_GAP, min(found.gap, GAP_TOLERANCE))
+        if is_rough or (is_held and is_gaining):
+            # Zooming in on an optimum of zero magnifies gains that are only rounding.
+            verified, enlargements = None if found.value > ceiling else verified, enlargements + 1
+            if verified and enlargements > _MOST_REFINEMENTS:
+                break
             if previous and enlargements > _MOST_ENLARGEMENTS:
                 raise _unbounded(problem, previous, found)
         else:
             refinements += 1
             if found.gap <= GAP_TOLERANCE:
-                verified = found
+                verified, ceiling = found, found.value + GAP_TOLERANCE * unit
                 if size and found.gap <= _GOOD_GAP:
                     return found
         previous = found
-        search.focus(answer, y, size or 1e-4 * float(np.linalg.norm(y)))
+        search.focus(answer, y, size or 1e3 * search.error(answer, y))
     if not verified:
         raise unverified(f"its optimum and its dual bound differ by {found.gap:.1e} of their size")
     return verified

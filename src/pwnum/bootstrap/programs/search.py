@@ -19,6 +19,7 @@ MARGIN_TOLERANCE = 1e-7
 BOX = 100.0
 #: A margin above minus this is the solver's rounding.
 _ROUNDING = 1e-10
+_MOST_STRETCHES = 8
 
 
 class Search:
@@ -36,6 +37,7 @@ class Search:
         self.variables = whiten(problem, units, points)
         pairs = zip(problem.stacks, points, strict=True)
         self.groups = [Samples(stack, some, self.variables) for stack, some in pairs]
+        self._stretches = 0
         self.batch = 100 + 8 * len(units)
         chance, total = np.random.default_rng(0), sum(len(some.blocks) for some in points)
         for group in self.groups:
@@ -60,6 +62,13 @@ class Search:
         terms = [np.einsum("pij,pijk->pk", *pair)[:, 1:] / size for pair in pairs]
         rows = np.concatenate([*terms, np.eye(len(y) - 1) / np.linalg.norm(y)])
         _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
+        # Samples far from zero only slow the solver. They return if they fail.
+        margins = [sample_margins(group.values, y) for group in self.groups]
+        imposed = np.sort(
+            np.concatenate([m[g.is_imposed] for m, g in zip(margins, self.groups, strict=True)])
+        )
+        for group, found in zip(self.groups, margins, strict=True):
+            group.is_imposed &= found <= max([1e-6, *imposed[: 2 * self.batch][-1:]])
         self.recentre(y, axes.T / sizes)
 
     def functional(self, y: Floats) -> Objects:
@@ -92,9 +101,32 @@ class Search:
         if answer.y is not None and np.linalg.norm(answer.y) > BOX / 2:
             self.recentre(np.r_[1.0, answer.y], np.eye(len(c)) * np.linalg.norm(answer.y) / BOX)
             return self.solve()
+        if answer.is_infeasible and self._stretch_to_refute(answer):
+            return self.solve()
         if answer.is_infeasible:
             raise infeasible(self.contacts(answer.duals))
         raise unverified(f"it stopped with '{answer.status}'")
+
+    def _stretch_to_refute(self, answer: Answer) -> bool:
+        """A proof of infeasibility whose terms in y are tiny, but do not cancel, holds only nearby.
+
+        Then this stretches y towards the place where it fails.
+        """
+        pairs = zip(answer.duals, self.imposed(), strict=True)
+        terms = np.concatenate([np.einsum("pij,pijk->pk", *pair) for pair in pairs])
+        lengths = np.linalg.norm(terms, axis=1)
+        slopes = terms[lengths > 1e-6 * lengths.max(), 1:] / lengths.max()
+        residual = slopes.sum(axis=0)
+        length = float(np.linalg.norm(residual))
+        self._stretches += 1
+        if length < max(1e-3 * abs(slopes).max(), 1e-100) or self._stretches > _MOST_STRETCHES:
+            return False
+        unit = residual / length
+        self.recentre(
+            np.eye(len(unit) + 1)[0],
+            np.eye(len(unit)) + np.outer(unit, unit) * min(1 / length, 1e12),
+        )
+        return True
 
     def contacts(self, duals: list[Floats]) -> list[Contact]:
         """The samples that carry weight in a dual solution, heaviest first."""

@@ -1,4 +1,4 @@
-"""A change of variables that makes the sampled blocks' columns orthonormal.
+"""A change of variables that makes the sampled blocks' columns well conditioned.
 
 Scaling alone leaves them nearly dependent, and a float64 solver then reports wrong optima.
 """
@@ -16,8 +16,9 @@ from pwnum.support.types import Floats, Ints, Objects
 _SWEEPS, _MOST_REFRESHES = 10, 12
 #: float64 can follow a change of variables up to this condition number.
 _LARGEST_STEP = 1e9
-#: Columns that are this well conditioned stay as they are.
-_GOOD_ENOUGH = 30.0
+#: Samples have norm 1. Only directions that together they see less than this are stretched: making
+#: all directions alike diverges where many samples are parallel.
+_SEEN = 0.3
 #: The samples that decide the variables hold at most this many rows for each variable.
 _ROWS_PER_VARIABLE = 200
 
@@ -30,9 +31,9 @@ def _step(samples: list[Floats]) -> tuple[Floats, bool]:
         rows = [one[:, np.tri(one.shape[1], dtype=bool)].reshape(-1, count) for one in samples]
         triangle = np.linalg.qr(np.concatenate([*rows, np.zeros((count, count))]), mode="r")
         _, sizes, axes = np.linalg.svd(triangle)
-        if sizes[0] < _GOOD_ENOUGH * sizes[-1]:
+        if sizes[-1] > _SEEN:
             break
-        change = axes.T * np.minimum(sizes[0] / np.maximum(sizes, 1e-300), 10 * _LARGEST_STEP)
+        change = axes.T / np.clip(sizes, 0.1 / _LARGEST_STEP, 1)
         total = total @ change
         if np.linalg.cond(total) > _LARGEST_STEP:
             return total / abs(total).max(), False
@@ -41,28 +42,35 @@ def _step(samples: list[Floats]) -> tuple[Floats, bool]:
 
 
 def whiten(problem: Problem, units: Ints, points: Sequence[Points]) -> Variables:
-    """Variables (1, y), in which the normalization is solved and the samples are orthonormal."""
+    """Variables (1, y) that solve the normalization, and leave the samples well conditioned."""
+    variables, is_whole = _whitened(problem.stacks, units, points)
+    if not is_whole:  # only the normalization sees some direction
+        row = Stack([""], problem.normalization[None, None, None, None])
+        places = [*points, Points.given(row, np.zeros(1))]
+        variables = _whitened([*problem.stacks, row], units, places)[0]
+    return with_normalization_solved(variables, problem.normalization)
+
+
+def _whitened(
+    stacks: Sequence[Stack], units: Ints, points: Sequence[Points]
+) -> tuple[Variables, bool]:
     count = len(units)
-    stacks = [*problem.stacks, Stack([""], problem.normalization[None, None, None, None])]
-    sizes = [
-        len(some.blocks) * stack.size**2 for some, stack in zip(points, problem.stacks, strict=True)
-    ]
+    sizes = [len(some.blocks) * stack.size**2 for some, stack in zip(points, stacks, strict=True)]
     # A fixed draw, since a stride could keep to one x in every block.
     chance, share = np.random.default_rng(0), _ROWS_PER_VARIABLE * count / max(1, sum(sizes))
-    chosen = [
-        chance.random(len(some.blocks)) < max(share, 50 / len(some.blocks)) for some in points
+    few = [
+        some.select(chance.random(len(some.blocks)) < max(share, 50 / len(some.blocks)))
+        for some in points
     ]
-    few = [some.select(keep) for some, keep in zip(points, chosen, strict=True)]
-    one = Points.given(stacks[-1], np.zeros(1))
     variables = Variables(units, to_matrix(identity(count)))
-    for attempt in range(_MOST_REFRESHES):
-        places = [*(points if attempt > _MOST_REFRESHES // 2 else few), one]
+    for attempt in range(_MOST_REFRESHES if stacks else 0):
+        places = points if attempt > _MOST_REFRESHES // 2 else few
         samples = [Sampler(s, variables).at(some) for s, some in zip(stacks, places, strict=True)]
         change, is_whole = _step(samples)
         variables = variables.then(change)
         if is_whole:
-            break
-    return with_normalization_solved(variables, problem.normalization)
+            return variables, True
+    return variables, False
 
 
 def with_normalization_solved(variables: Variables, normalization: Objects) -> Variables:
