@@ -22,6 +22,7 @@ LAYERS = [
         "bootstrap",
         "scattering.process",
         "scattering.projection",
+        "scattering.crossing",
     ),
     *("scattering.polarisations", "scattering.exchanges", "scattering.reaction"),
     *("scattering.particles", "family", "quadrature", "float64", "balls", "store", "derive"),

@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from pwnum.io.wave_files import load, save
     from pwnum.irreps.labels import Label, LabelLike
     from pwnum.quadrature.resolution import ResolutionWarning
+    from pwnum.scattering.crossing.contacts import ContactTerm, ContactTerms
     from pwnum.scattering.exchanges.channels import Channel
     from pwnum.scattering.exchanges.forward import ForwardBlock
     from pwnum.scattering.exchanges.mappings import Vertices
     from pwnum.scattering.exchanges.vertices import Vertex
     from pwnum.scattering.exchanges.waves import WaveBlock, WaveMatrix, Waves
     from pwnum.scattering.particles import Particle
+    from pwnum.scattering.polarisations.basis import Structures
+    from pwnum.scattering.polarisations.structures import Structure
     from pwnum.scattering.process import Process
     from pwnum.scattering.projection.expansion import Expansion, SymmetryWarning, Unitarity
     from pwnum.symbolic.forward import ForwardSeries
@@ -30,6 +33,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Channel",
+    "ContactTerm",
+    "ContactTerms",
     "Expansion",
     "Family",
     "ForwardBlock",
@@ -40,6 +45,8 @@ __all__ = [
     "Polynomial",
     "Process",
     "ResolutionWarning",
+    "Structure",
+    "Structures",
     "SymmetryWarning",
     "Unitarity",
     "Vertex",
@@ -74,6 +81,9 @@ _HOMES = {
     "scattering.exchanges.vertices": ("Vertex",),
     "scattering.exchanges.waves": ("WaveBlock", "WaveMatrix", "Waves"),
     "scattering.particles": ("Particle",),
+    "scattering.crossing.contacts": ("ContactTerm", "ContactTerms"),
+    "scattering.polarisations.basis": ("Structures",),
+    "scattering.polarisations.structures": ("Structure",),
     "scattering.process": ("Process",),
     "scattering.projection.expansion": ("Expansion", "SymmetryWarning", "Unitarity"),
     "symbolic.forward": ("ForwardSeries",),

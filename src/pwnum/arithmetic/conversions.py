@@ -82,3 +82,14 @@ def unpack(packed: Packed) -> Ball:
     """The inverse of `pack`, at any working precision."""
     parts = [arb((part[0], part[1]), (part[2], part[3])) if part else arb("nan") for part in packed]
     return acb(*parts) if len(parts) == 2 else parts[0]
+
+
+def contract(left: Numbers, right: Numbers) -> Numbers:
+    """The last axis of one array with the first of another, for floats or for balls."""
+    if left.dtype != object and right.dtype != object:
+        return np.tensordot(left, right, 1)
+    rows, columns = math.prod(left.shape[:-1]), math.prod(right.shape[1:])
+    product = to_matrix(left.reshape(rows, len(right))) * to_matrix(
+        right.reshape(len(right), columns)
+    )
+    return from_matrix(product).reshape(*left.shape[:-1], *right.shape[1:])

@@ -14,6 +14,7 @@ from pwnum.bootstrap.programs.blocks import MatrixLike, read_block, read_blocks,
 from pwnum.bootstrap.programs.default_solver import optimise
 from pwnum.bootstrap.programs.errors import UnboundedError
 from pwnum.bootstrap.programs.presolve import BITS, Problem, as_given, presolve
+from pwnum.bootstrap.programs.samples import Contact
 from pwnum.bootstrap.programs.sdpb import scaling, writing
 from pwnum.bootstrap.programs.sdpb.reading import read_output, solution_from
 from pwnum.bootstrap.programs.sdpb.running import requested_digits, run_sdpb, words
@@ -265,10 +266,24 @@ class Program:
             output = run_sdpb(scaled, digits, flags, words(launcher))
             with working_precision(2 * bits_for(max(digits, output.digits))):
                 return solution_from(output, [scaled])
-        x = _read_points(points)
+        if solver == "scipy":
+            with working_precision(BITS):
+                return solve_sampled(self._problem(), _read_points(points), self._rescale)
+        return self._optimise(_read_points(points))[0]
+
+    def _optimise(self, points: Floats | None) -> tuple[Solution, list[Contact]]:
         with working_precision(BITS):
             problem = self._problem()
-            if solver == "scipy":
-                return solve_sampled(problem, x, self._rescale)
-            best = optimise(problem, x)
-            return solution_of(problem, best.z, best.status, best.digits, best.margin, best.gap)
+            best = optimise(problem, points)
+            solution = solution_of(problem, best.z, best.status, best.digits, best.margin, best.gap)
+            return solution, best.contacts
+
+
+def add_stacks(program: Program, stacks: list[Stack]) -> None:
+    """Add blocks that are already real, symmetric and exact."""
+    program._add(stacks)
+
+
+def solve_with_contacts(program: Program) -> tuple[Solution, list[Contact]]:
+    """The default solver's solution, and where its functional touches zero."""
+    return program._optimise(None)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import pwnum
-from pwnum.cli import check, exchanges, plot, show, tables, waves
+from pwnum.cli import check, contacts, exchanges, plot, show, tables, waves
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -31,7 +31,7 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"pwnum {pwnum.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (waves, exchanges, show, plot, check, tables):
+    for module in (waves, exchanges, contacts, show, plot, check, tables):
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(
             module.__name__.split(".")[-1], help=summary, description=summary

@@ -26,7 +26,9 @@ from pwnum.support.types import Numbers, NumbersLike
 if TYPE_CHECKING:
     from mpmath import mpf
 
+    from pwnum.scattering.crossing.contacts import ContactTerm, ContactTerms
     from pwnum.scattering.exchanges.forward import ForwardBlock
+    from pwnum.scattering.polarisations.basis import Structures
     from pwnum.scattering.projection.expansion import Expansion
 
 
@@ -274,6 +276,61 @@ class Process(Reaction):
         from pwnum.scattering.exchanges.forward import ForwardBlock
 
         return [ForwardBlock(self, tower) for tower in towers(self, by_parity=True)]
+
+    @property
+    def structures(self) -> Structures:
+        """The basis E_a(w) of polarisation structures, with M = sum_a f_a(s, t) E_a(w).
+
+        >>> len(Process(10, "graviton").structures)
+        56
+        """
+        from pwnum.scattering.polarisations.basis import Structures
+
+        return Structures(self)
+
+    def crossing(
+        self, order: Sequence[int], *, digits: int | None = None, exact: bool = False
+    ) -> Numbers:
+        """The constant X for which M(p[order], e[order]) has the coefficients X f(s', t').
+
+        f is on `structures`, and s' and t' belong to p[order]; a factor sqrt(stu) stays as it is.
+        The rows are the structures of the process whose particle order[i] is particle i here, and
+        X(a) X(b) = X(a[b]). Particles must be massless bosons. The square matrix is computed
+        exactly: `exact` gives constant `Polynomial`s, and `digits` mpmath numbers.
+
+        >>> x = Process(6, "photon").crossing((0, 2, 1, 3), exact=True)
+        >>> bool((x @ x == np.eye(len(x))).all())
+        True
+        """
+        from pwnum.scattering.crossing.matrices import exact_crossing
+        from pwnum.scattering.polarisations.basis import rounded
+
+        return rounded(exact_crossing(self, order), digits, exact)
+
+    def contact_terms(self, derivatives: int) -> ContactTerms:
+        """A basis of the local amplitudes of massless bosons that have this many derivatives.
+
+        They obey `identical` and `parity`. See `ContactTerm`, and `ContactTerms.expand`.
+
+        >>> [len(Process(7, "photon").contact_terms(n)) for n in range(3, 7)]
+        [1, 2, 0, 3]
+        """
+        from pwnum.scattering.crossing.contacts import ContactTerms
+
+        return ContactTerms(self, derivatives)
+
+    def contact_generators(self) -> list[ContactTerm]:
+        """The fewest contact terms T_i for which every other is sum_i T_i F_i(s, t, u).
+
+        The polynomials F_i have the symmetries of the identical particles. With other symmetric
+        functions F_i, this is a crossing-symmetric ansatz for `project_ansatz`.
+
+        >>> [term.derivatives for term in Process(8, "photon").contact_generators()]
+        [4, 4, 6, 6, 6, 8, 8]
+        """
+        from pwnum.scattering.crossing.contacts import contact_generators
+
+        return contact_generators(self)
 
     def _require_four_dimensions(self) -> None:
         if self.d != 4:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from flint import fmpq_poly
+from flint import fmpq, fmpq_poly
 
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.irreps.labels import Label
@@ -135,3 +135,18 @@ def generic_series(part: Record, rho: Label, sigma: Label, sign: int, order: int
 def constant_square(form: Form) -> Fraction:
     """N^2 over the hops' J-factors."""
     return abs(form.signed_square) / math.prod(math.factorial(k) for _, k in form.shape.binomials)
+
+
+def exact_wave(forms: Sequence[Form], spin: int) -> tuple[Polynomial, Polynomial]:
+    """(P, Q) with F = P(u) + sin(theta/2) cos(theta/2) Q(u), u = sin(theta/2)^2, at integer J."""
+    found = [Polynomial(), Polynomial()]
+    for form in forms:
+        shape, n = form.shape, spin - int(form.shape.lowest)
+        on_g, on_h = ([term(n) for term in in_powers_of_u(p)] for p in (form.on_g, form.on_h))
+        exponents = to_fmpq(shape.alpha), to_fmpq(shape.beta), shape.b - shape.a % 2
+        terms = _taylor(on_g, on_h, fmpq(n), *exponents, spin)
+        in_u = fmpq_poly([term * 2**k for k, term in enumerate(terms)]).left_shift(shape.a // 2)
+        square = form.signed_square * math.prod(math.comb(n + top, k) for top, k in shape.binomials)
+        front = Polynomial.root(-abs(square) if shape.imaginary else abs(square))
+        found[shape.a % 2] += front * (in_u if square > 0 else -in_u)
+    return found[0], found[1]

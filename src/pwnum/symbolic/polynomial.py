@@ -303,3 +303,8 @@ def _parts_of(value: object) -> dict[int, fmpq_poly]:
 def from_flint(polynomial: fmpq_poly, variable: str) -> Polynomial:
     """Wrap a rational polynomial of flint."""
     return Polynomial._of([(1, polynomial)], variable)
+
+
+def by_radicand(polynomial: Polynomial) -> dict[int, fmpq_poly]:
+    """For each squarefree r, the rational polynomial that sqrt(r) multiplies."""
+    return polynomial._parts

@@ -41,8 +41,20 @@ def balance(stacks: Sequence[Stack], vectors: Sequence[Objects]) -> Balance:
         right += leverage.T @ (tilt / spread) - logs.sum(axis=(0, 1, 3))
         fits.append((leverage, tilt, spread))
     units = np.linalg.lstsq(matrix + 1e-9 * np.eye(count), right, rcond=1e-12)[0]
+    # Negligible entries can mislead the fit, and then the user's own units show more of the rest.
+    units = max(units, 0 * units, key=lambda candidate: _visible_entries(stacks, candidate))
     x_scales = [-(tilt + leverage @ units) / spread for leverage, tilt, spread in fits[:-1]]
     return Balance(np.rint(units).astype(np.int64), [np.rint(x).astype(np.int64) for x in x_scales])
+
+
+def _visible_entries(stacks: Sequence[Stack], units: Floats) -> int:
+    """How many entries float64 can tell from zero, beside the largest of their row."""
+    count = 0
+    for stack in stacks:
+        mantissas, exponents = (np.diagonal(part, axis1=2, axis2=3) for part in stack.split)
+        logs = exponents + units[:, None]
+        count += int(((mantissas != 0) & (logs > logs.max(axis=2, keepdims=True) - 30)).sum())
+    return count
 
 
 def unit_rows(mantissas: Floats, exponents: Ints) -> tuple[Floats, Ints]:

@@ -9,9 +9,13 @@ class UnboundedError(RuntimeError):
     """The objective has no upper bound."""
 
 
-def unverified(cause: str) -> RuntimeError:
+class UnverifiedError(RuntimeError):
+    """The default solver cannot tell."""
+
+
+def unverified(cause: str) -> UnverifiedError:
     """The error for a result that fails its check."""
-    return RuntimeError(
+    return UnverifiedError(
         f"the default solver found no verified optimum: {cause}. The program may need more digits "
         'than float64 has; try solve("sdpb")'
     )

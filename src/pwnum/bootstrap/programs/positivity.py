@@ -97,3 +97,20 @@ def _lowest_eigenvalue(matrices: Objects) -> float:
             context.prec = ctx.prec
             lowest[i] = min(context.eigsy(context.matrix(exact.tolist()), eigvals_only=True))
     return float(lowest.min())
+
+
+def negative_blocks(stack: Stack, tolerance: float) -> list[int]:
+    """The blocks of a single variable whose margin is below -tolerance."""
+    one, found = np.array([arb(1)]), []
+    for block, total in enumerate(stack.coefficients[..., 0]):
+        sizes = each(
+            lambda size: size.rsqrt() if size > 0 else arb(1),
+            abs(total.diagonal(0, 1, 2)).sum(axis=0),
+        )
+        at_one = (total.sum(axis=0) * np.outer(sizes, sizes)).astype(np.float64)
+        # Most blocks are positive at x = 1, and their determinant has no root.
+        if np.linalg.eigvalsh(at_one)[0] < 1e-12 or between_roots(total, _BITS):
+            found += [block] * bool(
+                margins(stack.select(np.array([block])), one, one)[0] < -tolerance
+            )
+    return found

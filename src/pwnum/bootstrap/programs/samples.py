@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from pwnum.bootstrap.programs.positivity import suspects
 from pwnum.bootstrap.programs.sampling import LIMIT, Points, Sampler, Variables
@@ -16,6 +17,8 @@ class Contact(NamedTuple):
     block: str
     x: float
     weight: float
+    #: Its term in the dual solution, for each of the problem's variables.
+    terms: tuple[arb, ...] = ()
 
 
 class Samples:

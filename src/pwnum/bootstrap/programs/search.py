@@ -132,14 +132,14 @@ class Search:
         """The samples that carry weight in a dual solution, heaviest first."""
         weights = [np.einsum("pii->p", dual) for dual in duals]
         total = sum(float(some.sum()) for some in weights)
-        found = [
-            group.describe(sample, weight / total)
-            for group, some in zip(self.groups, weights, strict=True)
-            for sample, weight in zip(
-                np.flatnonzero(group.is_imposed).tolist(), some.tolist(), strict=True
-            )
-            if weight > 1e-6 * total
-        ]
+        inverse, found = self.variables.matrix.inv(), []
+        for group, dual, some in zip(self.groups, duals, weights, strict=True):
+            samples = np.flatnonzero(group.is_imposed)
+            for k in np.flatnonzero(some > 1e-6 * total):
+                terms = np.einsum("ij,ijk->k", dual[k], group.values[samples[k]])
+                contact = group.describe(int(samples[k]), float(some[k]) / total)
+                own = (to_matrix(terms[None]) * inverse).entries()
+                found.append(contact._replace(terms=tuple(own)))
         return sorted(found, key=lambda contact: -contact.weight)
 
     def impose_failures(self, y: Floats) -> bool:

@@ -40,7 +40,8 @@ class Sampler(Protocol):
         """A cheap measure of the amplitude's size at each angle; it may be infinite."""
 
 
-def _checked(values: Any, shape: tuple[int, ...], *, finite: bool) -> Complexes:
+def checked_values(values: Any, shape: tuple[int, ...], *, finite: bool) -> Complexes:
+    """What a user's amplitude gave, in the shape that it should have."""
     array = np.asarray(values)
     if array.dtype.kind not in "fciu" or array.shape not in ((), shape):
         raise ValueError(
@@ -113,7 +114,7 @@ class PolarisationSampler:
             )
             for sample, i in enumerate(gauged, len(w) - len(gauged)):
                 e[:, sample, i] += p[:, sample, i] / p[:, sample, i, :1]
-            values.append(_checked(self._amplitude(p, e), p.shape[:2], finite=finite))
+            values.append(checked_values(self._amplitude(p, e), p.shape[:2], finite=finite))
         return np.concatenate(values)
 
     def sample(self, s: float, theta: Floats) -> Samples:
@@ -151,7 +152,7 @@ class HelicitySampler:
 
     def _call(self, s: float, theta: Floats, finite: bool) -> Complexes:
         values = (self._amplitude(s, theta.copy(), helicities(one)) for one in self.structures)
-        return np.array([_checked(value, theta.shape, finite=finite) for value in values])
+        return np.array([checked_values(value, theta.shape, finite=finite) for value in values])
 
     def sample(self, s: float, theta: Floats) -> Samples:
         """Call the amplitude once for each set of helicities."""

@@ -1,0 +1,55 @@
+"""Exact linear algebra on object arrays of rationals. Vectors are rows."""
+
+import math
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from pwnum.arithmetic.conversions import from_matrix
+from pwnum.support.types import Objects
+
+
+def zeros(*shape: int) -> Objects:
+    """An array of rational zeros."""
+    return np.full(shape, fmpq(0), object)
+
+
+def unit_matrix(size: int) -> Objects:
+    """The identity."""
+    return zeros(size, size) + np.eye(size, dtype=int).astype(object)
+
+
+def to_rational_matrix(rows: Objects) -> fmpq_mat:
+    """The same matrix for flint."""
+    return fmpq_mat(rows.shape[0], rows.shape[1], rows.ravel().tolist())
+
+
+def times(rows: Objects, matrix: Objects) -> Objects:
+    """rows @ matrix, where `rows` may have more axes."""
+    flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
+    product = from_matrix(to_rational_matrix(flat) * to_rational_matrix(matrix))
+    return product.reshape(*rows.shape[:-1], matrix.shape[1])
+
+
+def echelon(rows: Objects) -> tuple[Objects, list[int]]:
+    """The reduced basis of the rows' span, and its pivot columns."""
+    reduced, rank = to_rational_matrix(rows).rref()
+    basis = from_matrix(reduced)[:rank]
+    return basis, [next(k for k, entry in enumerate(row) if entry) for row in basis]
+
+
+def relations(rows: Objects) -> Objects:
+    """A basis of the combinations of the rows that vanish: shape (relations, rows)."""
+    basis, pivots = echelon(rows.T)
+    free = sorted(set(range(len(rows))) - set(pivots))
+    found = unit_matrix(len(rows))[free]
+    found[:, pivots] = -basis[:, free].T
+    return found
+
+
+def restricted(basis: Objects, defects: Objects) -> Objects:
+    """The combinations of `basis` whose `defects`, which are linear in it, vanish."""
+    if not basis.size or not defects.size:
+        return basis
+    kept = relations(defects.reshape(len(basis), -1))
+    return times(kept, basis.reshape(len(basis), -1)).reshape(len(kept), *basis.shape[1:])

@@ -1,0 +1,1 @@
+"""Dispersive sum rules for four identical massless bosons."""

@@ -1,0 +1,1 @@
+"""Crossing and contact terms of massless particles."""
