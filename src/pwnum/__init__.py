@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pwnum.family.dispersion import Cut, Pole
     from pwnum.family.elements import dimension, matrix_element, reduced_function, wigner_d
     from pwnum.family.family import Family
     from pwnum.family.formulas import impact_expression, reduced_expression, wave_expression
@@ -35,6 +36,7 @@ __all__ = [
     "Channel",
     "ContactTerm",
     "ContactTerms",
+    "Cut",
     "Expansion",
     "Family",
     "ForwardBlock",
@@ -42,6 +44,7 @@ __all__ = [
     "Label",
     "LabelLike",
     "Particle",
+    "Pole",
     "Polynomial",
     "Process",
     "ResolutionWarning",
@@ -69,6 +72,7 @@ __all__ = [
 # Names load on first use, so a program pays only for the layers that it needs.
 _HOMES = {
     "family.elements": ("dimension", "matrix_element", "reduced_function", "wigner_d"),
+    "family.dispersion": ("Cut", "Pole"),
     "family.family": ("Family",),
     "family.formulas": ("impact_expression", "reduced_expression", "wave_expression"),
     "family.nodes": ("gauss_angles",),

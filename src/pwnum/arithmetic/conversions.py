@@ -11,7 +11,7 @@ from flint import acb, acb_mat, arb, arb_mat
 from mpmath import libmp
 
 from pwnum.arithmetic.rationals import to_fmpq
-from pwnum.support.types import Numbers, Objects
+from pwnum.support.types import Floats, Numbers, Objects
 
 #: flint's stubs do not describe the mixed arithmetic of arb and acb, so this says "either" loosely.
 Ball: TypeAlias = Any
@@ -93,3 +93,16 @@ def contract(left: Numbers, right: Numbers) -> Numbers:
         right.reshape(len(right), columns)
     )
     return from_matrix(product).reshape(*left.shape[:-1], *right.shape[1:])
+
+
+def log_sizes(values: Numbers) -> Floats:
+    """log10 of the size of floats or balls, also beyond float64's range; -inf for zero."""
+    with np.errstate(all="ignore"):
+        logs = np.array(np.log10(abs(values.astype(np.complex128))))
+    if values.dtype == object:
+        for place in np.flatnonzero(~(abs(logs) < 300)).tolist():
+            size = abs(acb(values.flat[place]).mid()).mid()
+            if size.is_finite() and not size.is_zero():
+                mantissa, exponent = size.man_exp()
+                logs.flat[place] = math.log10(int(mantissa)) + int(exponent) * math.log10(2)
+    return logs

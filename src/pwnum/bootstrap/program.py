@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.bootstrap.programs.arrays import Arrays, solve_sampled
 from pwnum.bootstrap.programs.blocks import MatrixLike, read_block, read_blocks, read_vector
-from pwnum.bootstrap.programs.default_solver import optimise
+from pwnum.bootstrap.programs.default_solver import Optimum, optimise
 from pwnum.bootstrap.programs.errors import UnboundedError
 from pwnum.bootstrap.programs.presolve import BITS, Problem, as_given, presolve
-from pwnum.bootstrap.programs.samples import Contact
 from pwnum.bootstrap.programs.sdpb import scaling, writing
 from pwnum.bootstrap.programs.sdpb.reading import read_output, solution_from
 from pwnum.bootstrap.programs.sdpb.running import requested_digits, run_sdpb, words
 from pwnum.bootstrap.programs.sdpb.scaling import Scaled
 from pwnum.bootstrap.programs.solution import Solution, solution_of
 from pwnum.bootstrap.programs.stack import Stack
+from pwnum.bootstrap.programs.unitarity import unitarity_stacks
 from pwnum.family.inputs import optional_digits
+from pwnum.scattering.projection.expansion import Expansion
 from pwnum.support.files import atomic_path
 from pwnum.support.types import Floats, Objects
 from pwnum.symbolic.polynomial import PolynomialLike
@@ -119,6 +120,25 @@ class Program:
                 f"the row has {len(equality) - 1} entries for {len(self._objective)} variables"
             )
         self._equalities.append(equality)
+
+    def add_unitarity(self, a: Expansion, *, name: str = "") -> None:
+        """Add S^dagger S <= 1 for each exchange and energy of a result of `project_ansatz`.
+
+        S = 1 + i phase_space(s) sum_i z_(i+1) a^pi[i], so variable 0 is the constant, with the
+        normalization (1, 0, ...). Further variables may follow. Entries that are noise are refused.
+        `name` starts the blocks' names.
+
+        >>> process, program = Process(4, "scalar"), Program([0, 1], [1, 0])
+        >>> a = process.project_ansatz([(None, lambda s, t, u: [1j * s])], 1.0, 0)
+        >>> program.add_unitarity(a)
+        >>> round(float(program.solve().objective) / np.pi, 4)
+        32.0
+        """
+        if self._normalization[0] != 1 or np.any(self._normalization[1:] != 0):
+            raise ValueError("add_unitarity needs the normalization (1, 0, ...)")
+        is_taken = any(one.startswith(f"{name}(") for one in self._names)
+        prefix = f"{name}#{len(self._names)} " if is_taken else name
+        self._add(unitarity_stacks(a, len(self._objective), prefix))
 
     def _add(self, stacks: list[Stack]) -> None:
         names = {name for stack in stacks for name in stack.names}
@@ -271,12 +291,12 @@ class Program:
                 return solve_sampled(self._problem(), _read_points(points), self._rescale)
         return self._optimise(_read_points(points))[0]
 
-    def _optimise(self, points: Floats | None) -> tuple[Solution, list[Contact]]:
+    def _optimise(self, points: Floats | None) -> tuple[Solution, Optimum]:
         with working_precision(BITS):
             problem = self._problem()
             best = optimise(problem, points)
             solution = solution_of(problem, best.z, best.status, best.digits, best.margin, best.gap)
-            return solution, best.contacts
+            return solution, best
 
 
 def add_stacks(program: Program, stacks: list[Stack]) -> None:
@@ -284,6 +304,6 @@ def add_stacks(program: Program, stacks: list[Stack]) -> None:
     program._add(stacks)
 
 
-def solve_with_contacts(program: Program) -> tuple[Solution, list[Contact]]:
-    """The default solver's solution, and where its functional touches zero."""
+def solve_in_detail(program: Program) -> tuple[Solution, Optimum]:
+    """The default solver's solution, and all that it found."""
     return program._optimise(None)

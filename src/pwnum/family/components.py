@@ -55,6 +55,16 @@ class Components:
             for mu in progress(self.labels, "deriving waves")
         ]
 
+    @functools.cached_property
+    def conjugate(self) -> "Components":
+        """The same with the sign of each imaginary part reversed."""
+        other = dataclasses.replace(self)
+        other.forms = [
+            (real, *(dataclasses.replace(one, signed_square=-one.signed_square) for one in rest))
+            for real, *rest in self.forms
+        ]
+        return other
+
     def plan(self, twice_spins: Ints, order: int = 0, in_cosine: bool = False) -> Plan:
         """The plan for the `order`-th derivatives at doubled spins."""
         key = (twice_spins.tobytes(), order, in_cosine)

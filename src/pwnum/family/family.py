@@ -20,9 +20,10 @@ from pwnum.irreps.branching import restrict
 from pwnum.irreps.labels import Label, LabelLike, Row, RowLike, parse_count, parse_label
 from pwnum.support.memory import require_memory
 from pwnum.support.overflow import warn_of_overflow
-from pwnum.support.types import Numbers, NumbersLike
+from pwnum.support.types import NumberLike, Numbers, NumbersLike
 
 if TYPE_CHECKING:
+    from pwnum.family.dispersion import Cut, Pole
     from pwnum.symbolic.forward import ForwardSeries
 
 
@@ -234,25 +235,81 @@ class Family:
         nodes: int | None = None,
         digits: int | None = None,
         executor: Executor | None = None,
+        vectorized: bool = False,
     ) -> Numbers:
-        """The overlap of a function of theta with each wave, by Gauss quadrature: shape (spins,).
+        """The overlap of functions of theta with each wave: shape (..., spins).
 
             c_J = sum_mu dim(mu) / (dim(rho) dim(sigma)) <conj(F_(J, mu)) f_mu>
 
         where <.> averages with the weight sin(theta)^(d-3) over [0, pi]. A sum of this family's
         waves is then f = sum_J dim(pi) c_J F_J. In d = 3 the average is over the whole circle.
 
-        `function` takes an array of angles and returns shape (len(components), angles), or
-        (angles,) for a single component. With `digits` it takes one mpmath angle at a time, under
-        a raised mpmath precision. Nodes are doubled until the result settles, with a warning if it
-        does not; `nodes` fixes their number instead.
+        `function` takes an array of angles and returns shape (..., len(components), angles), or
+        (angles,) for one function of one component. With `digits` it takes one mpmath angle at a
+        time, under a raised mpmath precision, or with `vectorized` an array of flint's acb. The
+        rule adapts until the result settles (docs/projection.md), with a warning if it does not;
+        `nodes` fixes a Gauss rule instead.
 
         >>> Family(4, 0, 0).project(lambda theta: np.cos(theta) ** 2, [0, 2]).round(14) * 15
         array([5., 2.])
         """
         from pwnum.family.projection import project
 
-        return project(self._waves, function, spins, nodes, digits, executor)
+        return project(self._waves, function, spins, nodes, digits, executor, vectorized)
+
+    def first_kind(
+        self, spins: Iterable[NumberLike], cos_theta: NumbersLike, digits: int | None = None
+    ) -> Numbers:
+        """The waves at any complex J, in d >= 4: shape (spins, components, *cos_theta.shape).
+
+        The Jacobi polynomial of degree n = J - lowest_spin becomes
+        2F1(-n, n + alpha + beta + 1; alpha + 1; (1 - z)/2). Roots are principal, and a real z on a
+        cut counts as just above it. docs/complex_spin.md has the conventions and the accuracy.
+
+        >>> Family(4, 0, 0).first_kind([2, 0.5], 3.0).round(10)
+        array([[13.        ],
+               [ 1.59738681]])
+        """
+        from pwnum.family.continuation import continued
+
+        return continued(self._waves, spins, cos_theta, inputs.optional_digits(digits), False)
+
+    def second_kind(
+        self, spins: Iterable[NumberLike], cos_theta: NumbersLike, digits: int | None = None
+    ) -> Numbers:
+        """The solutions of the same equation that fall at large z, shaped as in `first_kind`.
+
+        For scalars in d = 4 they are Legendre's Q_J(z). They have a cut below z = 1, and poles in J
+        below the lowest spin.
+
+        >>> Family(4, 0, 0).second_kind([0], 3.0).round(12)  # log(2) / 2
+        array([[0.34657359]])
+        """
+        from pwnum.family.continuation import continued
+
+        return continued(self._waves, spins, cos_theta, inputs.optional_digits(digits), True)
+
+    def froissart_gribov(
+        self,
+        spins: Iterable[NumberLike],
+        *,
+        t: Iterable[Pole | Cut] = (),
+        u: Iterable[Pole | Cut] = (),
+        signature: int | None = None,
+    ) -> Numbers:
+        """The overlaps of `project`, from poles and cuts, to relative accuracy: shape (..., spins).
+
+        Terms in `t` are singular at cos(theta) = position > 1, and those in `u` at -position. A
+        residue has shape (..., components). It or a discontinuity may be a function of cos(theta),
+        which returns (..., components, points). Each must be a sum of waves of spins up to J, times
+        any function. At complex J, `signature` = +-1 stands for (-1)^J in the u channel.
+
+        >>> Family(4, 0, 0).froissart_gribov([0], t=[Pole(3.0)]).real.round(8)
+        array([0.34657359])
+        """
+        from pwnum.family.dispersion import froissart_gribov
+
+        return froissart_gribov(self._waves, spins, t, u, signature)
 
     def forward_limit(self, order: int, *, symbolic_d: bool = False) -> dict[Label, ForwardSeries]:
         """For each mu, the exact expansion about theta = 0, up to (1 - cos(theta))^order.
@@ -282,6 +339,11 @@ class Family:
         from pwnum.family.limits import impact_limit
 
         return impact_limit(self._waves, x, inputs.optional_digits(digits))
+
+
+def components_of(family: Family) -> Components:
+    """A family's forms and plans, for the layers that build on it."""
+    return family._waves
 
 
 @functools.cache

@@ -29,3 +29,11 @@ def gauss_angles(d: int, count: int, *, digits: int | None = None) -> tuple[Numb
     require_memory(4 * count * number_bytes(digits))
     angles, shares = ball_rule(d, count, bits_for(digits))
     return finish(angles, digits), finish(shares, digits)
+
+
+def read_nodes(nodes: object, fewest: int) -> int | None:
+    """A user's number of Gauss nodes, if there is one."""
+    count = None if nodes is None else parse_count(nodes, "nodes", fewest)
+    if count and count > MAX_NODES:
+        raise ValueError(f"nodes = {count} is past the limit of {MAX_NODES} nodes")
+    return count

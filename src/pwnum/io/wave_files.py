@@ -1,4 +1,4 @@
-"""Files of waves. docs/formats.md defines the format."""
+"""Files of waves and of expansions. docs/formats.md defines the format."""
 
 import importlib
 import json
@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,8 +26,12 @@ from pwnum.support.files import atomic_path
 from pwnum.support.progress import progress
 from pwnum.support.types import Numbers
 
+if TYPE_CHECKING:
+    from pwnum.scattering.projection.expansion import Expansion
+
 #: Derivatives have a format of their own, so that an older reader cannot take them for waves.
 WAVES, DERIVATIVES, FORMAT_VERSION = "pwnum-waves", "pwnum-derivatives", 1
+EXPANSION = "pwnum-expansion"
 CONVENTION = (
     "F(theta) = <rho,mu| exp(theta L12) |sigma,mu> in the irrep pi = (J, *rows) of Spin(d-1), with "
     "rho outgoing and sigma incoming. Orthonormal Gelfand-Tsetlin basis; L12 is positive where it "
@@ -63,11 +67,28 @@ def _store_block(
     }
 
 
-def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False) -> None:
-    """Write the result of `Process.waves` to .npz, or to HDF5 if the name ends in .h5.
+def _store_waves(store: Callable[..., None], waves: Waves) -> dict[str, object]:
+    digits = waves.digits
+    grids = {"cos_theta" if waves.by_cosine else "theta": waves.theta, "weights": waves.weights}
+    for name, grid in grids.items():
+        if grid is not None:  # waves magnify an error in the angle, so it gets more digits
+            store(name, _text().as_text(grid, 2 * digits + 20) if digits else grid)
+    indices = progress(range(len(waves.blocks)), "writing waves")
+    found: dict[str, object] = {
+        "format": DERIVATIVES if waves.derivative else WAVES,
+        "convention": CONVENTION,
+        "blocks": [_store_block(store, i, waves.blocks[i], digits) for i in indices],
+    }
+    return found | ({"derivative": waves.derivative, "wrt": waves.wrt} if waves.derivative else {})
 
-    The file holds the labels, the angles, the convention and a format version, and one array of
-    shape (spins, components, *theta.shape) for each block. It appears whole or not at all.
+
+def save(
+    path: str | os.PathLike[str], waves: "Waves | Expansion", *, overwrite: bool = False
+) -> None:
+    """Write `Waves` or an `Expansion` to .npz, or to HDF5 if the name ends in .h5.
+
+    The file holds the labels, the angles or energies, the convention and a format version, and one
+    array for each block of waves or each exchange. It appears whole or not at all.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -76,35 +97,34 @@ def save(path: str | os.PathLike[str], waves: Waves, *, overwrite: bool = False)
     ...         file["spins_0000"]
     array([0, 2])
     """
-    hdf5, digits = containers.is_hdf5_name(Path(path)), waves.digits
+    if not isinstance(waves, Waves) and not isinstance(waves, pwnum.Expansion):
+        raise TypeError(f"save takes Waves or an Expansion, not {type(waves).__name__}")
+    hdf5 = containers.is_hdf5_name(Path(path))
     with (
         atomic_path(path, overwrite=overwrite) as temporary,
         containers.writer(temporary, hdf5=hdf5) as store,
     ):
         store("format_version", np.array(FORMAT_VERSION))
-        grids = {"cos_theta" if waves.by_cosine else "theta": waves.theta, "weights": waves.weights}
-        for name, grid in grids.items():
-            if grid is not None:  # waves magnify an error in the angle, so it gets more digits
-                store(name, _text().as_text(grid, 2 * digits + 20) if digits else grid)
-        indices = progress(range(len(waves.blocks)), "writing waves")
+        if isinstance(waves, Waves):
+            own = _store_waves(store, waves)
+        else:
+            from pwnum.io.expansions import store_expansion
+
+            own = {"format": EXPANSION} | store_expansion(store, waves)
+        process = waves if isinstance(waves, Waves) else waves.process
         metadata = {
-            "format": DERIVATIVES if waves.derivative else WAVES,
             "written_by": f"pwnum {pwnum.__version__}",
-            "convention": CONVENTION,
-            "d": waves.d,
-            "particles": [describe_particle(particle) for particle in waves.particles],
-            "identical": waves.identical,
-            "parity": waves.parity,
-            "digits": digits,
-            "blocks": [_store_block(store, i, waves.blocks[i], digits) for i in indices],
-        }
-        if waves.derivative:
-            metadata |= {"derivative": waves.derivative, "wrt": waves.wrt}
+            "d": process.d,
+            "particles": [describe_particle(particle) for particle in process.particles],
+            "identical": process.identical,
+            "parity": process.parity,
+            "digits": waves.digits,
+        } | own
         store("metadata", np.array(json.dumps(metadata)))
 
 
-def load(path: str | os.PathLike[str]) -> Waves:
-    """Read a file of `save` or `pwnum waves`; `waves[pi][out, in]` is (components, *theta.shape).
+def load(path: str | os.PathLike[str]) -> "Waves | Expansion":
+    """Read a file of `save` or `pwnum waves`, with the shapes that were stored.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -115,8 +135,12 @@ def load(path: str | os.PathLike[str]) -> Waves:
     try:
         arrays = containers.read_all(Path(path))
         version, metadata = int(arrays["format_version"]), json.loads(arrays["metadata"].item())
-        if metadata["format"] not in (WAVES, DERIVATIVES):
+        if metadata["format"] not in (WAVES, DERIVATIVES, EXPANSION):
             raise ValueError(f"its format is {metadata['format']!r}")
+        if version == FORMAT_VERSION and metadata["format"] == EXPANSION:
+            from pwnum.io.expansions import read_expansion
+
+            return read_expansion(arrays, metadata)
         if version == FORMAT_VERSION:
             return _waves(arrays, metadata)
     except (FileNotFoundError, PermissionError, IsADirectoryError):

@@ -1,8 +1,5 @@
 """The warning of a quadrature that has not converged."""
 
-#: How often the nodes are doubled before a function counts as unresolved.
-DOUBLINGS = 4
-
 
 class ResolutionWarning(UserWarning):
     """A quadrature did not converge, so its result may be inaccurate.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from pwnum.family import inputs
 from pwnum.irreps import labels
 from pwnum.irreps.labels import Label, LabelLike, RowLike
+from pwnum.quadrature.resolution import ResolutionWarning
 from pwnum.scattering.exchanges import counting
 from pwnum.scattering.exchanges.couplings import exchange_table, find_coupling, towers
 from pwnum.scattering.exchanges.mappings import Vertices
@@ -26,9 +28,11 @@ from pwnum.support.types import Numbers, NumbersLike
 if TYPE_CHECKING:
     from mpmath import mpf
 
-    from pwnum.scattering.crossing.contacts import ContactTerm, ContactTerms
+    from pwnum.scattering.crossing.contacts import Amplitude, ContactTerm, ContactTerms
     from pwnum.scattering.exchanges.forward import ForwardBlock
     from pwnum.scattering.polarisations.basis import Structures
+    from pwnum.scattering.projection.ansatz import Functions
+    from pwnum.scattering.projection.dispersion import Term
     from pwnum.scattering.projection.expansion import Expansion
 
 
@@ -137,10 +141,12 @@ class Process(Reaction):
         >>> float(process.polarised_wave(2, 0, 0, p, e).real.round(12))
         -0.5
         """
-        from pwnum.scattering.projection.resummation import at_polarisations
+        from pwnum.scattering.projection.resummation import Series, at_polarisations
 
         pi, coupling = find_coupling(self, pi, outgoing, incoming)
-        series = (coupling, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128))
+        series = Series(
+            coupling, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128)
+        )
         return at_polarisations(
             self, [series], *frames.read(self.d, self.particles, p, e), np.array(0)
         )
@@ -169,13 +175,15 @@ class Process(Reaction):
         exact = weight(self, pi, coupling.outgoing, coupling.incoming)
         return exact.rounded(inputs.optional_digits(digits))
 
-    def phase_space(self, s: NumbersLike) -> Numbers:
+    def phase_space(self, s: NumbersLike, *, digits: int | None = None) -> Numbers:
         """(4 p p')^((d-3)/2) / sqrt(s), shaped like s, for the momenta p and p' of the two pairs.
+
+        With `digits`, or at mpmath numbers, the result holds mpmath numbers.
 
         >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 16/s)
         0.6
         """
-        return frames.phase_space(self, frames.read_s(self.particles, s))
+        return frames.phase_space(self, s, inputs.optional_digits(digits))
 
     def project(
         self,
@@ -185,24 +193,54 @@ class Process(Reaction):
         *,
         spins: Iterable[RowLike] | None = None,
         nodes: int | None = None,
+        digits: int | None = None,
     ) -> Expansion:
-        """The matrices a^pi of an amplitude, each of shape (*s.shape, outgoing, incoming).
+        """The matrices a^pi of an amplitude, each of shape (*lead, *s.shape, outgoing, incoming).
 
         `amplitude(p, e)` takes momenta and polarisations of shape (..., 4, d), all incoming, and
-        returns shape (...). It must be holomorphic in e; a particle of spin k has the polarisation
-        e^k. Gauss nodes are doubled until the result settles, unless `nodes` fixes their number.
-        A `ResolutionWarning` or a `SymmetryWarning` says what is wrong with the amplitude.
+        returns shape (*lead, ...). It must be holomorphic in e; a particle of spin k has the
+        polarisation e^k. With `digits` it takes arrays of flint's acb. The rule adapts until the
+        result settles (docs/projection.md), unless `nodes` fixes a Gauss rule. A
+        `ResolutionWarning` or a `SymmetryWarning` says what is wrong with the amplitude.
 
         >>> a = Process(4, "scalar").project(lambda p, e: 16 * np.pi, 1.0, 2)
         >>> a[0].real.round(12)
         array([[1.]])
         """
-        from pwnum.scattering.polarisations import sampling
-        from pwnum.scattering.projection import projector
+        from pwnum.scattering.polarisations.sampling import PolarisationSampler
+        from pwnum.scattering.projection.projector import project_sampler
 
-        twice_spins, s = read_twice_spins(self, j_max, spins), frames.read_s(self.particles, s)
-        sampler = sampling.PolarisationSampler(self.d, self.particles, amplitude)
-        return projector.project(self, sampler, s, twice_spins, nodes)
+        twice_spins = read_twice_spins(self, j_max, spins)
+        sampler = PolarisationSampler(self.d, self.particles, amplitude)
+        return project_sampler(self, sampler, s, twice_spins, nodes, digits)
+
+    def project_ansatz(
+        self,
+        ansatz: Iterable[tuple[Amplitude | None, Functions]],
+        s: NumbersLike,
+        j_max: RowLike | None = None,
+        *,
+        spins: Iterable[RowLike] | None = None,
+        digits: int | None = None,
+        executor: Executor | None = None,
+    ) -> Expansion:
+        """`project` for the terms T(p, e) f_i(s, t, u): a[pi] has shape (terms, *s.shape, out, in).
+
+        `ansatz` lists pairs (T, functions), whose terms follow one another. T is a polynomial
+        amplitude, such as a contact term, or None for 1. `functions(s, t, u)` takes complex arrays
+        with no imaginary part, of acb with `digits`, and adds a leading axis of terms. The physical
+        sqrt(4 - s) is -1j * sqrt(s - 4). `executor` spreads the energies.
+
+        >>> ansatz = [(None, lambda s, t, u: np.array([s, t * u]))]
+        >>> a = Process(4, "scalar").project_ansatz(ansatz, 3.0, 0)
+        >>> (a[0].real.ravel() * 16 * np.pi).round(9)
+        array([3. , 1.5])
+        """
+        from pwnum.scattering.projection.ansatz import project_ansatz
+
+        return project_ansatz(
+            self, ansatz, s, read_twice_spins(self, j_max, spins), digits, executor
+        )
 
     def project_helicities(
         self,
@@ -212,6 +250,7 @@ class Process(Reaction):
         *,
         spins: Iterable[RowLike] | None = None,
         nodes: int | None = None,
+        digits: int | None = None,
     ) -> Expansion:
         """`project` in d = 4, for any spins, with the phases of Jacob and Wick at azimuth 0.
 
@@ -223,12 +262,61 @@ class Process(Reaction):
         >>> (a["1/2"].diagonal() * 16 * np.pi).real.round(12)
         array([1., 1.])
         """
-        from pwnum.scattering.polarisations import sampling
-        from pwnum.scattering.projection import projector
+        from pwnum.scattering.polarisations.sampling import HelicitySampler
+        from pwnum.scattering.projection.projector import project_sampler
 
         self._require_four_dimensions()
-        sampler = sampling.HelicitySampler(self.particles, amplitude)
-        return projector.project(self, sampler, s, read_twice_spins(self, j_max, spins), nodes)
+        sampler = HelicitySampler(self.particles, amplitude)
+        return project_sampler(
+            self, sampler, s, read_twice_spins(self, j_max, spins), nodes, digits
+        )
+
+    def froissart_gribov(
+        self,
+        s: NumbersLike,
+        j_max: RowLike | None = None,
+        *,
+        spins: Iterable[RowLike] | None = None,
+        t: Iterable[Term] = (),
+        u: Iterable[Term] = (),
+    ) -> Expansion:
+        """`project` from an amplitude's poles and cuts, with relative accuracy in float64.
+
+        `t` and `u` list pairs (T, singularity): a polynomial amplitude T(p, e) or None, times a
+        `Pole` or a `Cut` in that variable. A residue or a discontinuity may be a function of
+        (s, t, u) as in `project_ansatz`, and its leading axes come first in the result.
+
+        >>> process = Process(4, "scalar", identical=False)
+        >>> a = process.froissart_gribov(1e-6, 10, t=[(None, Pole(1.0))])
+        >>> f"{a[10].real.item():.6e}"
+        '1.025511e-68'
+        """
+        from pwnum.scattering.projection.dispersion import at_whole_spins
+
+        return at_whole_spins(self, s, read_twice_spins(self, j_max, spins), t, u)
+
+    def continued_waves(
+        self,
+        s: float,
+        spin: complex,
+        signature: int,
+        *,
+        t: Iterable[Term] = (),
+        u: Iterable[Term] = (),
+    ) -> dict[Label, Numbers]:
+        """`froissart_gribov` at one complex J, where `signature` = +-1 stands for (-1)^J.
+
+        It maps the lower rows of pi to a matrix (..., out, in) over the vertices that large spins
+        of that signature have. Re J must be at least the spin of each structure.
+
+        >>> process = Process(4, "scalar", identical=False)
+        >>> a = process.continued_waves(1.0, 0.0, 1, t=[(None, Pole(1.0))])
+        >>> (a[()].real * 8 * np.pi).round(8)  # log(2)
+        array([[0.69314718]])
+        """
+        from pwnum.scattering.projection.dispersion import at_complex_spin
+
+        return at_complex_spin(self, s, complex(spin), signature, t, u)
 
     def resum(
         self, a: Mapping[LabelLike, ArrayLike] | Expansion, p: ArrayLike, e: ArrayLike
@@ -236,7 +324,7 @@ class Process(Reaction):
         """The amplitude of the matrices `a`, at momenta and polarisations (..., 4, d): shape (...).
 
         It inverts `project`. `a` is its result, or any mapping from pi to a matrix. Leading axes of
-        the matrices broadcast with (...).
+        the matrices broadcast with (...). It warns if the errors of an `Expansion` swamp the sum.
 
         >>> process = Process(4, "scalar")
         >>> float(process.resum({0: [[1 / np.pi]]}, *process.kinematics(1.0, 0.3)).real.round(12))
@@ -244,7 +332,20 @@ class Process(Reaction):
         """
         from pwnum.scattering.projection.resummation import resum
 
-        return resum(self, a, p, e)
+        return resum(self, a, p, e)[0]
+
+    def resum_error(self, a: Expansion, p: ArrayLike, e: ArrayLike) -> Numbers:
+        """A bound on the error of `resum` from `a.errors`, of its shape. It ignores the cut in J.
+
+        >>> process = Process(4, "scalar")
+        >>> a = process.project(lambda p, e: 1.0, 1.0, 4)
+        >>> bool(process.resum_error(a, *process.kinematics(1.0, 0.3)) < 1e-12)
+        True
+        """
+        from pwnum.scattering.projection.resummation import resum
+
+        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+            return resum(self, a, p, e)[1]
 
     def resum_helicities(
         self,
@@ -261,7 +362,7 @@ class Process(Reaction):
         from pwnum.scattering.projection.resummation import resum_helicities
 
         self._require_four_dimensions()
-        return resum_helicities(self, a, theta, helicities)
+        return resum_helicities(self, a, theta, helicities)[0]
 
     def forward_blocks(self) -> list[ForwardBlock]:
         """The forward limit of every exchange, as matrices of polynomials in J. See `ForwardBlock`.

@@ -11,15 +11,14 @@ from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.precision import working_precision
 from pwnum.bootstrap.dispersion.rules import Rules
 from pwnum.bootstrap.dispersion.states import BITS, Gap, TowerBlocks, Variable
-from pwnum.bootstrap.program import Program, add_stacks, solve_with_contacts
-from pwnum.bootstrap.programs.samples import Contact
+from pwnum.bootstrap.program import Program, add_stacks, solve_in_detail
+from pwnum.bootstrap.programs.default_solver import Optimum
+from pwnum.bootstrap.programs.search import MARGIN_TOLERANCE
 from pwnum.bootstrap.programs.solution import Solution
 from pwnum.irreps.labels import Label
 from pwnum.support.progress import progress
 
 _MOST_ROUNDS = 30
-#: Of the spins that fail in a tower, this many are added in a round.
-_SPINS_PER_ROUND = 8
 
 
 class State(NamedTuple):
@@ -51,15 +50,15 @@ class SpinSearch:
                 raise ValueError("gaps leaves out every exchange")
             for tower, spins in zip(self._towers, self._spins, strict=True):
                 add_stacks(self.program, tower.at(spins) + tower.at_infinity())
-        self._contacts: list[Contact] = []
+        self._optimum: Optimum | None = None
 
     def solve(self, solver: str = "auto", options: Mapping[str, Any] | None = None) -> Solution:
         """The optimum, once no unseen spin fails."""
         for _ in progress(range(_MOST_ROUNDS), "adding spins"):
             if solver == "auto":
-                solution, self._contacts = solve_with_contacts(self.program)
+                solution, self._optimum = solve_in_detail(self.program)
             else:
-                solution = self.program.solve(solver, **(options or {}))
+                solution, self._optimum = self.program.solve(solver, **(options or {})), None
             if not self._add_failures(solution):
                 return solution
         raise RuntimeError(f"unseen spins still fail after {_MOST_ROUNDS} rounds of new ones")
@@ -70,11 +69,15 @@ class SpinSearch:
             z = each(arb, np.array(solution.z, object))
             pairs = list(zip(self._towers, self._spins, strict=True))
             for tower, spins in progress(pairs, "checking spins"):
-                failures = tower.failures(z, spins)
-                new = failures[:2] + failures[2 :: 1 + len(failures) // _SPINS_PER_ROUND]
+                new = [spin for spin in tower.failures(z, spins) if self._fails(tower, spin)]
                 add_stacks(self.program, tower.at(new))
                 spins += new
         return sum(map(len, self._spins)) > before
+
+    def _fails(self, tower: TowerBlocks, spin: int) -> bool:
+        """A multiplier that should vanish is rounding, and must not count at huge spin."""
+        optimum = self._optimum
+        return optimum is None or optimum.margins(tower.at([spin])[0])[0] < -MARGIN_TOLERANCE
 
     def spectrum(self) -> list[State]:
         """The states that carry the last dual solution, by mass."""
@@ -83,9 +86,10 @@ class SpinSearch:
             for tower, spins in zip(self._towers, self._spins, strict=True)
             for spin in spins
         }
-        total = sum(contact.terms[1] for contact in self._contacts)
+        contacts = self._optimum.contacts if self._optimum else []
+        total = sum(contact.terms[1] for contact in contacts)
         states: list[State] = []
-        for contact in sorted(self._contacts):
+        for contact in sorted(contacts):
             if contact.block in places and (share := float(contact.terms[1] / total)) > 1e-9:
                 pi, parity = places[contact.block]
                 mass = self._gap(pi) * math.sqrt(1 + contact.x)

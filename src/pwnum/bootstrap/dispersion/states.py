@@ -23,9 +23,9 @@ Variable: TypeAlias = Mapping[int, Objects]
 Gap: TypeAlias = Callable[[Label], float]
 BITS = 1536
 #: The first program has every spin up to here, and then a few up to the last.
-_DENSE_SPINS, _SPARSE_SPINS = 14, (24, 50, 150, 1000)
-#: A functional is checked on every spin up to here, and then on ten or more in each decade.
-_CHECKED_SPINS, _LARGEST_SPIN, _GROWTH = 100, 10**6, 1.25
+_DENSE_SPINS, _SPARSE_SPINS = 14, (20, 30, 50, 150, 1000)
+#: A functional is checked on every spin up to here, and then on a geometric series.
+_CHECKED_SPINS, _LARGEST_SPIN, _GROWTH = 100, 10**6, 1.5
 #: An unseen spin holds if its margin is above minus this.
 _TOLERANCE = 1e-9
 

@@ -68,6 +68,7 @@ def conic(c: Floats, samples: list[Floats], box: float | None) -> Answer:
     for name, value in _CLARABEL.items():
         setattr(settings, name, value)
     settings.equilibrate_enable = settings.chordal_decomposition_enable = False
+    settings.direct_solve_method = "qdldl"  # one thread, and the faster at these sizes
     square, matrix = sparse.csc_matrix((count, count)), sparse.csc_matrix(-rows[:, 1:])
     result = clarabel.DefaultSolver(square, -c, matrix, rows[:, 0], cones, settings).solve()
     vectors = np.split(np.array(result.z), np.cumsum([len(part) for part in parts]))

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from pwnum.arithmetic.conversions import each, from_matrix
+from pwnum.arithmetic.conversions import contract, each, from_matrix, to_matrix
 from pwnum.bootstrap.programs.cones import Answer
 from pwnum.bootstrap.programs.errors import InfeasibleError, UnboundedError, unverified
+from pwnum.bootstrap.programs.positivity import margins
 from pwnum.bootstrap.programs.presolve import Problem
 from pwnum.bootstrap.programs.samples import Contact
 from pwnum.bootstrap.programs.search import BOX, MARGIN_TOLERANCE, Search, infeasible
-from pwnum.bootstrap.programs.stack import merged
+from pwnum.bootstrap.programs.stack import Stack, merged
 from pwnum.support.progress import progress
 from pwnum.support.types import Floats, Objects
 
@@ -34,6 +35,14 @@ class Optimum(NamedTuple):
     gap: float
     contacts: list[Contact]
     digits: int
+    #: The user's z is axes y, where the entries of y are known to like accuracy.
+    axes: Objects
+    y: Floats
+
+    def margins(self, stack: Stack) -> Floats:
+        """The margins of further blocks, on the scale on which the solver's own were verified."""
+        sizes = np.full(len(self.y), arb(np.linalg.norm(self.y) / math.sqrt(len(self.y))))
+        return margins(stack.times(to_matrix(self.axes)), each(arb, self.y), sizes)
 
 
 def _size(search: Search, y: Floats) -> float:
@@ -85,7 +94,8 @@ def _checked(search: Search, answer: Answer, y: Floats) -> tuple[Optimum, float]
     digits = 15 + int(float(condition.log()) / math.log(10))
     value, contacts = (search.problem.objective * z).sum(), search.contacts(answer.duals)
     gap = error / (size or float(np.linalg.norm(y)))
-    return Optimum(z, value, answer.status, margin, gap, contacts, digits), size
+    axes = contract(search.problem.basis, from_matrix(search.variables.matrix))
+    return Optimum(z, value, answer.status, margin, gap, contacts, digits, axes, y), size
 
 
 def _unbounded(problem: Problem, first: Optimum, last: Optimum) -> UnboundedError:

@@ -38,7 +38,7 @@ class Search:
         pairs = zip(problem.stacks, points, strict=True)
         self.groups = [Samples(stack, some, self.variables) for stack, some in pairs]
         self._stretches = 0
-        self.batch = 100 + 8 * len(units)
+        self.batch = 100 + 2 * len(units)
         chance, total = np.random.default_rng(0), sum(len(some.blocks) for some in points)
         for group in self.groups:
             group.is_imposed |= chance.random(len(group.values)) < 2 * self.batch / total

@@ -10,15 +10,16 @@ import numpy as np
 from flint import acb_mat
 from numpy.typing import ArrayLike
 
-from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
+from pwnum.arithmetic.conversions import Ball, each, from_matrix, to_matrix
 from pwnum.irreps.labels import parse_count
+from pwnum.quadrature.rules import Rule
 from pwnum.scattering.crossing.invariants import invariants, read_on_shell
 from pwnum.scattering.crossing.locality import MAX_DERIVATIVES, local_amplitudes, new_generators
 from pwnum.scattering.crossing.matrices import massless_ranks, roots, structures_of
 from pwnum.scattering.exchanges.counting import structure_count
 from pwnum.scattering.polarisations import frames, structures
 from pwnum.scattering.polarisations.rings import ball_root, float_root
-from pwnum.scattering.polarisations.sampling import checked_values
+from pwnum.scattering.polarisations.sampling import Samples, checked_values
 from pwnum.scattering.reaction import Reaction
 from pwnum.support.progress import progress
 from pwnum.support.types import Complexes, Numbers, NumbersLike, Objects
@@ -101,10 +102,17 @@ def sample_points(reaction: Reaction, count: int) -> tuple[Numbers, Numbers]:
     return p, e + p * has_spin * chance.normal(size=(count, 4, 1))
 
 
+def _sampled(amplitude: Amplitude, p: Numbers, e: Numbers) -> Numbers:
+    values = checked_values(amplitude(p, e), (len(p),))
+    if values.ndim > 1 or not np.isfinite(values).all():
+        raise ValueError("the amplitude must give one finite number at each point")
+    return values
+
+
 def count_derivatives(reaction: Reaction, amplitude: Amplitude) -> int:
     """The degree of a homogeneous amplitude in the momenta."""
     p, e = sample_points(reaction, 200)
-    one, two = (checked_values(amplitude(p * k, e), (len(p),), finite=True) for k in (1, 2))
+    one, two = (_sampled(amplitude, p * k, e) for k in (1, 2))
     if not one.any():
         raise ValueError("the amplitude is zero")
     degree = round(math.log2(np.linalg.norm(two) / np.linalg.norm(one)))
@@ -155,7 +163,7 @@ class ContactTerms(Sequence[ContactTerm]):
         array([3.])
         """
         p, e = sample_points(self._reaction, 4 * len(self) + 300)
-        given = checked_values(amplitude(p, e), (len(p),), finite=True)
+        given = _sampled(amplitude, p, e)
         columns = _values(self, p, e).T if len(self) else np.zeros((len(p), 0))
         sizes = np.linalg.norm(columns, axis=0)
         found = np.linalg.lstsq(columns / sizes, given, rcond=None)[0]
@@ -194,3 +202,23 @@ def contact_generators(reaction: Reaction) -> list[ContactTerm]:
             offset += len(local_amplitudes(reaction, derivatives, reflection))
         found += map(ContactTerms(reaction, derivatives).__getitem__, new) if new else []
     return found
+
+
+class ContactSampler:
+    """A contact term for the projection, with no fit: its coefficients are known."""
+
+    def __init__(self, term: ContactTerm) -> None:
+        self._term, self.structures = (
+            term,
+            structures.all_structures(term.process.d, term.process.particles),
+        )
+        self.shape: tuple[int, ...] = ()
+
+    def sample(self, s: Ball, rule: Rule) -> Samples:
+        """The coefficients at the rule's angles."""
+        energies = rule.theta * 0 + s
+        t, root = (
+            -energies * np.sin(rule.theta / 2) ** 2,
+            energies * np.sqrt(energies) * np.sin(rule.theta) / 2,
+        )
+        return Samples(self._term.on_structures(energies, t, root)[None])

@@ -8,19 +8,26 @@ paper.
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TypeAlias
 
+import mpmath
 import numpy as np
+from flint import acb, arb
 
+from pwnum.arithmetic.conversions import Ball, each, rational_ball
+from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.family import inputs
+from pwnum.family.exact_inputs import exact_array
+from pwnum.family.precise import finish
 from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.reaction import Reaction
-from pwnum.support.types import Complexes, Floats, Numbers
+from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.types import Complexes, Floats, Numbers, Objects
 
 #: How far, relatively, a user's momenta and polarisations may be from their constraints.
 _TOLERANCE = 1e-7
 Seed: TypeAlias = int | np.random.Generator | None
-_DIRECTIONS = np.array([1.0, -1.0, 1.0, -1.0])
 
 
 def read_s(particles: Sequence[Particle], s: object) -> Floats:
@@ -34,17 +41,69 @@ def read_s(particles: Sequence[Particle], s: object) -> Floats:
     return values.astype(np.float64)
 
 
-def momentum(first: Particle, second: Particle, s: Floats) -> Floats:
-    """The size of each particle's momentum."""
-    total, gap = first.mass + second.mass, first.mass - second.mass
-    return np.asarray(np.sqrt((s - total**2) * (1 - gap**2 / s)) / 2)
+def read_exact_s(particles: Sequence[Particle], s: object, digits: int) -> Objects:
+    """The same as fractions, with no rounding."""
+    numbers = exact_array(s, digits)
+    threshold = (
+        max(sum(Fraction(one.mass) for one in pair) for pair in (particles[:2], particles[2:])) ** 2
+    )
+    if any(
+        number.imag or number.real is None or number.real <= threshold for number in numbers.flat
+    ):
+        raise ValueError(f"s must be real, finite and above the threshold {float(threshold):g}")
+    return each(lambda number: number.real, numbers)
 
 
-def phase_space(reaction: Reaction, s: Floats) -> Floats:
-    """See `Process.phase_space`."""
+def _masses(s: Numbers, *particles: Particle) -> list[Ball]:
+    return [arb(one.mass) if s.dtype == object else one.mass for one in particles]
+
+
+def momentum(first: Particle, second: Particle, s: Numbers) -> Numbers:
+    """The size of each particle's momentum, at floats or balls."""
+    one, two = _masses(s, first, second)
+    return np.asarray(np.sqrt((s - (one + two) ** 2) * (1 - s**-1 * (one - two) ** 2)) / 2)
+
+
+def energy(own: Particle, other: Particle, s: Numbers) -> Numbers:
+    """The energy of one particle of a pair."""
+    one, two = _masses(s, own, other)
+    if not own.mass:
+        return momentum(own, other, s)
+    return np.asarray((s + (one - two) * (one + two)) / np.sqrt(s) / 2)
+
+
+def transfers(
+    particles: Sequence[Particle], s: Numbers, forward: Numbers, backward: Numbers
+) -> tuple[Numbers, Numbers]:
+    """t and u, from sin(theta/2)^2 and cos(theta/2)^2, so that neither cancels near a pole."""
+    one, two, three, four = particles
+    before, after, first = momentum(one, two, s), momentum(three, four, s), energy(one, two, s)
+    t, u = (
+        np.square(first - last) - np.square(before - after) - square * (before * after * 4)
+        for last, square in ((energy(three, four, s), forward), (energy(four, three, s), backward))
+    )
+    return t, u
+
+
+def ball_phase_space(reaction: Reaction, s: Objects) -> Objects:
+    """`Process.phase_space` at balls, whose range has no limit."""
     one, two, three, four = reaction.particles
-    momenta = momentum(one, two, s) * momentum(three, four, s)
-    return (4 * momenta) ** ((reaction.d - 3) / 2) / np.sqrt(s)
+    flat = s.ravel()
+    momenta = momentum(one, two, flat) * momentum(three, four, flat)
+    return np.asarray(np.sqrt((momenta * 4) ** (reaction.d - 3) / flat)).reshape(s.shape)
+
+
+def phase_space(reaction: Reaction, s: object, digits: int | None) -> Numbers:
+    """See `Process.phase_space`."""
+    if digits is None and any(isinstance(x, mpmath.mpf) for x in np.asarray(s, object).flat):
+        digits = mpmath.mp.dps
+    given = read_exact_s(reaction.particles, s, digits) if digits else read_s(reaction.particles, s)
+    with working_precision(2 * bits_for(digits or 16) + 64):
+        balls = ball_phase_space(reaction, each(lambda x: rational_ball(Fraction(x)), given))
+    values = finish(balls, digits) if digits else balls.astype(np.float64)
+    if not digits and np.isinf(values).any():
+        warn_of_overflow("the phase space")
+    return values[()]
 
 
 def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed: Seed) -> Complexes:
@@ -66,7 +125,7 @@ def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed:
 
 def _rotate_outgoing(vectors: Numbers, theta: Numbers, axis: int) -> None:
     """Apply exp(-theta L12) to particles 3 and 4, whose e1 component has the index `axis`."""
-    sine, cosine = np.sin(theta)[..., None], np.cos(theta)[..., None]
+    sine, cosine = np.sin(theta[..., None]), np.cos(theta[..., None])
     x, y = vectors[..., 2:, axis].copy(), vectors[..., 2:, axis + 1].copy()
     vectors[..., 2:, axis], vectors[..., 2:, axis + 1] = (
         cosine * x - sine * y,
@@ -76,19 +135,23 @@ def _rotate_outgoing(vectors: Numbers, theta: Numbers, axis: int) -> None:
 
 def build(
     particles: Sequence[Particle], s: Numbers, theta: Numbers, w: Numbers
-) -> tuple[Floats, Complexes]:
-    """Momenta and polarisations (..., 4, d). s, theta and the batch axes of w broadcast."""
+) -> tuple[Numbers, Numbers]:
+    """Momenta and polarisations (..., 4, d), in floats or balls. The batch axes broadcast."""
     shape = (*np.broadcast_shapes(s.shape, theta.shape, w.shape[:-2]), 4, w.shape[-1] + 1)
-    p, e = np.zeros(shape), np.zeros(shape, np.complex128)
+    if w.dtype == object:
+        p, e = np.full(shape, acb(0), object), np.full(shape, acb(0), object)
+    else:
+        p, e = np.zeros(shape), np.zeros(shape, np.complex128)
     e[..., 1:] = w
     for i, particle in enumerate(particles):
-        k = _DIRECTIONS[i] * momentum(particle, particles[i ^ 1], s)
-        energy = np.hypot(k, particle.mass)
-        p[..., i, 0], p[..., i, 1] = energy, k
+        k, own = (
+            momentum(particle, particles[i ^ 1], s) * (-1) ** i,
+            energy(particle, particles[i ^ 1], s),
+        )
+        p[..., i, 0] += own
+        p[..., i, 1] += k
         if particle.mass:
-            e[..., i, 0], e[..., i, 1] = (
-                w[..., i, 0] * part / particle.mass for part in (k, energy)
-            )
+            e[..., i, 0], e[..., i, 1] = (w[..., i, 0] * part / particle.mass for part in (k, own))
     _rotate_outgoing(p, theta, 1)
     _rotate_outgoing(e, theta, 1)
     p[..., 2:, :] *= -1

@@ -1,36 +1,35 @@
-"""How far an amplitude is from the exchange and parity symmetries of its process."""
+"""How far values (functions, structures, angles) are from the symmetries of a process."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from pwnum.irreps.branching import mirror
-from pwnum.irreps.labels import Label
+from pwnum.irreps.labels import Label, Row
 from pwnum.scattering.exchanges.channels import signs
 from pwnum.scattering.polarisations.structures import Structure
 from pwnum.support.types import Numbers
 
 
-def _signed_last_row(label: Label, n: int) -> Any:
+def _signed_last_row(label: Label, n: int) -> Row:
     return label[-1] if label != mirror(label, n) else 0
 
 
-def _violation(
+def _defects(
     structures: Sequence[Structure],
     left: Numbers,
     right: Numbers,
     image: Callable[[Structure], tuple[Structure, int]],
-) -> float:
+) -> Numbers:
     index = {structure: i for i, structure in enumerate(structures)}
     images, factors = zip(*map(image, structures), strict=True)
-    expected = np.array(factors)[:, None] * right[[index[structure] for structure in images]]
-    return float(abs(left - expected).max() / (abs(left).max() or 1.0))
+    expected = np.array(factors)[:, None] * right[:, [index[structure] for structure in images]]
+    return np.asarray(left - expected)
 
 
-def exchange_violation(
+def exchange_defects(
     d: int, structures: Sequence[Structure], values: Numbers, side: int
-) -> float:
+) -> Numbers:
     """For the outgoing (side 0) or the incoming (side 1) pair, on angles symmetric about pi/2.
 
     Exchange acts on the waves through F(pi) = (-1)^(|pi| - |mu| + signed last row) and F(-theta).
@@ -47,12 +46,12 @@ def exchange_violation(
             pair[0], pair[1], mirror(structure.mu, n - 1)
         ), -sign if boxes % 2 else sign
 
-    return _violation(structures, values[:, ::-1], values, image)
+    return _defects(structures, values[..., ::-1], values, image)
 
 
-def parity_violation(
+def parity_defects(
     d: int, structures: Sequence[Structure], values: Numbers, intrinsic: int
-) -> float:
+) -> Numbers:
     """`intrinsic` is the product of the four intrinsic parities."""
     n = d - 2
 
@@ -64,4 +63,4 @@ def parity_violation(
             outgoing.mirrored(n), incoming.mirrored(n), mirror(mu, n - 1)
         ), -sign if boxes % 2 else sign
 
-    return _violation(structures, values, values, image)
+    return _defects(structures, values, values, image)

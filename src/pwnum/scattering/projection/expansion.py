@@ -1,15 +1,22 @@
 """The matrices a^pi of an amplitude, and their unitarity."""
 
+import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from flint import acb
 
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.irreps.labels import Label
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.waves import are_equal
-from pwnum.scattering.polarisations.frames import phase_space
+from pwnum.scattering.polarisations.frames import ball_phase_space
 from pwnum.scattering.reaction import Reaction
-from pwnum.support.types import Complexes, Floats
+from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.types import Flags, Numbers, Objects
 
 
 class SymmetryWarning(UserWarning):
@@ -36,14 +43,17 @@ class Unitarity(NamedTuple):
     s: float
 
 
-class Expansion(ByExchange[Complexes]):
-    """A mapping from pi to the matrix a^pi, of shape (*s.shape, outgoing, incoming).
+class Expansion(ByExchange[Numbers]):
+    """A mapping from pi to the matrix a^pi, of shape (..., *s.shape, outgoing, incoming).
+
+    The leading axes are those of the amplitude, or the terms of an ansatz.
 
     Attributes:
         process, s: what was projected.
         exchanges: the vertices of each matrix.
         errors: for each pi, an estimate of the absolute error of each entry.
         error: the largest of those.
+        digits: None for complex128, or the digits of the mpmath numbers.
 
     >>> import pwnum
     >>> a = pwnum.Process(4, "scalar").project(lambda p, e: 16 * np.pi, 1.0, 2)
@@ -51,18 +61,31 @@ class Expansion(ByExchange[Complexes]):
     (array([[1.]]), True)
     """
 
+    digits: int | None = None  # for pickles that lack it
+
     def __init__(
         self,
         process: Reaction,
-        s: Floats,
+        s: Numbers,
         exchanges: ByExchange[Vertices],
-        matrices: dict[Label, Complexes],
-        errors: dict[Label, Floats],
+        matrices: dict[Label, Numbers],
+        errors: dict[Label, Numbers],
+        digits: int | None = None,
     ) -> None:
         super().__init__(matrices)
         self.process, self.s, self.exchanges = process, s, exchanges
-        self.errors = ByExchange(errors)
+        self.errors, self.digits = ByExchange(errors), digits
         self.error = max((float(error.max(initial=0)) for error in errors.values()), default=0.0)
+
+    @property
+    def is_noise(self) -> ByExchange[Flags]:
+        """For each pi, which entries are below their own error. A zero is one of them.
+
+        >>> a = pwnum.Process(4, "scalar").project(lambda p, e: 1.0, 2.0, 2)
+        >>> a.is_noise[0], a.is_noise[2]
+        (array([[False]]), array([[ True]]))
+        """
+        return ByExchange({pi: (abs(a) < self.errors[pi]).astype(bool) for pi, a in self.items()})
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -84,15 +107,28 @@ class Expansion(ByExchange[Complexes]):
         """
         if not len(self) or not self.s.size:
             raise ValueError("the expansion is empty: it has no exchange or no s")
-        factor = np.asarray(phase_space(self.process, self.s))[..., None, None]
         candidates = []
-        for pi, matrix in self.items():
+        for pi, balls in transition_matrices(self, self).items():
+            matrix = balls.astype(np.complex128)
+            is_huge = ~(abs(matrix) < 1e150).all(axis=(-2, -1))
+            matrix[is_huge] = 0
             if self.process.is_elastic:
-                scattering = np.eye(matrix.shape[-1]) + 1j * factor * matrix
+                scattering = np.eye(matrix.shape[-1]) + 1j * matrix
                 values = np.linalg.norm(scattering, 2, axis=(-2, -1)) ** 2
             else:
-                values = np.linalg.norm(factor * matrix, 2, axis=(-2, -1))
-            candidates.append(
-                Unitarity(float(values.max()), pi, float(self.s.flat[values.argmax()]))
-            )
-        return max(candidates, key=lambda candidate: candidate.value)
+                values = np.linalg.norm(matrix, 2, axis=(-2, -1))
+            values = np.where(is_huge, np.inf, values)
+            s = np.broadcast_to(self.s, values.shape).flat[values.argmax()]
+            candidates.append(Unitarity(float(values.max()), pi, float(s)))
+        worst = max(candidates, key=lambda candidate: candidate.value)
+        if math.isinf(worst.value):
+            warn_of_overflow("the S-matrix")
+        return worst
+
+
+def transition_matrices(a: Expansion, matrices: Mapping[Label, Numbers]) -> dict[Label, Objects]:
+    """phase_space(s) times an expansion's matrices or errors, in balls."""
+    with working_precision(bits_for(2 * (a.digits or 16) + 20)):
+        s = each(lambda x: exact_number(x, 0).ball(), np.asarray(a.s))
+        factor = ball_phase_space(a.process, s)[..., None, None]
+        return {pi: each(acb, matrix) * factor for pi, matrix in matrices.items()}

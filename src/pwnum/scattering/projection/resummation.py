@@ -1,29 +1,45 @@
 """From matrices a^pi back to an amplitude."""
 
+import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pwnum.family import inputs
-from pwnum.irreps.labels import Label, first_row, parse_label, parse_row, show
+from pwnum.family.projection import wave_norms
+from pwnum.irreps.labels import Label, LabelLike, RowLike, first_row, parse_label, parse_row, show
+from pwnum.quadrature.resolution import ResolutionWarning
 from pwnum.scattering.exchanges.couplings import Coupling, couplings_at, exchange_table
 from pwnum.scattering.exchanges.weights import weight
+from pwnum.scattering.particles import tensor_rank
 from pwnum.scattering.polarisations import frames, structures
 from pwnum.scattering.polarisations.sampling import helicities
 from pwnum.scattering.polarisations.structures import Structure
 from pwnum.scattering.polarisations.terms import structure_terms
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.reaction import Reaction, read_twice_spins
-from pwnum.support.types import Complexes, Numbers
+from pwnum.support.types import Complexes, Floats, Numbers
 
-#: A coupling, its spins, and the weighted coefficients of shape (values of s, spins).
-Series: TypeAlias = tuple[Coupling, Numbers, Complexes]
+
+class Series(NamedTuple):
+    """A coupling, its spins, and weighted coefficients of shape (values of s, spins)."""
+
+    coupling: Coupling
+    spins: Numbers
+    coefficients: Numbers
+
+
+#: A sum warns once its error is this much of its size, or of the amplitude's typical size.
+_SWAMPED = 1e-6
 _POINTS_AT_ONCE = 4096
+Matrices: TypeAlias = Mapping[LabelLike, ArrayLike] | Mapping[Label, Numbers]
 
 
-def _series(process: Reaction, a: Mapping[Any, Any]) -> tuple[list[Series], tuple[int, ...]]:
+def _series(process: Reaction, a: Matrices) -> tuple[list[Series], tuple[int, ...]]:
     """The series of each coupling, and the shape of the matrices' leading axes."""
     if isinstance(a, Expansion) and a.process != process:
         raise ValueError(f"these matrices belong to {a.process}, not to {process}")
@@ -47,38 +63,42 @@ def _series(process: Reaction, a: Mapping[Any, Any]) -> tuple[list[Series], tupl
         ].any():
             raise ValueError(f"a[{show(pi)}] joins vertices of opposite parity")
 
-    def coefficient(coupling: Coupling, pi: Label) -> Any:
+    def coefficient(coupling: Coupling, pi: Label) -> Complexes:
         row = exchanges[pi].outgoing.index(coupling.outgoing)
         column = exchanges[pi].incoming.index(coupling.incoming)
-        return (
-            matrices[pi][..., row, column].ravel()
-            * weight(process, pi, coupling.outgoing, coupling.incoming).rounded()
-        )
+        mantissa, exponent = weight(process, pi, coupling.outgoing, coupling.incoming).split()
+        given = matrices[pi][..., row, column].ravel().astype(np.complex128) * mantissa
+        with np.errstate(over="ignore"):
+            parts = np.ldexp(given.view(np.float64), exponent)
+        if np.isinf(parts).any():
+            raise OverflowError(f"a[{show(pi)}] times its weight overflows float64's range")
+        return np.asarray(parts).view(np.complex128)
 
     series = []
     for coupling, twice in couplings_at(process, twice_spins):
-        present = [pi for pi in coupling.exchanges(twice) if pi in matrices]
-        if present:
+        if present := [pi for pi in coupling.exchanges(twice) if pi in matrices]:
             spins = np.array([float(first_row(pi)) for pi in present])
-            series.append(
-                (
-                    coupling,
-                    spins,
-                    np.array([coefficient(coupling, pi) for pi in present], complex).T,
-                )
-            )
+            columns = np.array([coefficient(coupling, pi) for pi in present]).T
+            series.append(Series(coupling, spins, columns))
     return series, batch
 
 
-def _coefficients(series: Sequence[Series], index: int, theta: Numbers) -> dict[Structure, Any]:
-    """The coefficient of each structure at the given angles, for one value of s."""
-    found: dict[Structure, Any] = defaultdict(complex)
+def _coefficients(
+    series: Sequence[Series], index: int, theta: Numbers, is_bound: bool = False
+) -> dict[Structure, Numbers]:
+    """The coefficient of each structure at one value of s; or a sum of its terms' sizes."""
+    found: dict[Structure, Numbers] = defaultdict(lambda: np.zeros(theta.shape))
     for coupling, spins, coefficients in series:
         for family, terms in structure_terms(coupling):
-            sums = family.synthesize(spins, coefficients[index], theta)
+            if is_bound:
+                sums = np.tensordot(abs(coefficients[index]), abs(family.evaluate(spins, theta)), 1)
+            else:
+                sums = family.synthesize(spins, coefficients[index], theta)
             for row, factor in terms:
                 for structure, values in zip(row, sums, strict=True):
-                    found[structure] = found[structure] + factor * values
+                    found[structure] = found[structure] + values * (
+                        abs(factor) if is_bound else factor
+                    )
     return found
 
 
@@ -88,6 +108,7 @@ def at_polarisations(
     p: Numbers,
     e: Numbers,
     index: Numbers,
+    is_bound: bool = False,
 ) -> Numbers:
     """The sum of the series at checked momenta and polarisations; `index` picks each point's s."""
     shape = np.broadcast_shapes(p.shape[:-2], index.shape)
@@ -95,22 +116,42 @@ def at_polarisations(
         np.broadcast_to(array, (*shape, 4, process.d)).reshape(-1, 4, process.d) for array in (p, e)
     )
     index = np.broadcast_to(index, shape).ravel()
-    total = np.empty(index.size, np.complex128)
+    total = np.empty(index.size, np.float64 if is_bound else np.complex128)
     for which in np.unique(index).tolist():
         points = np.flatnonzero(index == which)
         for chunk in np.split(points, range(_POINTS_AT_ONCE, points.size, _POINTS_AT_ONCE)):
             theta, w = frames.resolve(process.particles, p[chunk], e[chunk])
-            coefficients = _coefficients(series, which, theta)
+            coefficients = _coefficients(series, which, theta, is_bound)
             values = structures.evaluate(process.d, process.particles, list(coefficients), w)
-            total[chunk] = sum(
-                c * value for c, value in zip(coefficients.values(), values, strict=True)
-            )
+            pairs = zip(coefficients.values(), abs(values) if is_bound else values, strict=True)
+            total[chunk] = sum(c * value for c, value in pairs)
     return total.reshape(shape)[()]
 
 
-def resum(process: Reaction, a: Mapping[Any, Any], p: Any, e: Any) -> Numbers:
-    """See `Process.resum`."""
-    p, e = frames.read(process.d, process.particles, p, e)
+def _typical_sizes(process: Reaction, series: Sequence[Series], batch: tuple[int, ...]) -> Floats:
+    """Roughly the amplitude's mean size over the angles, for each s."""
+    sizes = np.zeros(math.prod(batch))
+    for coupling, spins, coefficients in series:
+        norms = 10 ** wave_norms(process.d, coupling.rows, (2 * spins).astype(np.int64))
+        sizes = np.maximum(sizes, (abs(coefficients) * norms).max(axis=1))
+    return sizes.reshape(batch)
+
+
+def _warn_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> None:
+    if np.any(is_swamped := errors > _SWAMPED * np.maximum(abs(values), typical)):
+        warnings.warn(
+            f"the errors of the partial waves add up to {np.max(errors * is_swamped):.1e} in this "
+            "sum, and may swamp it; project with digits=, or to a lower j_max",
+            ResolutionWarning,
+            stacklevel=4,
+        )
+
+
+def resum(
+    process: Reaction, a: Matrices, given_p: object, given_e: object
+) -> tuple[Numbers, Numbers]:
+    """See `Process.resum`: the amplitude and its error."""
+    p, e = frames.read(process.d, process.particles, given_p, given_e)
     series, batch = _series(process, a)
     try:
         np.broadcast_shapes(batch, p.shape[:-2])
@@ -118,29 +159,54 @@ def resum(process: Reaction, a: Mapping[Any, Any], p: Any, e: Any) -> Numbers:
         raise ValueError(
             f"s has shape {batch}, which does not broadcast with the momenta's {p.shape[:-2]}"
         ) from None
-    if isinstance(a, Expansion) and not np.allclose(frames.mandelstam_s(p), a.s, rtol=1e-7, atol=0):
+    if isinstance(a, Expansion) and not np.allclose(
+        frames.mandelstam_s(p), np.asarray(a.s, float), rtol=1e-7, atol=0
+    ):
         raise ValueError(
             "the momenta have another s than the one at which the amplitude was projected"
         )
-    return at_polarisations(
-        process, series, p, e, np.arange(np.prod(batch, dtype=int)).reshape(batch)
-    )
+    index = np.arange(math.prod(batch)).reshape(batch)
+    values = at_polarisations(process, series, p, e, index)
+    if not isinstance(a, Expansion):
+        return values, abs(values) * 0
+    errors = at_polarisations(process, _series(process, _float_errors(a))[0], p, e, index, True)
+    ranks = [tensor_rank(process.d, particle) for particle in process.particles]
+    lengths = np.prod(np.linalg.norm(e, axis=-1) ** ranks, axis=-1)
+    _warn_if_swamped(values, errors, _typical_sizes(process, series, batch) * lengths)
+    return values, errors
 
 
-def resum_helicities(process: Reaction, a: Mapping[Any, Any], theta: Any, given: Any) -> Numbers:
-    """See `Process.resum_helicities`."""
+def _float_errors(a: Expansion) -> dict[Label, Numbers]:
+    """The sum is in float64, whatever the expansion is."""
+    return {pi: (a.errors[pi] + abs(a[pi]) * 1e-15).astype(np.float64) for pi in a}
+
+
+def resum_helicities(
+    process: Reaction, a: Matrices, theta: object, given: Sequence[RowLike]
+) -> tuple[Numbers, Numbers]:
+    """See `Process.resum_helicities`: the amplitude and its error."""
     wanted = tuple(parse_row(helicity, "a helicity") for helicity in given)
     known = {helicities(one): one for one in structures.all_structures(4, process.particles)}
     if wanted not in known:
         raise ValueError(f"the four particles have no helicities {show(wanted)}")
     structure, angles = known[wanted], inputs.numeric(theta, "theta", is_angle=True)
     series, batch = _series(process, a)
-    series = [
-        one
-        for one in series
-        if any(structure in row for _, terms in structure_terms(one[0]) for row, _ in terms)
-    ]
-    total = np.zeros((np.prod(batch, dtype=int), *angles.shape), np.complex128)
-    for index in range(len(total)):
-        total[index] = _coefficients(series, index, angles)[structure]
-    return total.reshape(batch + angles.shape)[()]
+
+    def summed(every: list[Series], is_bound: bool) -> Numbers:
+        own = [
+            one
+            for one in every
+            if any(structure in row for _, terms in structure_terms(one[0]) for row, _ in terms)
+        ]
+        total = np.zeros((math.prod(batch), *angles.shape), float if is_bound else complex)
+        for index in range(len(total)):
+            total[index] = _coefficients(own, index, angles, is_bound)[structure]
+        return total.reshape(batch + angles.shape)[()]
+
+    values = summed(series, False)
+    if not isinstance(a, Expansion):
+        return values, abs(values) * 0
+    errors = summed(_series(process, _float_errors(a))[0], True)
+    typical = _typical_sizes(process, series, batch).reshape(batch + (1,) * angles.ndim)
+    _warn_if_swamped(values, errors, typical)
+    return values, errors

@@ -1,0 +1,102 @@
+"""The solutions (g, h) of Jacobi's equation at complex degree n, of both kinds (DLMF 15.9.1)."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from flint import acb, arb, ctx
+
+from pwnum.arithmetic.conversions import Ball, rational_ball
+from pwnum.arithmetic.exact import ExactNumber
+from pwnum.balls.forms import BallForms, JacobiSolution, needs_h
+from pwnum.balls.ladder import climb, is_certain
+from pwnum.balls.point import Point
+from pwnum.support.types import Objects
+from pwnum.tables.form import Form, Shape
+
+
+def _z_above(point: Point) -> tuple[acb, acb]:
+    """z - 1 and z + 1. Arb's principal powers take a real z as just above the axis."""
+    return acb(point.u * -2), acb(point.v * 2)
+
+
+def first_kind(shape: Shape, n: acb, point: Point, needs_h: bool) -> tuple[acb, acb]:
+    """g = 2F1(-n, n + alpha + beta + 1; alpha + 1; (1 - z)/2), and its h."""
+    alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
+    u, is_whole = acb(point.u), shape.beta.denominator == 1
+    g = u.hypgeom_2f1(-n, n + alpha + beta + 1, alpha + 1, abc=is_whole)
+    if not needs_h or n.is_zero():
+        return g, acb(0)
+    slope = u.hypgeom_2f1(1 - n, n + alpha + beta + 2, alpha + 2, abc=is_whole)
+    return g, slope * n * point.u * point.v * 2 / (alpha + 1)
+
+
+def second_kind_sign(d: int, shape: Shape) -> int:
+    """(-1)^(alpha - (d-4)/2)."""
+    return -1 if (shape.alpha - Fraction(d - 4, 2)) % 2 else 1
+
+
+def second_kind(shape: Shape, n: acb, point: Point, needs_h: bool) -> tuple[acb, acb]:
+    """The solution that falls as z^(-n-alpha-beta-1), before `second_kind_sign`."""
+    alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
+    below, above = _z_above(point)
+    front = acb(2) ** (n + alpha + beta) * (alpha + 1).gamma() * (n + 1).gamma()
+    front *= (n + beta + 1).gamma() * below ** (-n - alpha - 1) * above**-beta
+    x, flags = -2 / below, {"ab": shape.alpha.denominator == 1, "abc": shape.beta.denominator == 1}
+
+    def series(first: acb) -> acb:
+        parameters = first, n + alpha + 1, 2 * n + alpha + beta + 2
+        if not x.imag.is_zero():
+            return x.hypgeom_2f1(*parameters, regularized=True, **flags)
+        # On the cut Arb is continuous from below, and x is above it.
+        mirrored = (one.conjugate() for one in parameters)
+        return x.hypgeom_2f1(*mirrored, regularized=True, **flags).conjugate()
+
+    return front * series(n + 1), front * below * series(n) if needs_h else acb(0)
+
+
+def continued_waves(
+    d: int,
+    components: Sequence[Sequence[Form]],
+    spin: Ball,
+    point: Point,
+    is_second: bool,
+) -> Objects:
+    """One ball for each component, at the working precision."""
+    total = np.full(len(components), acb(0), object)
+    for part in range(2):
+        columns = [c for c, forms in enumerate(components) if part < len(forms)]
+        if forms := [components[c][part] for c in columns]:
+            shape = forms[0].shape
+            n = acb(spin - rational_ball(shape.lowest))
+            g, h = (second_kind if is_second else first_kind)(shape, n, point, needs_h(forms))
+            sign = second_kind_sign(d, shape) if is_second else 1
+            total[columns] += BallForms(forms, [n], sign).at([point], _constant(g, h))[0, :, 0]
+    return total
+
+
+def _constant(g: acb, h: acb) -> JacobiSolution:
+    return lambda _: ([g], [h])
+
+
+def certain_waves(
+    d: int,
+    components: Sequence[Sequence[Form]],
+    spin: ExactNumber,
+    z: ExactNumber,
+    is_second: bool,
+    bits: int,
+) -> Objects:
+    """The same, each certain to `bits` bits of its size, or at an exact zero of its size nearby."""
+    if z.real is None:
+        return np.full(len(components), acb(arb("nan"), arb("nan")), object)
+    place = ExactNumber(z.real, z.imag or Fraction(0))
+
+    def attempt(_: object) -> list[Objects | None]:
+        point = Point.at(place, by_cosine=True)
+        values = continued_waves(d, components, spin.ball(), point, is_second)
+        nudged = point.nudged(float(abs(spin.ball())), 1)
+        nearby = [lambda: continued_waves(d, components, spin.ball(), nudged, is_second)]
+        return [values if is_certain(values, bits, nearby * (ctx.prec > 8 * bits)) else None]
+
+    return climb(attempt, [z], bits + 64, "the wave")[0]

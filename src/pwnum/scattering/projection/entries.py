@@ -1,0 +1,106 @@
+"""All entries of the matrices a^pi in one flat list, and a quadrature rule's sums for them."""
+
+import math
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+from flint import acb
+
+from pwnum.arithmetic.conversions import each, log_sizes, rational_ball, to_mpmath
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.family.family import Family, components_of
+from pwnum.family.overlaps import WaveSums
+from pwnum.family.precise import finish
+from pwnum.family.projection import wave_norms
+from pwnum.irreps.branching import dimension
+from pwnum.irreps.labels import Label
+from pwnum.quadrature.rules import Rule
+from pwnum.scattering.exchanges.couplings import couplings_at, exchange_table
+from pwnum.scattering.exchanges.weights import common_weight
+from pwnum.scattering.polarisations.rings import ball_root, float_root, total
+from pwnum.scattering.polarisations.structures import all_structures
+from pwnum.scattering.polarisations.terms import structure_terms
+from pwnum.scattering.projection.expansion import Expansion
+from pwnum.scattering.reaction import Reaction
+from pwnum.support.types import Floats, Ints, Numbers
+
+
+class Entries:
+    """The entries of every coupling at each of its spins: a^pi times the common weight."""
+
+    def __init__(self, process: Reaction, twice_spins: Ints) -> None:
+        self.process, self.exchanges = process, exchange_table(process, twice_spins)
+        self._jobs = couplings_at(process, twice_spins)
+        self.top = -(-int(twice_spins.max(initial=0)) // 2)
+        self.spins = np.concatenate([np.zeros(0), *(twice / 2 for _, twice in self._jobs)])
+        norms = [wave_norms(process.d, coupling.rows, twice) for coupling, twice in self._jobs]
+        #: By Parseval's identity no entry exceeds the amplitude's norm times 10 to these.
+        self.norms = np.concatenate([np.zeros(0), *norms])
+        structures = all_structures(process.d, process.particles)
+        self._index = {structure: i for i, structure in enumerate(structures)}
+        self.states = np.array([float(dimension(one.mu, process.d - 3)) for one in structures])
+        self._sums: dict[tuple[Family, bytes], WaveSums] = {}
+
+    def __reduce__(self) -> tuple[type["Entries"], tuple[Reaction, Ints]]:
+        return Entries, (self.process, np.unique(2 * self.spins).astype(np.int64))
+
+    def sums(self, rule: Rule, values: Numbers) -> Numbers:
+        """From values (functions, structures, angles): the two sums (2, functions, entries)."""
+        d, found = self.process.d, [np.zeros((2, len(values), 0), values.dtype)]
+        root = ball_root if rule.digits else float_root
+        for coupling, twice in self._jobs:
+            count, parts = len(coupling.outgoing.terms) * len(coupling.incoming.terms), []
+            for family, terms in structure_terms(coupling):
+                data = total(
+                    values[:, [self._index[one] for one in row]] * (1 if weight > 0 else -1)
+                    for row, weight in terms
+                )
+                vertices = dimension(family.rho, d - 2) * dimension(family.sigma, d - 2) * count
+                shares = [
+                    root(Fraction(dimension(mu, d - 3) ** 2, vertices)) for mu in family.components
+                ]
+                if (key := (family, twice.tobytes())) not in self._sums:
+                    self._sums[key] = WaveSums(components_of(family), twice)
+                parts.append(self._sums[key](rule, data * np.array(shares)[:, None]))
+            found.append(total(parts))
+        return np.concatenate(found, axis=2)
+
+    def matrices(self, flat: Numbers, absent: object) -> dict[Label, Numbers]:
+        """From (..., entries) to (..., outgoing, incoming) for each pi."""
+        found = {
+            pi: np.full((*flat.shape[:-1], len(v.outgoing), len(v.incoming)), absent, flat.dtype)
+            for pi, v in self.exchanges.items()
+        }
+        places = ((one, pi) for one, twice in self._jobs for pi in one.exchanges(twice))
+        for k, (coupling, pi) in enumerate(places):
+            vertices = self.exchanges[pi]
+            row, column = (
+                vertices.outgoing.index(coupling.outgoing),
+                vertices.incoming.index(coupling.incoming),
+            )
+            found[pi][..., row, column] = flat[..., k]
+        return found
+
+    def expansion(
+        self, s: Numbers, values: Numbers, errors: Floats, digits: int | None
+    ) -> Expansion:
+        """The result, from entries (..., *s.shape, entries) and the logarithms of their errors."""
+        weight = common_weight(self.process)
+        mantissa, exponent = weight.split()
+        errors = errors - math.log10(mantissa) - exponent * math.log10(2)
+        if not digits:
+            values = values / mantissa * 2.0 ** (-exponent // 2) * 2.0 ** -(exponent // 2)
+            sizes = self.matrices(10**errors, 0)
+            return Expansion(self.process, s, self.exchanges, self.matrices(values + 0j, 0), sizes)
+        with working_precision(bits_for(2 * digits + 20)):
+            values = finish(values * acb(1 / weight.ball()), digits)
+        largest = max((max(x.numerator, x.denominator).bit_length() for x in s.flat), default=0)
+        with working_precision(bits := bits_for(2 * digits + 20) + largest):
+            energies = each(lambda x: to_mpmath(rational_ball(x), bits), s)
+        errors = np.maximum(errors, log_sizes(values) - digits - 1)
+        levels, places = np.unique(np.ceil(errors * math.log2(10)), return_inverse=True)
+        powers = each(lambda k: mpmath.ldexp(1, int(k)) if k > -math.inf else mpmath.mpf(0), levels)
+        sizes = self.matrices(powers[places].reshape(errors.shape), mpmath.mpf(0))
+        matrices = self.matrices(values, mpmath.mpc(0))
+        return Expansion(self.process, energies, self.exchanges, matrices, sizes, digits)
