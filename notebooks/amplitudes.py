@@ -7,7 +7,7 @@ import numpy as np
 
 def lower(vector):
     """Lower the last index with the mostly-plus metric."""
-    return vector * np.r_[-1.0, np.ones(vector.shape[-1] - 1)]
+    return vector * np.r_[-1, np.ones(vector.shape[-1] - 1, int)]
 
 
 def dot(x, y):

@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pwnum.family.asymptotics import ImpactExpansion, LargeSpinMoments
     from pwnum.family.dispersion import Cut, Pole
     from pwnum.family.elements import dimension, matrix_element, reduced_function, wigner_d
     from pwnum.family.family import Family
@@ -41,8 +42,10 @@ __all__ = [
     "Family",
     "ForwardBlock",
     "ForwardSeries",
+    "ImpactExpansion",
     "Label",
     "LabelLike",
+    "LargeSpinMoments",
     "Particle",
     "Pole",
     "Polynomial",
@@ -73,6 +76,7 @@ __all__ = [
 _HOMES = {
     "family.elements": ("dimension", "matrix_element", "reduced_function", "wigner_d"),
     "family.dispersion": ("Cut", "Pole"),
+    "family.asymptotics": ("ImpactExpansion", "LargeSpinMoments"),
     "family.family": ("Family",),
     "family.formulas": ("impact_expression", "reduced_expression", "wave_expression"),
     "family.nodes": ("gauss_angles",),

@@ -1,8 +1,11 @@
 """The one ladder of precision: what is not yet certain is computed again with twice the bits."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
+from flint import ctx
+
+from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.precision import working_precision
 from pwnum.support.types import Objects
 
@@ -45,3 +48,20 @@ def is_certain(values: Objects, bits: int, nearby: Iterable[Callable[[], Objects
             scales = neighbour().ravel()
             doubtful = [i for i in doubtful if not flat[i].rad() * 2**bits <= scales[i].abs_lower()]
     return not doubtful
+
+
+def settle(
+    compute: Callable[[list[Item]], Iterable[Objects]], items: Sequence[Item], start: int, bits: int
+) -> list[Objects]:
+    """Balls for each item, certain to `bits`. What four times the precision leaves open is zero."""
+
+    def attempt(pending: list[Item]) -> Iterator[Objects | None]:
+        for values in compute(pending):
+            if is_certain(values, bits):
+                yield values
+            elif ctx.prec >= 4 * start and all(x.is_finite() for x in values.flat):
+                yield each(lambda x: x * 0 if x.contains(0) else x, values)
+            else:
+                yield None
+
+    return climb(attempt, items, start, "the integral")

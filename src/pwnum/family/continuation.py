@@ -1,4 +1,4 @@
-"""`Family.first_kind` and `Family.second_kind`: reading their input, and choosing the arithmetic."""
+"""Both kinds at complex spin: reading their input, and choosing the arithmetic."""
 
 import math
 from collections.abc import Iterable

@@ -86,7 +86,7 @@ def _pole_weights(family: Components, spins: Sequence[complex], z: Floats) -> Co
 def wave_weights(
     family: Components, spin: complex, other: Components, other_spin: int, z: Floats
 ) -> Complexes:
-    """The same, summed against another wave: shape (1, 1, points). That cancels, so it is in Arb."""
+    """The same, summed against another wave: shape (1, 1, points). It cancels, so Arb sums."""
     check_poles(family, exact_array([spin], 16))
     shares = np.array([to_fmpq(share) for share in overlap_weights(family)])
 

@@ -23,8 +23,11 @@ from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.types import NumberLike, Numbers, NumbersLike
 
 if TYPE_CHECKING:
+    from pwnum.family.asymptotics import ImpactExpansion, LargeSpinMoments
     from pwnum.family.dispersion import Cut, Pole
+    from pwnum.family.moments import KernelLike
     from pwnum.symbolic.forward import ForwardSeries
+    from pwnum.symbolic.polynomial import Polynomial
 
 
 class Family:
@@ -339,6 +342,88 @@ class Family:
         from pwnum.family.limits import impact_limit
 
         return impact_limit(self._waves, x, inputs.optional_digits(digits))
+
+    def moments(
+        self,
+        spins: Iterable[RowLike],
+        x: NumbersLike,
+        powers: NumbersLike,
+        digits: int | None = None,
+        *,
+        kernel: KernelLike = None,
+        subtract: int | Polynomial = 0,
+        executor: Executor | None = None,
+    ) -> Numbers:
+        """The waves, smeared over the momentum transfer p: shape (spins, components, x, powers).
+
+            int_0^1 dp p^n K(y) F_J(cos(theta) = 1 - 2y),   y = p^2 x,   0 <= x = 1/m^2 <= 1
+
+        `kernel` is K: a `Polynomial` in y, or a pair (numerator, denominator). `subtract` = k takes
+        the powers below y^k out of F first; a `Polynomial` takes out F's remainder by it.
+
+        >>> Family(4, 0, 0).moments([1], [0.75], [0, 1]).round(12)  # F = 1 - 2y
+        array([[[[0.5  , 0.125]]]])
+        """
+        from pwnum.family.moments import moments
+
+        return moments(self._waves, spins, x, powers, digits, kernel, subtract, executor)
+
+    def impact_moments(
+        self,
+        b: NumbersLike,
+        powers: NumbersLike,
+        digits: int | None = None,
+        *,
+        kernel: KernelLike = None,
+        subtract: int = 0,
+        executor: Executor | None = None,
+    ) -> Numbers:
+        """int_0^1 dp p^n K(p^2) impact_limit(b p), of shape (components, len(b), len(powers)).
+
+        It is the limit of `moments` as J and m grow at fixed b = 2J/m. Here the kernel's variable
+        is p^2, and `subtract` = k takes out the powers below p^(2k).
+
+        >>> Family(5, 0, 0).impact_moments([np.pi], [1]).round(12) * np.pi**2  # 1 - cos(b)
+        array([[[2.]]])
+        """
+        from pwnum.family.moments import impact_moments
+
+        return impact_moments(self._waves, b, powers, digits, kernel, subtract, executor)
+
+    def impact_expansion(
+        self, powers: NumbersLike, *, terms: int = 10, digits: int | None = None
+    ) -> ImpactExpansion:
+        """`impact_moments` at large b, with `terms` terms in the series of cos(b) and of sin(b).
+
+        See `ImpactExpansion`, whose `block` imposes positivity for all b beyond a point.
+
+        >>> Family(10, 0, 0).impact_expansion([1.5, 2.5]).cosine.shape
+        (1, 2, 10)
+        """
+        from pwnum.family.asymptotics import impact_expansion
+
+        return impact_expansion(self._waves, powers, terms, digits)
+
+    def large_spin_moments(
+        self,
+        x: NumbersLike,
+        powers: NumbersLike,
+        *,
+        kernel: KernelLike = None,
+        subtract: int | Polynomial = 0,
+        signature: int = 1,
+    ) -> LargeSpinMoments:
+        """`moments` as J -> infinity at fixed 0 < x < 1, in float64. See `LargeSpinMoments`.
+
+        `signature` is (-1)^J, which matters only where `subtract` vanishes at y = 1.
+
+        >>> limit = Family(4, 0, 0).large_spin_moments([0.5], [0], subtract=2)
+        >>> limit.exponents, limit.smooth.round(6)  # F = 1 - J (J + 1) y + ...
+        (array([[2.]]), array([[[0.166667]]]))
+        """
+        from pwnum.family.asymptotics import large_spin_moments
+
+        return large_spin_moments(self._waves, x, powers, kernel, subtract, signature)
 
 
 def components_of(family: Family) -> Components:

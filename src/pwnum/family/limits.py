@@ -1,5 +1,7 @@
 """The forward and the impact-parameter limits of a family."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from pwnum import store
@@ -17,7 +19,7 @@ from pwnum.support.progress import progress
 from pwnum.support.types import Numbers
 from pwnum.symbolic import forward
 from pwnum.symbolic.forward import ForwardSeries
-from pwnum.symbolic.impact import limit
+from pwnum.symbolic.impact import Limit, limit
 from pwnum.tables import shipped
 
 
@@ -33,9 +35,21 @@ def forward_limit(family: Components, order: int, symbolic_d: bool) -> dict[Labe
     return {mu: forward.generic_series(part, rho, sigma, sign, order) for mu, part in parts.items()}
 
 
+def impact_limits(family: Components) -> list[list[Limit]]:
+    """For each component, the limits of its real and imaginary parts."""
+    if family.d == 3:
+        return [
+            [
+                Limit(Fraction(4**k), k, k - Fraction(1, 2), ([Fraction(1)], []), k == 1)
+                for k in (0, 1)
+            ]
+        ]
+    return [[limit(form) for form in forms] for forms in family.forms]
+
+
 def impact_limit(family: Components, x: object, digits: int | None) -> Numbers:
     """See `Family.impact_limit`."""
-    limits = [[limit(form) for form in forms] for forms in family.forms]
+    limits = impact_limits(family)
     given = x if digits else numeric(x, "x", is_angle=True)
     each_bytes = len(limits) * number_bytes(digits or 16, is_complex=True)
     points = exact_array(given, digits or 16, is_angle=True, each_bytes=each_bytes)

@@ -28,12 +28,15 @@ from pwnum.support.types import Numbers, NumbersLike
 if TYPE_CHECKING:
     from mpmath import mpf
 
+    from pwnum.family.family import Family
+    from pwnum.family.moments import KernelLike
     from pwnum.scattering.crossing.contacts import Amplitude, ContactTerm, ContactTerms
     from pwnum.scattering.exchanges.forward import ForwardBlock
     from pwnum.scattering.polarisations.basis import Structures
     from pwnum.scattering.projection.ansatz import Functions
     from pwnum.scattering.projection.dispersion import Term
     from pwnum.scattering.projection.expansion import Expansion
+    from pwnum.symbolic.polynomial import Polynomial
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -432,6 +435,62 @@ class Process(Reaction):
         from pwnum.scattering.crossing.contacts import contact_generators
 
         return contact_generators(self)
+
+    def moments(
+        self,
+        x: NumbersLike,
+        powers: NumbersLike,
+        j_max: RowLike | None = None,
+        *,
+        spins: Iterable[RowLike] | None = None,
+        digits: int | None = None,
+        kernel: KernelLike = None,
+        subtract: int | Polynomial = 0,
+        executor: Executor | None = None,
+    ) -> Mapping[Label, Numbers]:
+        """`Family.moments` of each exchange's waves: shape (structures, x, powers, out, in).
+
+        A sum over the first axis, such as with `structures.values(w)`, is ready for
+        `Program.add_blocks`.
+
+        >>> Process(6, "photon").moments([0.5, 1.0], [0, 1, 2], 4)[4].shape
+        (14, 2, 3, 2, 2)
+        """
+        from pwnum.scattering.polarisations.smeared import exchange_moments
+
+        def moments(family: Family, own: Numbers) -> Numbers:
+            return family.moments(
+                own, x, powers, digits, kernel=kernel, subtract=subtract, executor=executor
+            )
+
+        twice_spins, shape = read_twice_spins(self, j_max, spins), np.shape(x) + np.shape(powers)
+        return exchange_moments(self, twice_spins, shape, moments, digits)
+
+    def impact_moments(
+        self,
+        b: NumbersLike,
+        powers: NumbersLike,
+        *,
+        digits: int | None = None,
+        kernel: KernelLike = None,
+        subtract: int = 0,
+        executor: Executor | None = None,
+    ) -> dict[ForwardBlock, Numbers]:
+        """`Family.impact_moments` for each tower of spins: shape (structures, b, powers, out, in).
+
+        The keys are like `forward_blocks`, and name the tower's rows and vertices.
+
+        >>> [one.shape for one in Process(4, "scalar").impact_moments([1.0], [0, 1]).values()]
+        [(1, 1, 2, 1, 1)]
+        """
+        from pwnum.scattering.polarisations.smeared import tower_moments
+
+        def moments(family: Family) -> Numbers:
+            return family.impact_moments(
+                b, powers, digits, kernel=kernel, subtract=subtract, executor=executor
+            )
+
+        return tower_moments(self, np.shape(b) + np.shape(powers), moments, digits)
 
     def _require_four_dimensions(self) -> None:
         if self.d != 4:

@@ -1,0 +1,279 @@
+"""`Family.moments` and `Family.impact_moments`: their input, and the choice of method."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from flint import fmpq_poly
+
+from pwnum.arithmetic.conversions import each, pack, unpack
+from pwnum.arithmetic.precision import bits_for
+from pwnum.balls.impact_moments import certain_impact_moments
+from pwnum.balls.moments import certain_moments
+from pwnum.family import inputs
+from pwnum.family.components import Components
+from pwnum.family.exact_inputs import exact_array
+from pwnum.family.limits import impact_limits
+from pwnum.family.precise import finish
+from pwnum.irreps.labels import parse_count
+from pwnum.quadrature.product_rule import product_nodes, product_weights
+from pwnum.support.executors import run_tasks
+from pwnum.support.memory import number_bytes, require_memory
+from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.types import Floats, Ints, NumberLike, Numbers, Objects
+from pwnum.symbolic.polynomial import Polynomial, by_radicand
+from pwnum.symbolic.smearing import Kernel, chebyshev_degree
+
+MAX_MOMENT_SPIN, MAX_POWER = 5000, 200
+#: In float64 a kernel may need this many further nodes. A root of 1 - y does, up to this x.
+_MOST_EXTRA_NODES, _LARGEST_X_WITH_ROOT = 400, 0.99
+_TABLE_ENTRIES, _X_AT_ONCE = 1 << 18, 64
+
+#: A polynomial, its ascending coefficients, or a number.
+InY: TypeAlias = Polynomial | NumberLike | Sequence[NumberLike]
+#: A polynomial, or a numerator and a denominator.
+KernelLike: TypeAlias = Polynomial | tuple[InY, InY] | None
+
+
+def _read_polynomial(given: InY, name: str) -> fmpq_poly:
+    polynomial = Polynomial(given if isinstance(given, list | tuple | np.ndarray) else [given])
+    if not polynomial or not polynomial.is_rational:
+        raise ValueError(
+            f"{name} must be a polynomial with real, rational coefficients, and not zero"
+        )
+    return by_radicand(polynomial)[1]
+
+
+def read_kernel(kernel: KernelLike) -> Kernel:
+    """A user's rational function."""
+    pair = (kernel or 1, 1) if kernel is None or isinstance(kernel, Polynomial) else kernel
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise ValueError("kernel must be a Polynomial, or a pair (numerator, denominator)")
+    return Kernel.of(*(_read_polynomial(one, "each part of the kernel") for one in pair))
+
+
+def read_subtraction(subtract: int | Polynomial) -> int | fmpq_poly:
+    """A number of powers, or a divisor."""
+    if isinstance(subtract, Polynomial):
+        return _read_polynomial(subtract, "subtract")
+    return parse_count(subtract, "subtract")
+
+
+def read_reals(
+    values: object, name: str, digits: int | None, low: float, high: float
+) -> list[Fraction]:
+    """A flat sequence of real numbers in a range, exactly."""
+    numbers = exact_array(values, digits or 16)
+    if numbers.ndim != 1:
+        raise ValueError(f"{name} must be a flat sequence, not of shape {numbers.shape}")
+    for index, number in enumerate(numbers):
+        if number.imag or number.real is None or not low <= number.real <= high:
+            raise ValueError(f"{name}[{index}] must be real and finite, from {low:g} to {high:g}")
+    return [number.real for number in numbers]
+
+
+def read_powers(powers: object, digits: int | None) -> list[Fraction]:
+    """The n."""
+    given = list(powers) if isinstance(powers, range) else powers
+    return read_reals(given, "powers", digits, -MAX_POWER, MAX_POWER)
+
+
+@functools.lru_cache(maxsize=64)
+def _components(*labels: Any) -> Components:
+    """Tasks carry a family's labels, and a worker builds it once."""
+    return Components(*labels)
+
+
+def _by_nodes(
+    family: Components,
+    twice_spins: Ints,
+    kernel: Kernel,
+    x: Floats,
+    powers: Sequence[Fraction],
+    count: int,
+) -> Numbers:
+    from pwnum.float64.table import fill_table
+
+    plan, p = family.plan(twice_spins), product_nodes(count)
+    dtype = complex if family.is_complex else float
+    out = np.zeros((*plan.shape, len(x), len(powers)), dtype)
+    top, bottom = (np.array(part.coeffs()[::-1], float) for part in kernel[:2])
+    odd = {piece.shape.imaginary: piece.shape.a % 2 for piece in plan.table.pieces}
+    weights = {
+        side: np.array([product_weights(n + k, count) / p**k for n in powers]).T
+        for side, k in odd.items()
+    }
+    size = max(1, _TABLE_ENTRIES // (count * math.prod(plan.shape)))
+    for start in range(0, len(x), size):
+        y = x[start : start + size, None] * p**2
+        table = np.empty((*plan.shape, y.size), dtype)
+        fill_table(plan, 2 * np.arcsin(np.sqrt(y.ravel())), False, table, None)
+        factors = np.polyval(top, y) / np.polyval(bottom, y) * y**-kernel.order
+        for is_imaginary, own in weights.items():
+            part, target = (one.imag if is_imaginary else one.real for one in (table, out))
+            rows = part.reshape(-1, *y.shape).swapaxes(0, 1)
+            sums = (rows @ (factors[:, :, None] * own)).swapaxes(0, 1)
+            target[:, :, start : start + size] = sums.reshape(*plan.shape, len(y), -1)
+    return out
+
+
+def _node_count(
+    family: Components, twice_spins: Ints, kernel: Kernel, reach: float, powers: Sequence[Fraction]
+) -> int | None:
+    """The nodes that float64 needs; None if it would lose digits, or be slower than Arb."""
+    if family.d == 3 or kernel.order > 0:
+        return None
+    shapes = [form.shape for forms in family.forms for form in forms]
+    has_root = any(shape.b % 2 for shape in shapes)
+    extra = chebyshev_degree([*kernel.poles(), *[1] * has_root], reach, 56)
+    if extra > _MOST_EXTRA_NODES or min(powers) + min(shape.a % 2 for shape in shapes) <= -1:
+        return None
+    degree = int(twice_spins.max()) // 2 + kernel.numerator.degree() - kernel.order
+    return 8 * ((degree + extra) // 8 + 1)
+
+
+def _result(balls: Objects, digits: int | None, is_complex: bool, packs: bool) -> Numbers:
+    if digits:
+        return each(pack, balls) if packs else balls
+    return balls.astype(complex if is_complex else float)
+
+
+def _some_moments(
+    labels: tuple[object, ...],
+    twice_spins: Ints,
+    kernel: Kernel,
+    subtract: int | Polynomial,
+    xs: list[Fraction],
+    powers: list[Fraction],
+    digits: int | None,
+    packs: bool,
+) -> Numbers:
+    family, divisor = _components(*labels), read_subtraction(subtract)
+    count = (
+        None
+        if digits or divisor != 0
+        else _node_count(family, twice_spins, kernel, float(max(xs)), powers)
+    )
+    if count:
+        return _by_nodes(family, twice_spins, kernel, np.array(xs, float), powers, count)
+    table = family.plan(twice_spins).table
+    balls = certain_moments(table, kernel, divisor, xs, powers, bits_for(digits or 15))
+    return _result(balls, digits, family.is_complex, packs)
+
+
+def _some_impact_moments(
+    labels: tuple[object, ...],
+    kernel: Kernel,
+    subtract: int,
+    bs: list[Fraction],
+    powers: list[Fraction],
+    digits: int | None,
+    packs: bool,
+) -> Numbers:
+    family = _components(*labels)
+    balls = certain_impact_moments(
+        family.d, impact_limits(family), kernel, subtract, bs, powers, bits_for(digits or 15)
+    )
+    return _result(balls, digits, family.is_complex, packs)
+
+
+def _run(
+    task: Callable[..., Numbers],
+    family: Components,
+    arguments: tuple[object, ...],
+    shape: tuple[int, ...],
+    points: list[Fraction],
+    groups: Iterable[Sequence[int]],
+    powers: list[Fraction],
+    digits: int | None,
+    executor: Executor | None,
+) -> Numbers:
+    shape = (*shape, len(points), len(powers))
+    require_memory(math.prod(shape) * number_bytes(digits, family.is_complex))
+    out = np.empty(shape, object if digits else complex if family.is_complex else float)
+    labels = family.d, family.rho, family.sigma, family.rows, family.labels
+    packs, groups = (
+        bool(digits and executor),
+        [group for group in groups if out.size and len(group)],
+    )
+    tasks = [
+        (labels, *arguments, [points[i] for i in group], powers, digits, packs) for group in groups
+    ]
+    for group, found in zip(groups, run_tasks(task, tasks, executor, "moments"), strict=True):
+        values = each(unpack, found) if packs else found
+        out[..., group, :] = (
+            finish(values, digits, is_complex=family.is_complex) if digits else values
+        )
+    if not digits and np.isinf(out).any():
+        warn_of_overflow("a moment")
+    return out
+
+
+def _in_groups(indices: Sequence[int], size: int) -> list[Sequence[int]]:
+    return [indices[start : start + size] for start in range(0, len(indices), size)]
+
+
+def moments(
+    family: Components,
+    spins: object,
+    x: object,
+    powers: object,
+    digits: int | None,
+    kernel: KernelLike,
+    subtract: int | Polynomial,
+    executor: Executor | None,
+) -> Numbers:
+    """See `Family.moments`."""
+    twice_spins, digits = inputs.read_spins(spins), inputs.optional_digits(digits)
+    if abs(twice_spins).max(initial=0) > 2 * MAX_MOMENT_SPIN:
+        raise ValueError(f"a spin is past the limit of {MAX_MOMENT_SPIN} for moments")
+    shape, xs = family.plan(twice_spins).shape, read_reals(x, "x", digits, 0, 1)
+    ascending = np.argsort(np.array(xs, float)).tolist()
+    inner = sum(one <= _LARGEST_X_WITH_ROOT for one in xs)
+    groups = _in_groups(ascending[:inner], _X_AT_ONCE) + _in_groups(ascending[inner:], _X_AT_ONCE)
+    arguments = twice_spins, read_kernel(kernel), subtract
+    return _run(
+        _some_moments,
+        family,
+        arguments,
+        shape,
+        xs,
+        groups,
+        read_powers(powers, digits),
+        digits,
+        executor,
+    )
+
+
+def impact_moments(
+    family: Components,
+    b: object,
+    powers: object,
+    digits: int | None,
+    kernel: KernelLike,
+    subtract: int,
+    executor: Executor | None,
+) -> Numbers:
+    """See `Family.impact_moments`."""
+    digits = inputs.optional_digits(digits)
+    bs, arguments = (
+        read_reals(b, "b", digits, 0, 1e12),
+        (read_kernel(kernel), parse_count(subtract, "subtract")),
+    )
+    groups = _in_groups(np.argsort(np.array(bs, float)).tolist(), 8 * _X_AT_ONCE)
+    shape = (len(family.labels),)
+    return _run(
+        _some_impact_moments,
+        family,
+        arguments,
+        shape,
+        bs,
+        groups,
+        read_powers(powers, digits),
+        digits,
+        executor,
+    )

@@ -1,0 +1,142 @@
+"""The integrand of a moment, exactly: a rational kernel times a wave in y = sin(theta/2)^2."""
+
+import cmath
+import functools
+import math
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import fmpq, fmpq_poly, fmpz_poly
+
+from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.symbolic.neighbours import powers_of_u
+from pwnum.tables.form import Form
+
+_Y = fmpq_poly([0, 1])
+#: The highest degree of the polynomial that stands in for a kernel.
+_MOST_DEGREE = 4096
+
+
+def valuation(polynomial: fmpq_poly) -> int:
+    """The lowest power of a polynomial that is not zero."""
+    return next(k for k, c in enumerate(polynomial.coeffs()) if c)
+
+
+class Kernel(NamedTuple):
+    """y^-order numerator / denominator, in lowest terms."""
+
+    numerator: fmpq_poly
+    denominator: fmpq_poly
+    order: int
+
+    @classmethod
+    def of(cls, numerator: fmpq_poly, denominator: fmpq_poly) -> "Kernel":
+        """From any two polynomials."""
+        common = numerator.gcd(denominator)
+        top, bottom = numerator // common, denominator // common
+        above, below = valuation(top), valuation(bottom)
+        return cls(top.right_shift(above), bottom.right_shift(below), below - above)
+
+    def times(self, factor: fmpq_poly) -> "Kernel":
+        """The product with a polynomial."""
+        top, bottom = self.numerator * factor, self.denominator
+        return Kernel.of(top.left_shift(max(-self.order, 0)), bottom.left_shift(max(self.order, 0)))
+
+    def poles(self) -> list[complex]:
+        """Those away from y = 0."""
+        return [complex(root) for root, _ in self.denominator.numer().complex_roots()]
+
+    def as_polynomial(self, reach: Fraction, bits: int) -> fmpq_poly:
+        """numerator / denominator on 0 <= y <= reach, to a relative error of 2^-bits.
+
+        With T a Chebyshev polynomial and S its inverse modulo the denominator, 1 - T S is
+        divisible by the denominator, and T S is the relative error.
+        """
+        if self.denominator.degree() == 0:
+            return self.numerator / self.denominator[0]
+        reach = Fraction(math.ceil(reach * 4096), 4096)
+        degree = chebyshev_degree(self.poles(), float(reach), bits)
+        while degree <= _MOST_DEGREE:
+            shifted = fmpq_poly(fmpz_poly.chebyshev_t(degree))(_Y * 2 / to_fmpq(reach) - 1)
+            inverse = (shifted % self.denominator).xgcd(self.denominator)[1]
+            if sum(map(abs, inverse.coeffs())) * 2**bits < 1:
+                return self.numerator * ((1 - shifted * inverse) // self.denominator)
+            degree += 4 + degree // 8
+        raise ValueError(
+            f"the kernel has a pole in or too near the range 0 < y <= {float(reach):g}"
+        )
+
+    def __reduce__(self) -> tuple[Callable[..., "Kernel"], tuple[object, ...]]:
+        return _restored, (self.numerator.coeffs(), self.denominator.coeffs(), self.order)
+
+
+def _restored(numerator: list[fmpq], denominator: list[fmpq], order: int) -> Kernel:
+    return Kernel(fmpq_poly(numerator), fmpq_poly(denominator), order)
+
+
+def chebyshev_degree(singularities: Iterable[complex], reach: float, bits: int) -> int:
+    """The degree that resolves a function with these singularities on [0, reach], to `bits`."""
+    rates = [abs(cmath.acosh(2 * y / (reach or 1e-9) - 1).real) for y in singularities]
+    return math.ceil(bits * math.log(2) / max(min(rates, default=math.inf), 1e-6))
+
+
+@functools.lru_cache(maxsize=2048)
+def _jacobi(n: int, alpha: fmpq, beta: fmpq) -> fmpq_poly:
+    terms = [fmpq(1)]
+    for k in range(n):
+        terms.append(
+            terms[-1] * ((k - n) * (n + alpha + beta + 1 + k) / ((alpha + 1 + k) * (k + 1)))
+        )
+    return fmpq_poly(terms)
+
+
+def wave_polynomial(form: Form, n: int) -> fmpq_poly:
+    """P, where the form is N y^(a/2) sqrt(1 - y)^(b mod 2) P(y)."""
+    alpha, beta = to_fmpq(form.shape.alpha), to_fmpq(form.shape.beta)
+    on_g, on_h = (fmpq_poly([term(n) for term in terms]) for terms in powers_of_u(form))
+    found = on_g * _jacobi(n, alpha, beta)
+    if n and on_h:
+        found += on_h * _Y * (1 - _Y) * _jacobi(n - 1, alpha + 1, beta + 1) * (2 * n / (alpha + 1))
+    return found * (1 - _Y) ** (form.shape.b // 2)
+
+
+class Subtracted(NamedTuple):
+    """y^(a/2) [sqrt(1 - y) on_root + plain]. Its series starts at y^(a/2 + lowest), or is zero."""
+
+    a: int
+    on_root: fmpq_poly
+    plain: fmpq_poly
+    lowest: int | None
+
+
+def subtracted(form: Form, n: int, subtract: int | fmpq_poly) -> Subtracted:
+    """The form over N, without its lowest powers of y; or its quotient by a polynomial."""
+    a, has_root, wave, zero = form.shape.a, form.shape.b % 2, wave_polynomial(form, n), fmpq_poly()
+    if not isinstance(subtract, int):
+        if a % 2 or has_root:
+            raise ValueError(
+                "this wave holds an odd power of sin(theta/2) or cos(theta/2), so it has no "
+                "remainder by a polynomial; give subtract= as a number of powers"
+            )
+        plain = wave.left_shift(a // 2) // subtract
+        return Subtracted(0, zero, plain, valuation(plain) if plain else None)
+    count = max(0, subtract - a // 2)
+    if not has_root or not wave:
+        plain = wave - wave.truncate(count)
+        return Subtracted(a, zero, plain, valuation(plain) if plain else None)
+    root = [fmpq(1)]
+    for k in range(count + valuation(wave) + 8):
+        root.append(root[-1] * (2 * k - 1) / (2 * k + 2))
+    series = wave * fmpq_poly(root)
+    return Subtracted(a, wave, -series.truncate(count), valuation(series - series.truncate(count)))
+
+
+def check_convergence(powers: Iterable[Fraction], lowest: Fraction | int) -> None:
+    """Raise unless p^n y^lowest is integrable at p = 0."""
+    for power in powers:
+        if power + 2 * lowest <= -1:
+            raise ValueError(
+                f"the integral diverges at p = 0 for the power {float(power):g}: this integrand "
+                f"needs powers above {float(-1 - 2 * lowest):g}"
+            )
