@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -11,12 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import sum_rules
+from flint import fmpz_mat
 
 import pwnum
 from pwnum.bootstrap import Polynomial, Program
 from pwnum.cli.comparison import promised_error, windows
 
+SPINS = [*range(0, 41, 2), 60, 80, 100, 150, 200, 300, 500, 1000, 3000, 10_000]
 DATA = Path(__file__).parent / "data"
 REFERENCE = [json.loads(line) for line in (DATA / "matrix_elements.jsonl").read_text().splitlines()]
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -58,14 +60,44 @@ def run_python(code, *arguments, **environment):
     return finish(start_python(code, *arguments, **environment))
 
 
-def scalar_program(d, order, objective=1, variables=1, x=1):
-    """The lower bound on g3 / g2 for identical scalars, with some of its parts rescaled."""
-    towers = sum_rules.scalar_towers(d, order)
-    spins = [*range(41), *sum_rules.SPARSE_SPINS]
-    units = [1, *(Fraction(variables) ** (-1) ** k for k in range(len(towers[0].rows) - 1))]
+def scalar_blocks(d, order, spins):
+    """g3, -g2 and the null constraints of identical scalars, in x = m^2 - 1.
+
+    This is a second derivation, from the sum rules in y = s(s + t), that knows nothing of SumRules.
+    The contact terms are (y + t^2)^a (t y)^b.
+    """
+    series = pwnum.Family(d, 0, 0).forward_limit(order)[()].coefficients
+
+    def rule(n, k):
+        weights = [(-1) ** j * math.comb(k // 2 + j, j) for j in range(n - k + 1)] + [0]
+        return sum(
+            (2 * weights[j] + weights[j - 1]) * (-2) ** (n - k - j) * series[n - k - j]
+            for j in range(n - k + 1)
+        )
+
+    rows = [(3, -rule(3, 2)), (2, -rule(2, 2) / 2)]
+    for n in range(4, order + 1):
+        halves = range(1, n // 2 + 1)
+        table = [
+            [math.comb((n - 3 * b) // 2, h - b) if h >= b else 0 for h in halves]
+            for b in range(n % 2, n // 3 + 1, 2)
+        ]
+        basis, count = fmpz_mat(table).nullspace()
+        for weights in basis.transpose().tolist()[:count]:
+            rows.append(
+                (n, sum(rule(n, 2 * h) * int(w) for h, w in zip(halves, weights, strict=True)))
+            )
+    masses = [Polynomial([1, 1]) ** (order - n) for n, _ in rows]
+    return {f"J={J}": [row(J) * m for (_, row), m in zip(rows, masses, strict=True)] for J in spins}
+
+
+def scalar_program(d, order, objective=1, variables=1, x=1, spins=SPINS):
+    """The lower bound on g3 / g2, with some of its parts rescaled."""
+    blocks = scalar_blocks(d, order, spins)
+    units = [1, *(Fraction(variables) ** (-1) ** k for k in range(len(blocks["J=0"]) - 1))]
     zeros = [0] * (len(units) - 2)
     program = Program([0, objective * units[1], *zeros], [1, 0, *zeros])
-    for name, block in sum_rules.all_blocks(towers, spins, 1).items():
+    for name, block in blocks.items():
         scaled = [
             entry(Polynomial([0, x])) * unit for entry, unit in zip(block, units, strict=True)
         ]

@@ -5,9 +5,8 @@ import cvxpy
 import mpmath
 import numpy as np
 import pytest
-import sum_rules
 from scipy import linalg
-from support import needs_sdpb
+from support import needs_sdpb, scalar_blocks, scalar_program
 
 from pwnum import Family, Process
 from pwnum.bootstrap import Polynomial, Program, Solution
@@ -43,43 +42,26 @@ def manual_example(**options):
 @solvers
 @pytest.mark.parametrize(("d", "order", "kappa"), SCALAR_BOUNDS)
 def test_scalar_bounds(d, order, kappa, solver):
-    towers = sum_rules.scalar_towers(d, order)
-    solution = sum_rules.bound(towers, solver)
+    solution = scalar_program(d, order).solve(solver)
     assert_bound(solution, kappa, solver)
-    unseen = sum_rules.all_blocks(towers, [*range(42, 140), 700, 50_000], 1)
+    unseen = scalar_blocks(d, order, [*range(42, 140, 2), 700, 50_000])
     assert not solution.violations(unseen, tolerance=0 if solver == "sdpb" else 1e-5)
-
-
-@solvers
-def test_photon_bounds_and_upper_bounds(solver):
-    assert_bound(sum_rules.bound(sum_rules.photon_towers(4), solver), "4.978896", solver)
-    assert_bound(
-        sum_rules.bound(sum_rules.photon_towers(4), solver, sign=-1, spins=range(12)),
-        "1.000000",
-        solver,
-    )
-    assert_bound(
-        sum_rules.bound(sum_rules.scalar_towers(4, 4), solver, sign=-1, spins=range(12)),
-        "3.000000",
-        solver,
-    )
 
 
 @pytest.mark.parametrize("d", [4, 7])
 def test_the_sum_rules_are_the_published_ones(d):
-    J = Polynomial([0, 1])
-    casimir = J * (J + d - 3)
-    (_, g2), (_, g3), (_, null) = sum_rules.scalar_towers(d, 4)[0].rows
-    assert (g2, g3) == (1, 3 - 4 * casimir / (d - 2))
-    assert null * 2 / null[4] == casimir * (2 * casimir - 5 * d + 4)
-    assert [len(sum_rules.scalar_towers(d, n)[0].rows) - 2 for n in (6, 8)] == [3, 7]
+    blocks, ratios = scalar_blocks(d, 4, range(2, 12, 2)), set()
+    for spin, (g3, g2, null) in zip(range(2, 12, 2), blocks.values(), strict=True):
+        casimir = Fraction(spin * (spin + d - 3))
+        assert (g2[0], g3[0]) == (-1, 3 - 4 * casimir / (d - 2))
+        ratios.add(null[0] / (casimir * (2 * casimir - 5 * d + 4)))
+    assert len(ratios) == 1
 
 
 def test_a_cut_off_in_spin_is_found_out():
-    towers = sum_rules.scalar_towers(4, 6)
-    solution = sum_rules.bound(towers, "auto", spins=range(5))
+    solution = scalar_program(4, 6, spins=[0, 2, 4]).solve()
     assert -solution.objective < 10.36
-    assert solution.violations(sum_rules.all_blocks(towers, range(6, 40), 1), tolerance=1e-4)
+    assert solution.violations(scalar_blocks(4, 6, range(6, 40, 2)), tolerance=1e-4)
 
 
 def _steepest_program(process, rows, mu):

@@ -15,7 +15,7 @@ import pwnum
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import lower_rows
 
-from . import peers, solvers
+from . import bootstrap, paths, peers, solvers
 from .measure import angles, peak_bytes, python, ratio, seconds
 
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -298,5 +298,103 @@ TARGETS = [
             3,
         )
         for name in ("write_json", "write_xml")
+    ),
+    Target(
+        "Both bounds for photons, d = 10, order 6, new process: seconds",
+        partial(bootstrap.bound, "photon", 2, 0),
+        30,
+    ),
+    Target("Both bounds for gravitons: seconds", partial(bootstrap.bound, "graviton", 4, 0), 120),
+    Target("Both bounds for gravitons: peak GB", partial(bootstrap.bound, "graviton", 4, 1), 2),
+    Target(
+        "Ansatz of 90 photon terms, 100 energies: time over its functions and one `project` each",
+        bootstrap.ansatz_in_float64,
+        5,
+    ),
+    Target(
+        "Ansatz at 60 digits, 20 energies: time over its functions and one `arb_mat` product",
+        bootstrap.ansatz_with_digits,
+        2,
+    ),
+    *(
+        Target(
+            f"Ansatz of ten times the {what}: growth in time",
+            partial(bootstrap.tenfold_ansatz, what),
+            12,
+        )
+        for what in ("terms", "energies")
+    ),
+    *(
+        Target(
+            f"`second_kind` of {what}, J ≤ 100: speed-up over `hyp2f1`",
+            partial(bootstrap.second_kind, label),
+            10,
+            True,
+        )
+        for what, label in (("scalars", 0), ("(4) × (4), d = 10", 4))
+    ),
+    Target(
+        "`moments` of 100,000 pairs: time over `evaluate` and a product",
+        bootstrap.moments_in_float64,
+        2,
+    ),
+    Target(
+        "`moments` at 60 digits: time over `evaluate` and a sum", bootstrap.moments_with_digits, 0.2
+    ),
+    *(
+        Target(
+            f"200 digits, J ≤ 200, {what}: time over a three-term loop",
+            partial(paths.many_digits, *case),
+            goal,
+        )
+        for what, *case, goal in [
+            ("scalars as balls", 0, True, 1.5),
+            ("scalars as mpmath", 0, False, 3.5),
+            ("(4) × (4) as balls", 4, True, 4),
+        ]
+    ),
+    Target("200 digits, J = 100,000: time over `arb.legendre_p`", paths.one_huge_spin, 5),
+    *(
+        Target(
+            f"1024 Gauss nodes, 200 digits, d = {d}: time over `legendre_p_root`",
+            partial(paths.precise_nodes, d),
+            goal,
+        )
+        for d, goal in ((4, 2), (11, 12))
+    ),
+    Target("Gauss nodes, 100,000 over 10,000: growth in time", paths.tenfold_nodes, 12),
+    Target("`impact_limit` of gravitons: time over `jv`, per value", paths.impact_limit, 2),
+    *(
+        Target(
+            f"(4) × (4), d = {d}, {what}: time over `fill`",
+            partial(paths.over_fill, d, **options),
+            goal,
+        )
+        for d, what, options, goal in [
+            (10, "first derivative", {"derivative": 1}, 5),
+            (11, "first derivative", {"derivative": 1}, 5),
+            (10, "Im θ ≤ 1", {"imaginary": 1}, 5),
+            (11, "Im θ ≤ 1", {"imaginary": 1}, 5),
+            (5, "rows (2), Im θ ≤ 1", {"rows": 2, "imaginary": 1}, 20),
+            (26, "real angles", {}, 15),
+        ]
+    ),
+    *(
+        Target(
+            f"`{name}` of (4) × (4), d = 10: speed-up over `evaluate` and a product",
+            partial(paths.sums_over_tables, name == "adjoint"),
+            3,
+            True,
+        )
+        for name in ("synthesize", "adjoint")
+    ),
+    *(
+        Target(
+            f"Projecting massive spin {spin}, d = {d}: {what}",
+            partial(paths.massive_projection, d, spin, field),
+            goal,
+        )
+        for d, spin in ((10, 3), (4, 4))
+        for field, (what, goal) in enumerate([("seconds beyond the amplitude", 60), ("peak GB", 2)])
     ),
 ]

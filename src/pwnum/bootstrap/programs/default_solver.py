@@ -22,6 +22,8 @@ from pwnum.support.types import Floats, Objects
 GAP_TOLERANCE, _GOOD_GAP = 1e-5, 1e-7
 #: If a unit step in y changes the objective by more than this many times its size, y is refocused.
 _SENSITIVITY = 100.0
+#: An objective that keeps rising, yet has shrunk by this factor, tends to zero.
+_ZERO = 1e-12
 _MOST_ROUNDS, _MOST_ENLARGEMENTS, _MOST_REFINEMENTS = 200, 30, 4
 
 
@@ -113,6 +115,7 @@ def optimise(problem: Problem, points: Floats | None) -> Optimum:
     An answer near the edge of the box counts only once a far larger box has gained nothing.
     """
     search = Search(dataclasses.replace(problem, stacks=merged(problem.stacks)), points)
+    first = arb(0)  # the objective's size at the start
     verified: Optimum | None = None
     previous: Optimum | None = None
     enlargements, refinements, is_gaining, ceiling = 0, 0, True, arb(0)
@@ -129,6 +132,7 @@ def optimise(problem: Problem, points: Floats | None) -> Optimum:
                 raise unverified("it lost a functional that it had found") from None
             raise
         unit = search.objective()[1] * (size or float(np.linalg.norm(y)))
+        first = first if previous else unit
         gain = float((found.value - previous.value) / unit) if previous and unit > 0 else 0.0
         is_held = np.linalg.norm(y) > BOX / 2 and unit > 0
         is_gaining = previous is None or gain > max(_GOOD_GAP, min(found.gap, GAP_TOLERANCE))
@@ -137,6 +141,13 @@ def optimise(problem: Problem, points: Floats | None) -> Optimum:
             verified, enlargements = None if found.value > ceiling else verified, enlargements + 1
             if verified and enlargements > _MOST_REFINEMENTS:
                 break
+            # An optimum of zero may be approached, but never reached.
+            if (
+                enlargements > _MOST_REFINEMENTS
+                and not is_rough
+                and abs(found.value) < _ZERO * first
+            ):
+                return found._replace(gap=float(abs(found.value) / first))
             if previous and enlargements > _MOST_ENLARGEMENTS:
                 raise _unbounded(problem, previous, found)
         else:

@@ -50,6 +50,7 @@ def float_design(d: int, particles: tuple[Particle, ...]) -> Design:
         for i, pivot in enumerate(linalg.lu_factor(balanced[:, remaining].T)[1]):
             remaining[[i, pivot]] = remaining[[pivot, i]]
         chosen += remaining[:count].tolist()  # pivoting has put an independent set first
+    chosen = chosen[: count + (count + 1) // 2]
     unitary, triangle = np.linalg.qr(balanced[:, chosen].T)
     inverse = linalg.solve_triangular(triangle, unitary.conj().T) / norms[:, None]
     return Design(pool[chosen], values[:, chosen].T, inverse)

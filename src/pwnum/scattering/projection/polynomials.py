@@ -25,6 +25,10 @@ from pwnum.support.types import Floats, Ints, Numbers
 
 #: The highest degree in the angle, and the size below which a harmonic is rounding.
 MAX_DEGREE, _ROUNDING = 40, 1e-10
+_NOT_POLYNOMIAL = (
+    f"a structure must be a polynomial in p and e, of degree at most {MAX_DEGREE} in the angle; "
+    "put any other factor among its functions"
+)
 
 
 class Band(NamedTuple):
@@ -88,20 +92,21 @@ class PolynomialStructure:
         orders = np.minimum(np.arange(count), count - np.arange(count))
         degree = int(orders[harmonics > _ROUNDING * harmonics.max()].max(initial=0))
         if degree > MAX_DEGREE:
-            raise ValueError(
-                f"a structure must be a polynomial in p and e, of degree at most {MAX_DEGREE} in "
-                "the angle; put any other factor among its functions"
-            )
+            raise ValueError(_NOT_POLYNOMIAL)
         power = round(math.log2(abs(two).max() / abs(one).max())) if one.any() else 0
         is_homogeneous = abs(two / 2.0**power - one).max() <= 1e-12 * abs(one).max()
-        return degree, power if is_homogeneous and not any(p.mass for p in particles) else None
+        if is_homogeneous and not any(particle.mass for particle in particles):
+            return max(
+                degree, power // 2 * (degree > 8)
+            ), power  # the top of t^k is as small as 4^-k
+        return degree, None
 
     def rule(self, digits: int | None) -> Rule:
         """One that is exact for R."""
-        return plain_rule(self._entries.process.d, self.top + 2, digits)
+        return plain_rule(self._entries.process.d, self.top + 4, digits)
 
     def _project(self, s: Fraction) -> Band:
-        entries, d, spins = self._entries, self._entries.process.d, np.arange(self.top + 1)
+        entries, d, spins = self._entries, self._entries.process.d, np.arange(self.top + 3)
         digits = self._digits and floor_digits(self._digits, self.top) + 10
         with working_precision(bits_for(digits or 16)), np.errstate(all="ignore"):
             rule = self.rule(digits)
@@ -117,7 +122,10 @@ class PolynomialStructure:
                 np.log10(samples.misfit),
             )
             errors = overlap_bounds(products, entries.states, rule, entries.norms) + noise
-            errors[abs(spins[:, None] - entries.spins) > self.degree] = -np.inf
+            is_outside = abs(spins[:, None] - entries.spins) > self.degree
+            if (log_sizes(values) > errors + 3)[is_outside].any():
+                raise ValueError(_NOT_POLYNOMIAL)
+            values, errors = values[:-2], np.where(is_outside, -np.inf, errors)[:-2]
             is_zero = (log_sizes(values) < errors) | (errors == -np.inf)
             values = np.where(is_zero, acb(0) if digits else 0, values)
             return Band(values, log_sizes(values), errors)

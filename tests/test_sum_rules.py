@@ -1,0 +1,241 @@
+"""Bounds from `SumRules`, against an independent prototype, known theories and SDPB."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+from amplitudes import dot, field_strengths, symmetrised, t8f4, trace
+from support import needs_sdpb
+
+from pwnum import Process
+from pwnum.bootstrap import SumRules
+from pwnum.bootstrap.dispersion.coefficients import real_values
+from pwnum.bootstrap.dispersion.rules import Rules
+
+slow = pytest.mark.slow
+
+
+def helicities(d, signs):
+    w = np.zeros((4, d - 1), complex)
+    w[:, 1], w[:, 2] = 1, [1j * (-1) ** (i + (sign == "-")) for i, sign in enumerate(signs)]
+    return w / np.sqrt(2)
+
+
+def ratio(rules, top, signs, **options):
+    """Over the forward coefficient of ++ -> ++, or of the average."""
+    w, forward = (signs and helicities(rules.process.d, one) for one in (signs, "++++"))
+    return rules.bounds(
+        rules.coefficient(*top, w),
+        over=rules.coefficient(rules.subtractions, 0, forward),
+        **options,
+    )
+
+
+def near(*values):
+    return pytest.approx(values, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("d", "order", "least", "flipped", "greatest"),
+    [
+        (4, 4, -1, (-1.604937, 1.604937), 1.5),
+        (5, 4, -5 / 7, (-1.291057, 1.452457), 1.10782),
+        (6, 4, -0.598780, (-1.150998, 1.384883), 1.03227),
+        (10, 4, -0.453300, (-0.935812, 1.279391), 0.85640),
+        pytest.param(6, 6, -0.596330, None, 1.02391, marks=slow),
+        pytest.param(10, 6, -0.451140, (-0.906079, 1.262982), None, marks=slow),
+    ],
+)
+def test_photons(d, order, least, flipped, greatest):
+    rules = SumRules(Process(d, "photon"), order)
+    assert ratio(rules, (3, 0), "++++") == near(least, 1)
+    assert ratio(rules, (2, 0), "++--") == near(-2, 2)
+    assert not flipped or ratio(rules, (2, 1), "+++-") == near(*flipped)
+    assert not greatest or ratio(rules, (2, 1), None) == near(-1.5, greatest)
+
+
+@pytest.mark.parametrize("d", [5, 6, 7, 10, 26])
+def test_photons_at_order_three(d):
+    assert ratio(SumRules(Process(d, "photon"), 3), (3, 0), "++++") == near(-d / (3 * d - 8), 1)
+
+
+@slow
+def test_photons_at_order_ten():
+    low, high = ratio(SumRules(Process(10, "photon"), 10), (3, 0), "++++")
+    assert -0.45114 < low < -0.45 and high == pytest.approx(1, abs=1e-5)
+
+
+def test_gravitons_in_four_dimensions():
+    rules = SumRules(Process(4, "graviton"), 6, 4)
+    assert rules.null_counts == {4: 0, 5: 1, 6: 1}
+    assert ratio(rules, (4, 1), None) == near(-2.5, 2.5)
+
+
+@slow
+def test_gravitons_in_ten_dimensions():
+    rules = SumRules(Process(10, "graviton"), 6, 4)
+    assert rules.null_counts == {4: 0, 5: 2, 6: 9}
+    assert ratio(rules, (5, 0), "++++") == near(-0.871617, 1)
+    assert ratio(rules, (4, 1), None) == near(-2.5, 2.844684)
+
+
+@pytest.mark.parametrize(
+    ("d", "counts"), [(4, [0, 1, 4, 5, 6]), (6, [0, 2, 5, 7, 9]), (10, [0, 2, 5, 7, 9])]
+)
+def test_null_counts(d, counts):
+    assert list(SumRules(Process(d, "photon"), 6).null_counts.values()) == counts
+
+
+@pytest.mark.parametrize(
+    ("d", "order", "kappa"), [(4, 4, 10.6124872), (4, 8, 10.349203), (10, 8, 7.0499)]
+)
+def test_scalars(d, order, kappa):
+    assert ratio(SumRules(Process(d, "scalar"), order), (2, 1), None) == near(-1.5, kappa / 2)
+
+
+@needs_sdpb
+@pytest.mark.parametrize(
+    ("d", "name", "signs", "expected"),
+    [
+        (4, "scalar", None, (-1.5, 5.306244)),
+        pytest.param(5, "photon", "+++-", (-1.291057, 1.452457), marks=slow),
+    ],
+)
+def test_through_sdpb(d, name, signs, expected):
+    assert ratio(SumRules(Process(d, name), 4), (2, 1), signs, solver="sdpb") == near(*expected)
+
+
+def _single(p, e):
+    return trace(*field_strengths(p, e))
+
+
+def _double(p, e):
+    f = field_strengths(p, e)
+    return trace(f[0], f[1]) * trace(f[2], f[3])
+
+
+def _dual(p, e):
+    f = field_strengths(p, e)
+    return np.linalg.det(np.concatenate([p[..., :2, :], e[..., :2, :]], axis=-2)) * trace(
+        f[2], f[3]
+    )
+
+
+def test_a_users_own_basis():
+    """In d = 4, L = a (F^2)^2 + b (F F~)^2 + c F^2 F F~ needs a, b >= 0 and c^2 <= 4 a b."""
+    rules = SumRules(Process(4, "photon"), 3)
+    single, double, dual = map(symmetrised, (_single, _double, _dual))
+    a, b, c = rules.couplings(
+        [double, lambda p, e: 4 * single(p, e) - 2 * double(p, e), lambda p, e: 2 * dual(p, e)]
+    )
+    assert rules.bounds(a, over=a + b) == near(0, 1)
+    assert rules.bounds(c, over=a + b) == near(-1, 1)
+    with pytest.raises(ValueError, match="not positive on every"):
+        rules.bounds(b, over=a)
+    with pytest.raises(ValueError, match="needs a basis"):
+        rules.couplings([double])
+
+
+def test_an_imaginary_part_violates_parity():
+    rules = SumRules(Process(4, "photon"), 4)
+    flip, g2 = (rules.coefficient(2, 0, helicities(4, signs)) for signs in ("++--", "++++"))
+    assert rules.bounds(flip.imag, over=g2) == near(-2, 2)
+    assert rules.bounds(flip.real + flip.imag, over=g2) == near(-(8**0.5), 8**0.5)
+
+
+@slow
+def test_a_parity_odd_coupling_in_six_dimensions():
+    process = Process(6, "photon")
+    rules = SumRules(process, 6)
+    [odd] = rules.couplings(process.contact_terms(12)[-1:])
+    low, high = rules.bounds(odd, over=rules.coefficient(2, 0))
+    assert high > 1e-3 and low == pytest.approx(-high, rel=1e-4)
+
+
+def test_gaps_the_spectrum_and_the_region():
+    process = Process(4, "scalar")
+    rules = SumRules(process, 4)
+    g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
+    assert SumRules(process, 4, gaps=lambda pi: 2).bounds(g3, over=g2) == near(
+        -1.5 / 4, 5.306244 / 4
+    )
+    assert SumRules(process, 4, gaps={2: math.inf}).bounds(g3, over=g2) == near(-1.5, 0)
+    states = rules.spectrum(g3, over=g2, upper=True)
+    shares, masses, casimirs = np.array(
+        [(one.share, one.mass**2, sum(j * (j + 1) for j in one.exchange)) for one in states]
+    ).T
+    assert (
+        shares.sum(),
+        shares @ ((casimirs - 1.5) / masses),
+        shares @ (casimirs * (casimirs - 8) / masses**2),
+    ) == pytest.approx((1, 5.306244, 0), abs=2e-3)
+    corners = rules.region(g3, g4, over=g2, directions=8)
+    sides = np.roll(corners, -1, axis=0) - corners
+    for theory in [(-1.5, 1), (-0.375, 1 / 16), (1, 1)]:  # scalars of masses 1 and 2; the stu pole
+        offsets = theory - corners
+        assert (sides[:, 0] * offsets[:, 1] - sides[:, 1] * offsets[:, 0] > -1e-5).all()
+    assert corners.min(axis=0) == near(-1.5, 0)
+    assert float(rules.program(g3, over=g2, upper=True).solve().objective) == pytest.approx(
+        -5.306244
+    )
+
+
+@pytest.mark.parametrize(("d", "is_even"), [(4, False), (5, True), (7, True)])
+def test_an_amplitude_with_poles_obeys_every_rule(d, is_even):
+    """T / ((1 - s)(1 - t)(1 - u)) grows as s^0 at fixed t, and is T (1 + O(s^2)) at low energy."""
+    process = Process(d, "photon")
+    rules, seen = Rules(process, 5, 2, is_even), Process(d, "photon", parity=is_even)
+    terms = process.contact_terms(4)
+
+    def numerator(p, e):
+        return t8f4(p, e) + terms[0 if is_even else -1](p, e)
+
+    def residue(p, e):
+        t, u = (-2 * dot(p[..., 0, :], p[..., k, :]) for k in (2, 3))
+        return numerator(p, e) / ((1 - t) * (1 - u))
+
+    a, averages = seen.project(residue, 1.0, 20), np.zeros(len(rules.entries))
+    for k, (index, row, column, radicand, power) in enumerate(rules.entries):
+        block = rules.towers[index]
+        pair = block.vertices[row], block.vertices[column]
+        for spin in range(block.first, 21, block.step or 100):
+            pi = (spin, *block.rows)
+            size = (
+                seen.weight(pi, *pair)
+                / math.prod(float(block.factors[v](spin)) for v in pair) ** 0.5
+            )
+            value = a[pi][tuple(map(a.exchanges[pi].index, pair))] * size * cmath.sqrt(radicand)
+            averages[k] += value.real * spin**power * (1 + (row != column))
+    for n in range(2, 6):
+        nulls = rules.nulls(n).astype(float)
+        assert (abs(nulls @ averages) < 1e-6).all()
+    w = helicities(d, "++--")
+    coupling = SumRules(process, 5).coefficient(2, 0, w) * (1 if is_even else 1 + 1j)
+    expected = numerator(*process.kinematics(1.0, 0.0, w)) * (1 if is_even else 1 + 1j)
+    assert rules.heavy(2, real_values(coupling)[2]).astype(float) @ averages == pytest.approx(
+        expected.real, rel=1e-6
+    )
+
+
+def test_what_cannot_be_bounded_says_so():
+    rules = SumRules(Process(4, "scalar"), 3)
+    with pytest.warns(RuntimeWarning, match="no upper bound"):
+        assert ratio(rules, (2, 1), None) == near(-1.5, math.inf)
+    with pytest.raises(ValueError, match="no sum rule reaches"):
+        ratio(rules, (0, 0), None)
+    with pytest.raises(ValueError, match="beyond order = 3"):
+        rules.coefficient(4, 0)
+    photons = SumRules(Process(7, "photon"), 3)
+    normal = photons.coefficient(2, 0, [[0, 0, 1, 0, 0, 0]] * 4)
+    with pytest.raises(ValueError, match="not positive on every"):
+        photons.bounds(photons.coefficient(2, 1), over=normal)
+    with pytest.raises(ValueError, match=r"sqrt\(stu\)"):
+        photons.couplings(photons.process.contact_terms(3))
+    gravitons = SumRules(Process(4, "graviton"), 5)
+    with pytest.raises(ValueError, match="subtractions = 4"):
+        gravitons.bounds(gravitons.coefficient(4, 1), over=gravitons.coefficient(4, 0))
+    with pytest.raises(ValueError, match="identical"):
+        SumRules(Process(4, ["photon", "scalar"] * 2), 4)
+    with pytest.raises(ValueError, match="not exchanged"):
+        SumRules(Process(4, "scalar"), 4, gaps={1: 2})
