@@ -1,7 +1,8 @@
 """Moving numbers into and out of Arb balls, whatever mpmath's precision is."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -26,22 +27,31 @@ def rational_ball(value: Fraction | int) -> Ball:
     return arb(to_fmpq(value))
 
 
-def _raw_mpf(value: arb, bits: int) -> tuple[int, ...]:
-    if not value.is_finite():
-        return tuple(libmp.fnan)
-    mantissa, exponent = value.mid().man_exp()
-    size = libmp.MPZ(abs(int(mantissa)))
-    raw: tuple[int, ...] = libmp.normalize(
-        int(mantissa < 0), size, int(exponent), size.bit_length(), bits, "n"
-    )
-    return raw
+def _raw_mpfs(values: Iterable[arb], bits: int) -> Iterator[tuple[int, ...]]:
+    """mpmath's (sign, odd mantissa, exponent, length). Its own rounding takes twice as long."""
+    whole_number = libmp.MPZ
+    for value in values:
+        if not value.is_finite():
+            yield libmp.fnan
+            continue
+        whole, power = value.mid().man_exp()
+        mantissa, exponent = int(whole), int(power)
+        sign = 0
+        if mantissa < 0:
+            mantissa, sign = -mantissa, 1
+        if (excess := mantissa.bit_length() - bits) > 0:
+            mantissa, exponent = (mantissa >> excess - 1) + 1 >> 1, exponent + excess
+            if not mantissa & 1:
+                zeros = (mantissa & -mantissa).bit_length() - 1
+                mantissa, exponent = mantissa >> zeros, exponent + zeros
+        yield sign, whole_number(mantissa), exponent, mantissa.bit_length()
 
 
 def to_mpmath(value: Ball, bits: int) -> mpmath.mpf | mpmath.mpc:
     """The midpoint, rounded to `bits` bits."""
     if isinstance(value, acb):
-        return mpmath.mp.make_mpc((_raw_mpf(value.real, bits), _raw_mpf(value.imag, bits)))
-    return mpmath.mp.make_mpf(_raw_mpf(value, bits))
+        return mpmath.mp.make_mpc(tuple(_raw_mpfs((value.real, value.imag), bits)))
+    return mpmath.mp.make_mpf(next(_raw_mpfs((value,), bits)))
 
 
 def to_floats(balls: Objects, is_complex: bool = True) -> Numbers:
@@ -106,3 +116,14 @@ def log_sizes(values: Numbers) -> Floats:
                 mantissa, exponent = size.man_exp()
                 logs.flat[place] = math.log10(int(mantissa)) + int(exponent) * math.log10(2)
     return logs
+
+
+def all_to_mpmath(balls: Objects, bits: int) -> Objects:
+    """`to_mpmath` of an array."""
+    flat = balls.ravel().tolist()
+    numbers = (
+        map(to_mpmath, flat, itertools.repeat(bits))
+        if acb in set(map(type, flat))
+        else map(mpmath.mp.make_mpf, _raw_mpfs(flat, bits))
+    )
+    return np.fromiter(numbers, object, balls.size).reshape(balls.shape)

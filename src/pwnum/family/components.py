@@ -76,7 +76,7 @@ class Components:
                 self.check_spins(twice_spins)
                 pieces = table_pieces(self.forms, twice_spins, order, in_cosine)
             table = PieceTable(pieces, (len(twice_spins), len(self.labels)))
-            plan = Plan(self.d, table, order > 0, in_arb)
+            plan = Plan(self.d, table, order, in_arb)
             # Replacing the dict, not changing it, keeps this safe for threads.
             self._plans = dict([*self._plans.items(), (key, plan)][-_PLANS_KEPT:])
         return plan

@@ -128,7 +128,7 @@ def reduced_function(
     n = np.array([labels.first_row(pi) - family.lowest_spin])
     table = PieceTable([Piece(forms, np.array([0]), n)], (1, len(forms)))
     values = np.empty((1, len(forms), *angles.given.shape), angles.dtype)
-    fill_table(Plan(d, table, False, in_arb), angles.flat(), True, values, None)
+    fill_table(Plan(d, table, 0, in_arb), angles.flat(), True, values, None)
     polynomials = [records.bivariate(record["P"], d) for record in stored]
     total = np.zeros(shape, np.result_type(values, y, x))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -1,5 +1,8 @@
 """The forward and the impact-parameter limits of a family."""
 
+import functools
+import math
+from collections import defaultdict
 from fractions import Fraction
 
 import numpy as np
@@ -8,15 +11,17 @@ from pwnum import store
 from pwnum.arithmetic.conversions import each, to_floats
 from pwnum.arithmetic.precision import bits_for
 from pwnum.balls.bessel import certain_limits
+from pwnum.balls.impact_moments import taylor_series
 from pwnum.family.components import Components
 from pwnum.family.exact_inputs import are_complex, exact_array
 from pwnum.family.inputs import COMPLEX, numeric
 from pwnum.family.precise import FLOAT_BITS, finish
+from pwnum.float64.bessel import MOST_POWERS, TAYLOR_TERMS, BesselSum, bessel_sums
 from pwnum.irreps.labels import Label
-from pwnum.support.memory import number_bytes
+from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.progress import progress
-from pwnum.support.types import Numbers
+from pwnum.support.types import Floats, Numbers
 from pwnum.symbolic import forward
 from pwnum.symbolic.forward import ForwardSeries
 from pwnum.symbolic.impact import Limit, limit
@@ -40,17 +45,65 @@ def impact_limits(family: Components) -> list[list[Limit]]:
     if family.d == 3:
         return [
             [
-                Limit(Fraction(4**k), k, k - Fraction(1, 2), ([Fraction(1)], []), k == 1)
+                Limit(Fraction(4**k), k, k - Fraction(1, 2), ((Fraction(1),), ()), k == 1)
                 for k in (0, 1)
             ]
         ]
     return [[limit(form) for form in forms] for forms in family.forms]
 
 
+@functools.lru_cache(maxsize=1024)
+def _bessel_sum(part: Limit) -> BesselSum:
+    top, total = part.alpha + 2, [Fraction(0)] * (2 * max(map(len, part.polynomials)) + 2)
+    for i, polynomial in enumerate(part.polynomials):
+        terms = {1 - i: (part.alpha + 1) ** i}  # times Gamma(alpha + 1)
+        for coefficient in polynomial:
+            lower: dict[int, Fraction] = defaultdict(Fraction)
+            for k, value in terms.items():
+                total[k] += coefficient * value
+                lower[k + 1] += (top - k - 2) * value
+                lower[k + 2] -= value
+            terms = lower
+    root, series = math.sqrt(part.square), taylor_series(part, TAYLOR_TERMS)
+    neighbours = np.trim_zeros(np.array(total, float), "b") * root * math.gamma(part.alpha + 1)
+    taylor = np.array([float(series[j]) for j in range(TAYLOR_TERMS)]) * root
+    both = np.zeros((2, MOST_POWERS))
+    for i, polynomial in enumerate(part.polynomials):
+        both[i, : len(polynomial)] = (
+            np.array(polynomial, float) * root * math.gamma(part.alpha + 1 + i)
+        )
+    return BesselSum(part.power, float(top), neighbours, taylor, both)
+
+
+def _in_float64(limits: list[list[Limit]], x: Floats) -> Numbers:
+    """NaN marks what is left to Arb."""
+    values = np.zeros((len(limits), x.size), complex if max(map(len, limits)) > 1 else float)
+    for side in range(2):
+        if columns := [c for c, parts in enumerate(limits) if side < len(parts)]:
+            with np.errstate(all="ignore"):
+                found = bessel_sums([_bessel_sum(limits[c][side]) for c in columns], x)
+            (values.imag if side else values.real)[columns] = found
+    return values
+
+
 def impact_limit(family: Components, x: object, digits: int | None) -> Numbers:
     """See `Family.impact_limit`."""
     limits = impact_limits(family)
     given = x if digits else numeric(x, "x", is_angle=True)
+    if digits or np.iscomplexobj(given) or limits[0][0].alpha > 100:
+        return _in_arb(family, limits, given, digits)
+    flat = np.ravel(given).astype(np.float64)
+    require_memory(8 * flat.size * (8 * len(limits) + TAYLOR_TERMS))
+    values = _in_float64(limits, flat).astype(complex if family.is_complex else float, copy=False)
+    if (left := ~np.isfinite(values)).any():
+        places = left.any(axis=0)
+        values[left] = _in_arb(family, limits, flat[places], None)[left[:, places]]
+    return values.reshape(len(limits), *np.shape(given))
+
+
+def _in_arb(
+    family: Components, limits: list[list[Limit]], given: object, digits: int | None
+) -> Numbers:
     each_bytes = len(limits) * number_bytes(digits or 16, is_complex=True)
     points = exact_array(given, digits or 16, is_angle=True, each_bytes=each_bytes)
     is_complex = (

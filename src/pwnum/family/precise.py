@@ -1,13 +1,12 @@
 """Tables in Arb for the facade: on this process or on an executor, and in aid of float64."""
 
-import functools
 import math
 from concurrent.futures import Executor
 
 import numpy as np
 from flint import acb
 
-from pwnum.arithmetic.conversions import each, pack, to_floats, to_mpmath, unpack
+from pwnum.arithmetic.conversions import all_to_mpmath, each, pack, to_floats, unpack
 from pwnum.arithmetic.exact import ExactNumber, exact_number
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.balls.evaluation import certain_table
@@ -29,7 +28,7 @@ def finish(
     """A result for users: mpmath numbers of `digits` digits, or the balls themselves."""
     if is_complex:
         balls = each(acb, balls)
-    return balls if as_balls else each(functools.partial(to_mpmath, bits=bits_for(digits)), balls)
+    return balls if as_balls else all_to_mpmath(balls, bits_for(digits))
 
 
 def _packed_table(

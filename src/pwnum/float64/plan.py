@@ -23,8 +23,8 @@ _RANGE = 850
 def choose_method(form: Form, d: int) -> tuple[bool, int]:
     """Whether float64 meets the promised accuracy, and how often to lift the form first.
 
-    The two terms cancel more as d, the degree and the rows grow. The thresholds are measured, with
-    a margin of two: see docs/accuracy.md.
+    The two terms cancel more as d, the degree and the rows grow. The thresholds are measured: see
+    docs/accuracy.md.
     """
     degree, shape = form.degree, form.shape
     if degree <= 0:
@@ -32,7 +32,7 @@ def choose_method(form: Form, d: int) -> tuple[bool, int]:
     if shape.lowest <= _LONGEST_FAST_ROW:
         if degree == 1 or (shape.a == shape.b and d <= {2: 26, 3: 14, 4: 10}[degree]):
             return True, 0
-        if degree == 2 or d <= 14:
+        if degree == 2 or d <= 26:
             return True, 1
     return False, degree // 2 if degree > _JUDGED_DEGREE else 0
 
@@ -108,14 +108,14 @@ Fallback: TypeAlias = Callable[[PieceTable, Numbers, bool], Complexes]
 class Plan:
     """The passes that evaluate a table in float64. `fallback` takes what none of them can."""
 
-    def __init__(self, d: int, table: PieceTable, is_derivative: bool, fallback: Fallback) -> None:
+    def __init__(self, d: int, table: PieceTable, order: int, fallback: Fallback) -> None:
         self.table, self.shape, self.fallback = table, table.shape, fallback
-        self._d, self._is_derivative = d, is_derivative
+        self._d, self._order = d, order
         self.has_imaginary_part = any(piece.shape.imaginary for piece in table.pieces)
 
     @functools.cached_property
     def passes(self) -> list[Pass]:
-        """Each piece, split by method. A spin with n below the number of lifts takes n of them."""
+        """Each piece, split by method. A Jacobi degree n below the lifts takes n of them."""
         passes = []
         for piece in self.table.pieces:
             groups = defaultdict(list)
@@ -123,7 +123,7 @@ class Plan:
                 groups[self._method(form)].append((column, form))
             for (fast, lifts), forms in groups.items():
                 for times in range(lifts + 1):
-                    chosen = np.minimum(piece.n, lifts) == times
+                    chosen = np.minimum(piece.n - piece.shape.drop, lifts) == times
                     if chosen.any():
                         moved = tuple((column, _lifted(form, times)) for column, form in forms)
                         part = Piece(moved, piece.spin_indices[chosen], piece.n[chosen], piece.sign)
@@ -131,7 +131,11 @@ class Plan:
         return passes
 
     def _method(self, form: Form) -> tuple[bool, int]:
-        return (form.degree <= 0, 0) if self._is_derivative else choose_method(form, self._d)
+        if not self._order:
+            return choose_method(form, self._d)
+        # A derivative is on the next Jacobi polynomial already, as if it had been lifted.
+        is_measured = self._order == 1 and form.shape.lowest <= _LONGEST_FAST_ROW and self._d <= 14
+        return is_measured or form.degree <= 0, 0
 
     @functools.cached_property
     def cost(self) -> int:

@@ -6,6 +6,7 @@ Mehler-Heine limit, DLMF 18.11.5.
 """
 
 import dataclasses
+import functools
 from fractions import Fraction
 
 from pwnum.arithmetic.rationals import to_fraction
@@ -21,10 +22,11 @@ class Limit:
     square: Fraction
     power: int
     alpha: Fraction
-    polynomials: tuple[list[Fraction], list[Fraction]]
+    polynomials: tuple[tuple[Fraction, ...], tuple[Fraction, ...]]
     imaginary: bool
 
 
+@functools.lru_cache(maxsize=1024)
 def limit(form: Form) -> Limit:
     """The limit of the real or the imaginary part of a component."""
     shape = form.shape
@@ -35,4 +37,6 @@ def limit(form: Form) -> Limit:
         for i, p in enumerate((form.on_g, form.on_h))
     )
     on_next = [Fraction(0), *(2 * term / (shape.alpha + 1) for term in on_h)]
-    return Limit(constant_square(form), shape.a, shape.alpha, (on_g, on_next), shape.imaginary)
+    return Limit(
+        constant_square(form), shape.a, shape.alpha, (tuple(on_g), tuple(on_next)), shape.imaginary
+    )

@@ -2,7 +2,7 @@
 
 No wave is stored: a batch of slots stays in registers while the recurrence runs. The weights
 lie in `memory`: a complex number for each step, or two if the region is folded. The argument
-`region` is POLAR, NEAR or GENERAL for all regions of that kind. It is a constant, so its tests
+`region` is POLAR or NEAR for all regions of that kind. It is a constant, so its tests
 compile away.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from pwnum.float64.kernels.grid import T
 from pwnum.float64.kernels.jit import helper
-from pwnum.float64.kernels.regions import GENERAL, GENERAL_W, MIRROR, NONE, PLACE, POLAR, Workspace
+from pwnum.float64.kernels.regions import MIRROR, NONE, PLACE, POLAR, Workspace
 from pwnum.float64.kernels.simd import (
     REGISTER,
     WIDTH,
@@ -37,24 +37,14 @@ SERIES = np.dtype(
     + [(name, np.int64) for name in ("basis", "component", "on_h")]
 )
 #: Rows of scratch space: the even and the odd part of a sum, then the state of a recurrence.
-_REAL, _IMAGINARY, _ODD_REAL, _ODD_IMAGINARY, _P, _Q, SCRATCH_ROWS = range(7)
+_REAL, _IMAGINARY, _ODD_REAL, _ODD_IMAGINARY, _P, _Q = range(6)
 #: Steps whose partial sums stay in the first-level cache while every batch adds to them.
-TILE = 64
+_TILE = 64
 
 
 @helper
-def _start(region: int, zero: Batch) -> tuple[Batch, Batch]:
-    return zero + 1.0, zero + (0.0 if region == GENERAL else 1.0)
-
-
-@helper
-def _step(
-    region: int, p: Batch, q: Batch, x: Batch, w: Batch, steps: Floats, m: int
-) -> tuple[Batch, Batch]:
+def _step(p: Batch, q: Batch, x: Batch, steps: Floats, m: int) -> tuple[Batch, Batch]:
     first, second = item(steps, 3 * m), item(steps, 3 * m + 1)
-    if region == GENERAL:  # (p, q) is (g, h), and x is t
-        third = item(steps, 3 * m + 2)
-        return second * ((x + first) * p - q), third * ((x - first) * q + w * p)
     q = q + (first * x + second) * p
     return p + q, q
 
@@ -79,32 +69,30 @@ def add_sum(
     out: Numbers,
 ) -> None:
     """Add the series's sum to its angles in its row of `out`, in batches as wide as `zero`."""
-    stride, points, on_h = work.stride, work.points, region == GENERAL and series.on_h != 0
+    stride, points = work.stride, work.points
     at_x, first_step, first_weight = aligned_start(points), series.first_step, series.first_weight
     for slot in range(0, work.counts[series.region], width(zero)):
         x = load_like(points, at_x + series.region * stride + slot, zero)
-        w = load_like(points, at_x + GENERAL_W * stride + slot, zero)
         real = imaginary = odd_real = odd_imaginary = zero
-        p, q = _start(region, zero)
+        p = q = zero + 1.0
         for m in range(series.length):
-            wave = q if on_h else p
             weight = item(memory, first_weight + (2 * m if region == POLAR else m))
-            real, imaginary = real + weight.real * wave, imaginary + weight.imag * wave
+            real, imaginary = real + weight.real * p, imaginary + weight.imag * p
             if region == POLAR:
                 weight = item(memory, first_weight + 2 * m + 1)
                 odd_real = odd_real + weight.real * p
                 odd_imaginary = odd_imaginary + weight.imag * p
-            p, q = _step(region, p, q, x, w, steps, first_step + m)
+            p, q = _step(p, q, x, steps, first_step + m)
         at = aligned_start(scratch) + slot
         store(scratch, at + _REAL * stride, real)
         store(scratch, at + _IMAGINARY * stride, imaginary)
         store(scratch, at + _ODD_REAL * stride, odd_real)
         store(scratch, at + _ODD_IMAGINARY * stride, odd_imaginary)
-    _scatter(region, series, work, scratch, out)
+    scatter(region, series, work, scratch, out)
 
 
 @helper
-def _scatter(region: int, series: Fields, work: Workspace, scratch: Numbers, out: Numbers) -> None:
+def scatter(region: int, series: Fields, work: Workspace, scratch: Numbers, out: Numbers) -> None:
     """Add basis (even + t odd) of each slot to its angles."""
     stride, row, first = work.stride, series.basis, series.component * out.shape[1]
     angles, start = series.region * stride, aligned_start(scratch)
@@ -123,10 +111,8 @@ def _scatter(region: int, series: Fields, work: Workspace, scratch: Numbers, out
 
 
 @helper
-def _gather(
-    region: int, series: Fields, work: Workspace, scratch: Numbers, values: Numbers
-) -> None:
-    """The transpose of `_scatter`. The rest of the last batch gets zeros."""
+def gather(region: int, series: Fields, work: Workspace, scratch: Numbers, values: Numbers) -> None:
+    """The transpose of `scatter`. The rest of the last batch gets zeros."""
     stride, row, first = work.stride, series.basis, series.component * values.shape[1]
     angles, start, count = (
         series.region * stride,
@@ -164,33 +150,32 @@ def write_moments(
     out: Numbers,
 ) -> None:
     """The transpose of `add_sum`: write its `weight_count` complex numbers into a real array."""
-    _gather(region, series, work, scratch, values)
-    stride, points, on_h = work.stride, work.points, region == GENERAL and series.on_h != 0
+    gather(region, series, work, scratch, values)
+    stride, points = work.stride, work.points
     at_x, sums, first_step = aligned_start(points), aligned_start(tile), series.first_step
     parts = 4 if region == POLAR else 2
-    for low in range(0, series.length, TILE):
-        length = min(TILE, series.length - low)
+    for low in range(0, series.length, _TILE):
+        length = min(_TILE, series.length - low)
         for k in range(0, length * parts, 4):
             store(tile, sums + k * REGISTER, zeros(tile))
         for slot in range(0, work.counts[series.region], WIDTH):
             x = load(points, at_x + series.region * stride + slot)
-            w = load(points, at_x + GENERAL_W * stride + slot)
             at = aligned_start(scratch) + slot
             real = load(scratch, at + _REAL * stride)
             imaginary = load(scratch, at + _IMAGINARY * stride)
             odd_real = load(scratch, at + _ODD_REAL * stride)
             odd_imaginary = load(scratch, at + _ODD_IMAGINARY * stride)
-            p, q = _start(region, zeros(tile))
+            p = q = zeros(tile) + 1.0
             if low:
                 p, q = load(scratch, at + _P * stride), load(scratch, at + _Q * stride)
             for m in range(length):
-                wave, to = q if on_h else p, sums + m * parts * REGISTER
-                add_products(tile, to + _REAL * REGISTER, real, wave)
-                add_products(tile, to + _IMAGINARY * REGISTER, imaginary, wave)
+                to = sums + m * parts * REGISTER
+                add_products(tile, to + _REAL * REGISTER, real, p)
+                add_products(tile, to + _IMAGINARY * REGISTER, imaginary, p)
                 if region == POLAR:
                     add_products(tile, to + _ODD_REAL * REGISTER, odd_real, p)
                     add_products(tile, to + _ODD_IMAGINARY * REGISTER, odd_imaginary, p)
-                p, q = _step(region, p, q, x, w, steps, first_step + low + m)
+                p, q = _step(p, q, x, steps, first_step + low + m)
             store(scratch, at + _P * stride, p)
             store(scratch, at + _Q * stride, q)
         for k in range(0, length * parts, 4):

@@ -1,7 +1,8 @@
 """A batch of angles held in SIMD registers, with the arithmetic operators of a number.
 
-`load` gives a batch from a float64 array and a single number from a complex128 array, so one
-kernel source serves both. A batch spans several registers, which hides the latency of a recurrence.
+`load` gives a batch from a float64 array and a single number from a complex128 array, and a table's
+batches may be complex, so one kernel source serves both. A batch spans several registers, which
+hides the latency of a recurrence.
 """
 
 import operator
@@ -40,15 +41,17 @@ _INDICES = ir.VectorType(ir.IntType(32), TABLE_WIDTH)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(name=f"Lanes{count}")
+    """`count` real numbers, which for a complex batch are real and imaginary parts in turn."""
+
+    def __init__(self, count: int, is_complex: bool = False) -> None:
+        self.count, self.is_complex = count, is_complex
+        super().__init__(name=f"Lanes{count}{'c' * is_complex}")
 
 
 _LANES = _LanesType(WIDTH)
 #: Seven such batches fit into the registers at once.
 _NARROW = _LanesType(WIDTH if WIDTH == 32 else 8)
-_WIDE = _LanesType(TABLE_WIDTH)
+_WIDE, _WIDE_COMPLEX = _LanesType(TABLE_WIDTH), _LanesType(TABLE_WIDTH, is_complex=True)
 register_model(_LanesType)(
     lambda manager, kind: models.PrimitiveModel(
         manager, kind, ir.VectorType(ir.DoubleType(), kind.count)
@@ -68,16 +71,34 @@ def _spread(builder: Compiler, value: Compiler, count: int) -> Compiler:
     return _pick(builder, builder.insert_element(blank, value, cgutils.int32_t(0)), [0] * count)
 
 
+def _complex_product(builder: Compiler, x: Compiler, y: Compiler) -> Compiler:
+    lanes = range(x.type.count)
+    real, imaginary = (_pick(builder, x, [k // 2 * 2 + side for k in lanes]) for side in (0, 1))
+    # The sign goes with x, which in a recurrence stays the same from step to step.
+    imaginary = builder.fmul(imaginary, ir.Constant(x.type, [-1.0, 1.0] * (len(lanes) // 2)))
+    crossed = builder.fmul(imaginary, _pick(builder, y, [k ^ 1 for k in lanes]), flags=_FUSE)
+    return builder.fadd(builder.fmul(real, y, flags=_FUSE), crossed, flags=_FUSE)
+
+
 def _define(operation: Compiler, instruction: str) -> None:
     def typer(left: Compiler, right: Compiler) -> Compiler:
         kinds = {left, right} - {types.float64}
-        return kinds.pop() if kinds in ({_LANES}, {_NARROW}, {_WIDE}) else None
+        return kinds.pop() if kinds in ({_LANES}, {_NARROW}, {_WIDE}, {_WIDE_COMPLEX}) else None
 
     def emit(
         context: Compiler, builder: Compiler, signature: Compiler, arguments: Compiler
     ) -> Compiler:
         count = signature.return_type.count
         operands = [_spread(builder, argument, count) for argument in arguments]
+        if signature.return_type.is_complex:
+            if instruction == "fmul" and types.float64 not in signature.args:
+                return _complex_product(builder, *operands)
+            if instruction != "fmul":  # a real number has no imaginary part
+                reals = ir.Constant(operands[0].type, [1.0, 0.0] * (count // 2))
+                pairs = zip(operands, signature.args, strict=True)
+                operands = [
+                    builder.fmul(x, reals) if kind == types.float64 else x for x, kind in pairs
+                ]
         return getattr(builder, instruction)(*operands, flags=_FUSE)
 
     type_callable(operation)(lambda context: typer)
@@ -117,7 +138,7 @@ def _pointer(
 @lowered
 def width(typing_context: Compiler, array: Compiler) -> Compiler:
     """How many numbers make a batch of an array, or a given batch."""
-    count = getattr(_batch(array), "count", 1)
+    count = getattr(_batch(array), "count", 1) // (1 + (array == _WIDE_COMPLEX))
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
@@ -135,8 +156,8 @@ def narrow_zeros(typing_context: Compiler) -> Compiler:
 
 @lowered
 def table_zeros(typing_context: Compiler, array: Compiler) -> Compiler:
-    """Like `zeros`, but a real batch has TABLE_WIDTH numbers."""
-    batch = _WIDE if array.dtype == types.float64 else array.dtype
+    """Like `zeros`, but the batch has TABLE_WIDTH real numbers, or half as many complex ones."""
+    batch = _WIDE if array.dtype == types.float64 else _WIDE_COMPLEX
     return batch(array), lambda context, *_: context.get_constant_null(batch)
 
 
@@ -218,9 +239,8 @@ def write(
     ) -> None:
         pointer = _pointer(context, builder, signature, arguments)
         value, count, streaming = arguments[2:]
-        if batch != _WIDE:
-            builder.store(value, pointer, align=8)
-            return
+        if batch.is_complex:
+            count = builder.add(count, count)
         is_whole = builder.icmp_signed(">=", count, count.type(TABLE_WIDTH))
         with builder.if_else(is_whole, likely=True) as (whole, partial):
             with whole:

@@ -9,9 +9,9 @@ import numpy as np
 from pwnum.float64.kernels.grid import BASIS_COUNT
 from pwnum.float64.kernels.jit import helper, kernel
 from pwnum.float64.kernels.regions import GENERAL, NEAR, POLAR, Scheme, new_workspace, sort_task
-from pwnum.float64.kernels.series import SCRATCH_ROWS, TILE, add_sum, write_moments
+from pwnum.float64.kernels.series import add_sum, write_moments
+from pwnum.float64.kernels.shared_series import add_sums, workspace_sizes, write_all_moments
 from pwnum.float64.kernels.simd import (
-    WIDTH,
     add_multiple,
     align_stack,
     item,
@@ -70,19 +70,21 @@ def synthesize(
     """Add each series with the weights in `memory` to `out`, or to zeros if it `is_blank`."""
     align_stack()
     work = new_workspace(item(scheme.layout, BASIS_COUNT), 2 * min(high - low, TASK))
-    scratch, steps = np.empty(SCRATCH_ROWS * work.stride + 8), scheme.steps
+    sizes, steps = workspace_sizes(scheme, work.stride), scheme.steps
+    scratch, tile = np.empty(sizes[0]), np.empty(sizes[1])
     for start in range(low, high, TASK):
         end = min(start + TASK, high)
         sort_task(angles, by_cosine, start, end, scheme, left_out, work)
         if is_blank:
             _clear(out, start, end)
+        if scheme.regions & 1 << GENERAL:
+            add_sums(scheme, memory, work, scratch, tile, out)
+            continue
         for series in scheme.series:
             if series.region < NEAR:
                 add_sum(POLAR, narrow_zeros(), series, steps, memory, work, scratch, out)
-            elif series.region < GENERAL:
-                add_sum(NEAR, zeros(scratch), series, steps, memory, work, scratch, out)
             else:
-                add_sum(GENERAL, zeros(scratch), series, steps, memory, work, scratch, out)
+                add_sum(NEAR, zeros(scratch), series, steps, memory, work, scratch, out)
 
 
 @kernel
@@ -99,19 +101,19 @@ def adjoint(
     """The transpose of `synthesize`: add to the weights in `memory`, here a real array."""
     align_stack()
     work = new_workspace(item(scheme.layout, BASIS_COUNT), 2 * min(high - low, TASK))
-    scratch, steps = np.empty(SCRATCH_ROWS * work.stride + 8), scheme.steps
-    tile, moments = np.empty(TILE * WIDTH + 8), np.empty(memory.size + 8)
+    sizes, steps = workspace_sizes(scheme, work.stride), scheme.steps
+    scratch, tile, moments = np.empty(sizes[0]), np.empty(sizes[1]), np.empty(memory.size + 8)
     for start in range(low, high, TASK):
         sort_task(angles, by_cosine, start, min(start + TASK, high), scheme, left_out, work)
+        if scheme.regions & 1 << GENERAL:
+            write_all_moments(scheme, values, work, scratch, tile, moments)
         for series in scheme.series:
             if work.counts[series.region] == 0:
                 continue
-            if series.region < NEAR:
-                write_moments(POLAR, series, steps, values, work, scratch, tile, moments)
-            elif series.region < GENERAL:
-                write_moments(NEAR, series, steps, values, work, scratch, tile, moments)
-            else:
-                write_moments(GENERAL, series, steps, values, work, scratch, tile, moments)
             first = 2 * series.first_weight
+            if series.region < NEAR:
+                write_moments(POLAR, series, steps, values, work, scratch, tile, moments[first:])
+            elif series.region < GENERAL:
+                write_moments(NEAR, series, steps, values, work, scratch, tile, moments[first:])
             for k in range(2 * series.weight_count):
-                put(memory, first + k, item(memory, first + k) + item(moments, k))
+                put(memory, first + k, item(memory, first + k) + item(moments, first + k))

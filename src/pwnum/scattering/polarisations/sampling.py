@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from flint import acb
 
-from pwnum.arithmetic.conversions import Ball, contract, each, log_sizes
+from pwnum.arithmetic.conversions import Ball, each, log_sizes
 from pwnum.family.overlaps import as_balls
 from pwnum.irreps.labels import Label, Row
 from pwnum.quadrature.refinement import finite_values
@@ -67,7 +67,7 @@ def relative_size(defects: Numbers, values: Numbers, is_safe: Flags) -> float:
 
 
 class PolarisationSampler:
-    """For `amplitude(p, e)`: two calls for each structure, and one for each gauge symmetry."""
+    """For `amplitude(p, e)`: about 1.5 calls a structure, and one for each gauge symmetry."""
 
     def __init__(
         self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
@@ -98,18 +98,14 @@ class PolarisationSampler:
         """Fit the structures at each angle."""
         key = self._d, self._particles
         design = ball_design(*key, rule.digits) if rule.digits else float_design(*key)
-        count = len(design.spin_vectors)
-        repeated = np.arange(len(self._gauged)) % count
-        values = self._call(
-            s, rule, np.concatenate([design.spin_vectors, design.spin_vectors[repeated]])
-        )
+        w = design.all_vectors()
+        count, repeated = len(w), np.arange(len(self._gauged)) % len(w)
+        values = self._call(s, rule, np.concatenate([w, w[repeated]]))
+        coefficients, misfit = design.fit(values[:, :count].swapaxes(0, 1))
         is_safe = rule.pole_distances > SAFE_ANGLE
-        coefficients = contract(design.inverse, values[:, :count].swapaxes(0, 1))
-        spare = slice(len(self.structures), count)
-        misfit = contract(design.values[spare], coefficients).swapaxes(0, 1) - values[:, spare]
         return Samples(
             coefficients.swapaxes(0, 1),
-            relative_size(misfit, values, is_safe),
+            relative_size(misfit.swapaxes(0, 1), values, is_safe),
             relative_size(values[:, count:] - values[:, repeated], values, is_safe),
         )
 

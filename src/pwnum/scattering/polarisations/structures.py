@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from pwnum.scattering.polarisations.rings import (
     total,
 )
 from pwnum.scattering.polarisations.spherical import Overlaps
-from pwnum.support.types import Floats, Ints, Numbers
+from pwnum.support.types import Floats, Numbers
 
 _POINTS_AT_ONCE = 1024
 
@@ -118,14 +119,10 @@ def _terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
 
 
 @functools.lru_cache(maxsize=8192)
-def _float_terms(d: int, structure: Structure) -> list[tuple[tuple[int, ...], Ints, Floats]]:
+def _float_terms(d: int, structure: Structure) -> list[tuple[tuple[int, ...], Numbers, Floats]]:
     square, terms = _terms(d, structure)
     return [
-        (
-            epsilon,
-            np.array([list(map(int, powers)) for powers in g.monoms()], np.int64),
-            math.sqrt(square) * np.array([float(c) for c in g.coeffs()]),
-        )
+        (epsilon, np.array(g.monoms(), np.uint8), math.sqrt(square) * np.array(g.coeffs(), float))
         for epsilon, g in terms
     ]
 
@@ -135,20 +132,27 @@ def _from_float_dot_products(d: int, structures: Sequence[Structure], w: Numbers
     axis[..., 0] = 1
     vectors = np.concatenate([w, axis], axis=1)
     dots = np.array([np.einsum("pa,pa->p", vectors[:, i], vectors[:, j]) for i, j in gram.PAIRS])
-    top = max(int(term[1].max()) for s in structures for term in _float_terms(d, s))
-    powers = dots[:, None] ** np.arange(top + 1)[:, None]
-
-    @functools.cache
-    def epsilon(indices: tuple[int, ...]) -> Values:
-        return np.linalg.det(vectors[:, indices]) if indices else 1.0
-
+    # Structures of the same four ranks share their monomials.
+    groups = defaultdict(list)
+    for row, one in enumerate(structures):
+        for indices, exponents, coefficients in _float_terms(d, one):
+            groups[one.outgoing[1:3], one.incoming[1:3], indices].append(
+                (row, exponents, coefficients)
+            )
     values = np.zeros((len(structures), len(w)), np.complex128)
-    for row, structure in zip(values, structures, strict=True):
-        for indices, exponents, coefficients in _float_terms(d, structure):
-            monomials = np.ones((len(coefficients), len(w)), np.complex128)
-            for variable in np.flatnonzero(exponents.any(axis=0)):
-                monomials *= powers[variable, exponents[:, variable]]
-            row += epsilon(indices) * (coefficients @ monomials)
+    for (*_, indices), terms in groups.items():
+        rows, exponents_of, coefficients_of = zip(*terms, strict=True)
+        distinct, places = np.unique(np.concatenate(exponents_of), axis=0, return_inverse=True)
+        monomials = np.ones((len(distinct), len(w)), np.complex128)
+        for variable, powers in zip(dots, distinct.T, strict=True):
+            monomials *= (
+                (variable ** np.arange(powers.max() + 1)[:, None])[powers] if powers.any() else 1
+            )
+        matrix = np.zeros((len(rows), len(distinct)))
+        owners = np.repeat(np.arange(len(rows)), list(map(len, coefficients_of)))
+        matrix[owners, places.ravel()] = np.concatenate(coefficients_of)
+        epsilon = np.linalg.det(vectors[:, indices]) if indices else 1.0
+        values[list(rows)] += (matrix @ monomials.view(np.float64)).view(np.complex128) * epsilon
     return values
 
 

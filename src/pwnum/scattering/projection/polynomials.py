@@ -21,7 +21,7 @@ from pwnum.quadrature.rules import Rule, plain_rule
 from pwnum.scattering.crossing.contacts import Amplitude, ContactSampler, ContactTerm
 from pwnum.scattering.polarisations.sampling import PolarisationSampler, Sampler
 from pwnum.scattering.projection.entries import Entries
-from pwnum.support.types import Floats, Ints, Numbers
+from pwnum.support.types import Complexes, Floats, Ints, Numbers
 
 #: The highest degree in the angle, and the size below which a harmonic is rounding.
 MAX_DEGREE, _ROUNDING = 40, 1e-10
@@ -73,32 +73,31 @@ class PolynomialStructure:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_bands": {}}  # balls do not pickle
 
-    def _degrees(self) -> tuple[int, int | None]:
-        """The highest harmonic in theta; and the power of sqrt(s), if T is homogeneous."""
-        count, particles = 2 * MAX_DEGREE + 10, self._entries.process.particles
-        theta = np.arange(0.5, count) * 2 * np.pi / count
-        # Far above threshold, no harmonic is suppressed.
-        s = 4 * sum(particle.mass for particle in particles) ** 2 or 1.0
+    def _sampled(self, s: float, theta: Floats) -> Complexes:
         digits = self._digits and 30
         with working_precision(128):
             rule = Rule(each(arb, theta) if digits else theta, theta, theta, digits)
-            one, two = (
-                self.sampler.sample(arb(x) if digits else x, rule).coefficients.astype(complex)
-                for x in (s, 4 * s)
-            )
+            samples = self.sampler.sample(arb(s) if digits else s, rule)
         if self.sampler.shape:
             raise ValueError("a structure must be one amplitude, with no leading axes")
-        harmonics = abs(np.fft.fft(one[0])).max(axis=0)
+        return samples.coefficients[0].astype(np.complex128)
+
+    def _degrees(self) -> tuple[int, int | None]:
+        """The highest harmonic in theta; and the power of sqrt(s), if T is homogeneous."""
+        mass = sum(particle.mass for particle in self._entries.process.particles)
+        if not mass:
+            one, two = (self._sampled(s, np.array([0.9, 2.1])) for s in (1.0, 4.0))
+            power = round(math.log2(abs(two).max() / abs(one).max())) if one.any() else 0
+            if power >= 0 and abs(two / 2.0**power - one).max() <= 1e-12 * abs(one).max():
+                return power // 2, power
+        count = 2 * MAX_DEGREE + 10
+        # Far above threshold, no harmonic is suppressed.
+        values = self._sampled(4 * mass**2 or 1.0, np.arange(0.5, count) * 2 * np.pi / count)
+        harmonics = abs(np.fft.fft(values)).max(axis=0)
         orders = np.minimum(np.arange(count), count - np.arange(count))
         degree = int(orders[harmonics > _ROUNDING * harmonics.max()].max(initial=0))
         if degree > MAX_DEGREE:
             raise ValueError(_NOT_POLYNOMIAL)
-        power = round(math.log2(abs(two).max() / abs(one).max())) if one.any() else 0
-        is_homogeneous = abs(two / 2.0**power - one).max() <= 1e-12 * abs(one).max()
-        if is_homogeneous and not any(particle.mass for particle in particles):
-            return max(
-                degree, power // 2 * (degree > 8)
-            ), power  # the top of t^k is as small as 4^-k
         return degree, None
 
     def rule(self, digits: int | None) -> Rule:
