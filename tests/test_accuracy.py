@@ -144,6 +144,7 @@ def test_extreme_helicity(spin):
 
 
 @pytest.mark.parametrize("spin", [30, 100, 49.5])
+@pytest.mark.slow
 def test_the_whole_wigner_matrix_is_orthogonal(spin):
     helicities = np.arange(-spin, spin + 1).tolist()
     matrix = np.array([[wigner_d(spin, m, n, 1.0) for n in helicities] for m in helicities])

@@ -18,10 +18,10 @@ SCALAR_BOUNDS = [
     (6, 4, "8.338462"),
     (10, 4, "7.217889"),
     (4, 6, "10.366197"),
-    (4, 8, "10.349203"),
-    (5, 8, "8.8742"),
-    (6, 8, "8.1402"),
-    (10, 8, "7.0499"),
+    pytest.param(4, 8, "10.349203", marks=pytest.mark.slow),
+    pytest.param(5, 8, "8.8742", marks=pytest.mark.slow),
+    pytest.param(6, 8, "8.1402", marks=pytest.mark.slow),
+    pytest.param(10, 8, "7.0499", marks=pytest.mark.slow),
 ]
 solvers = pytest.mark.parametrize("solver", ["auto", pytest.param("sdpb", marks=needs_sdpb)])
 

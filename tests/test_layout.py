@@ -87,6 +87,7 @@ def test_no_module_uses_the_private_names_of_another():
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {getattr(node.target, "id", "") for node in nodes if isinstance(node, ast.AnnAssign)}
         used = {node.attr for node in attributes}
         used |= {node.name for node in nodes if isinstance(node, ast.alias)}
         assert not set(filter(is_private, used)) - own - foreign, module

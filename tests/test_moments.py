@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import mpmath
 import numpy as np
 import pytest
+import supergravity
 from numpy.testing import assert_allclose
 
 from pwnum import Family, Polynomial, Process
@@ -61,7 +62,11 @@ def test_closed_forms_at_large_spin_and_distance():
 
 
 @pytest.mark.parametrize("labels", FAMILIES[:5], ids=str)
-@pytest.mark.parametrize("options", [{}, {"kernel": (1, Y * (1 + Y)), "subtract": 1}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, pytest.param({"kernel": (1, Y * (1 + Y)), "subtract": 1}, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_the_series_in_b_and_in_its_inverse_agree(labels, options):
     """With more digits, the series in b reaches further."""
     few, many = (Family(*labels).impact_moments([600], [1, 2.5], k, **options) for k in (None, 150))
@@ -192,3 +197,16 @@ def test_an_executor_gives_the_same():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(Family(10, 0, 0))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("d", "low", "high"), [(10, 2.96, 3.01), (6, 5.8, 6.0)])
+def test_maximal_supergravity(d, low, high):
+    """The published bound in d = 10 is 3.000. The functional must hold on unseen states."""
+    solution, chance = supergravity.bound(d), np.random.default_rng(0)
+    z = np.array(solution.z, float)
+    assert low < -solution.objective < high
+    for spins, count in ((range(0, 61, 2), 200), (range(62, 301, 14), 100), ([400, 1000], 40)):
+        assert (supergravity.on_states(d, spins, 10 ** chance.uniform(0, 3, count)) @ z).min() > 0
+    b = 10 ** chance.uniform(-1, 4, 3000)
+    assert (Family(d, 0, 0).impact_moments(b, supergravity.POWERS[0])[0] @ z[1:11]).min() > 0

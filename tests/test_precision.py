@@ -305,3 +305,20 @@ def test_polynomials_against_sympy():
     )
     assert p(0.25) == pytest.approx(complex(expected.subs(X, 0.25)))
     assert pickle.loads(pickle.dumps(p)) == p
+
+
+@pytest.mark.parametrize(
+    "labels", [(3, 0, 0), (4, 2, -1), (5, 4, 3, 2), (10, 4, 4), (26, 4, 2, 1), (100, 6, 6)], ids=str
+)
+def test_the_impact_parameter_limit_in_float64_against_arb(labels):
+    family, x = (
+        Family(*labels),
+        np.r_[0, -2.5, -70, np.geomspace(1e-6, 1e6, 40), np.linspace(3, 90, 60)],
+    )
+    exact, beside = (
+        family.impact_limit(one, digits=17).astype(complex)
+        for one in (x, x + np.minimum(1, abs(x) / 3))
+    )
+    assert (
+        abs(family.impact_limit(x) - exact) <= 5e-15 * np.maximum(abs(exact), abs(beside))
+    ).all()

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from amplitudes import dot, field_strengths, legs, t8f4, trace
 from numpy.testing import assert_allclose
-from support import run_python
+from support import DATA, run_python
 
 import pwnum
 from pwnum import Family, Particle, Process, ResolutionWarning, SymmetryWarning
@@ -366,3 +366,10 @@ def test_the_open_superstring_exactly():
                 assert abs(matrix.trace() - mpmath.mpmathify(TRACES[n].get(pi, 0))) < 1e-30
             lowest = min(mpmath.eighe(mpmath.matrix(matrix.tolist()), eigvals_only=True))
             assert lowest >= -1e-30 * abs(matrix).max()
+
+
+def test_a_stored_expansion_of_version_1():
+    """It holds the amplitudes 16 and 8 sqrt(s), at s = 4 and 16."""
+    a = pwnum.load(DATA / "expansion_v1.npz")
+    assert (a.process, a.digits, list(a)) == (Process(4, "scalar"), 20, [(), (2,)])
+    assert_allclose(a[0][..., 0, 0].astype(complex) * np.pi, [[1, 1], [1, 2]])

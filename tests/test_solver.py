@@ -171,6 +171,7 @@ def test_arrays_leave_a_well_scaled_program_solvable():
 
 
 @needs_sdpb
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(1, 3), st.integers(0, 2), st.booleans())
 def test_random_programs_against_sdpb(seed, size, degree, is_complex):

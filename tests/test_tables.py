@@ -24,6 +24,7 @@ def test_the_archive_is_small_and_complete():
 
 
 @pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_deriving_again_gives_the_same_bytes(stride):
     with zipfile.ZipFile(shipped.ARCHIVE) as archive:
         for pair in build.shipped_pairs()[::stride]:
@@ -39,6 +40,7 @@ def test_the_build_is_deterministic(tmp_path):
 @pytest.mark.parametrize(
     ("d", "longest", "stride"), [(8, 4, 1), (9, 3, 1), (26, 6, 37), (100, 5, 53)]
 )
+@pytest.mark.slow
 def test_the_two_routes_agree_exactly(d, longest, stride):
     vertices = [(l, ell)[: (l > 0) + (ell > 0)] for l in range(longest + 1) for ell in range(l + 1)]
     components = [

@@ -16,7 +16,7 @@ def zeros(*shape: int) -> Objects:
 
 def unit_matrix(size: int) -> Objects:
     """The identity."""
-    return zeros(size, size) + np.eye(size, dtype=int).astype(object)
+    return np.asarray(zeros(size, size) + np.eye(size, dtype=int).astype(object))
 
 
 def to_rational_matrix(rows: Objects) -> fmpq_mat:

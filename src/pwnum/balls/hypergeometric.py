@@ -49,8 +49,8 @@ def second_kind(shape: Shape, n: acb, point: Point, needs_h: bool) -> tuple[acb,
         if not x.imag.is_zero():
             return x.hypgeom_2f1(*parameters, regularized=True, **flags)
         # On the cut Arb is continuous from below, and x is above it.
-        mirrored = (one.conjugate() for one in parameters)
-        return x.hypgeom_2f1(*mirrored, regularized=True, **flags).conjugate()
+        a, b, c = (one.conjugate() for one in parameters)
+        return x.hypgeom_2f1(a, b, c, regularized=True, **flags).conjugate()
 
     return front * series(n + 1), front * below * series(n) if needs_h else acb(0)
 

@@ -38,7 +38,7 @@ def taylor_series(part: Limit, count: int) -> fmpq_poly:
     return total.truncate(count)
 
 
-def mellin(part: Limit, power: Fraction) -> arb:
+def mellin(part: Limit, power: Fraction) -> Ball:
     """int_0^inf dx x^power F(x), continued analytically (DLMF 10.22.43), without the root."""
     total = arb(0)
     for coefficient, k, c in _terms(part):
@@ -48,8 +48,8 @@ def mellin(part: Limit, power: Fraction) -> arb:
     return total * arb(2) ** rational_ball(power)
 
 
-def oscillation(d: int, part: Limit, powers: Sequence[Fraction], count: int) -> Objects:
-    """The psi (powers, count) in b^((1-d)/2) Re sum_m psi_m exp(i b) / b^m, from DLMF 10.17.3."""
+def asymptotic_series(d: int, part: Limit, count: int) -> list[acb]:
+    """The phi in F = x^((3-d)/2) Re sum_m phi_m exp(i x) / x^m, without the root (DLMF 10.17.3)."""
     wave, decay = [acb(0)] * count, Fraction(3 - d, 2)
     for coefficient, k, c in _terms(part):
         nu, exponent = rational_ball(c - 1), part.power + 2 * k - c + Fraction(1, 2)
@@ -62,9 +62,14 @@ def oscillation(d: int, part: Limit, powers: Sequence[Fraction], count: int) -> 
             if m >= lead:
                 wave[m - lead] += term
             term *= acb(0, (4 * nu * nu - (2 * m + 1) ** 2) / (8 * m + 8))
-    shifted = np.array([rational_ball(power + decay + 1) for power in powers])
+    return wave
+
+
+def oscillation(d: int, part: Limit, powers: Sequence[Fraction], count: int) -> Objects:
+    """The psi (powers, count) in a moment's b^((1-d)/2) Re sum_m psi_m exp(i b) / b^m."""
+    shifted = np.array([rational_ball(power + Fraction(5 - d, 2)) for power in powers])
     found = [shifted * acb(0)]
-    for m, term in enumerate(wave):
+    for m, term in enumerate(asymptotic_series(d, part, count)):
         found.append(((shifted - m) * found[-1] - term) * acb(0, 1))
     return np.array(found[1:], object).reshape(count, len(powers)).T
 

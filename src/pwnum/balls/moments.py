@@ -143,7 +143,7 @@ def certain_moments(
         for start in range(0, len(piece.n), _SPINS_AT_ONCE):
             spins = slice(start, start + _SPINS_AT_ONCE)
             found = _piece_moments(piece, spins, kernel, factor, subtract, xs, powers, bits)
-            place = np.ix_(piece.spin_indices[spins], [column for column, _ in piece.forms])
+            place = np.ix_(piece.spin_indices[spins], np.array([c for c, _ in piece.forms]))
             with working_precision(bits + 32):
                 out[place] = out[place] + found * acb(0, 1) if piece.shape.imaginary else found
     return out

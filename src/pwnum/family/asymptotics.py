@@ -228,11 +228,17 @@ def _oscillating_term(d: int, form: Form, kernel: Kernel, x: Floats) -> Complexe
     size = math.copysign(
         math.sqrt(constant_square(form) / math.pi), form.signed_square
     ) * math.gamma(alpha + 1)
-    size *= np.sqrt(x) ** (shape.a - alpha - 1.5) * np.sqrt(1 - x) ** (shape.b - beta + 0.5) / 2j
+    sines = np.sqrt(x) ** (shape.a - alpha - 1.5) * np.sqrt(1 - x) ** (shape.b - beta + 0.5) / 2j
     top_part, bottom = (np.polyval(np.array(part.coeffs()[::-1], float), x) for part in kernel[:2])
     phase = np.exp(1j * ((d - 3) * theta / 2 - (alpha + 0.5) * np.pi / 2))
     return np.asarray(
-        size * top_part / bottom * x**-kernel.order * (on_g - 1j * on_h * np.sin(theta)) * phase
+        size
+        * sines
+        * top_part
+        / bottom
+        * x**-kernel.order
+        * (on_g - 1j * on_h * np.sin(theta))
+        * phase
     )
 
 

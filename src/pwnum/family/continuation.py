@@ -47,7 +47,7 @@ def _whole_degree(family: Components, spin: ExactNumber) -> int | None:
 
 def check_poles(family: Components, spins: Objects) -> None:
     """Raise at a pole of the second kind's Gamma(n + 1) Gamma(n + beta + 1)."""
-    offsets = {0, *(form.shape.beta for forms in family.forms for form in forms)}
+    offsets = {Fraction(0), *(form.shape.beta for forms in family.forms for form in forms)}
     for spin in spins:
         for offset in offsets if not spin.imag and spin.real < family.lowest_spin else ():
             argument = spin.real - family.lowest_spin + offset + 1

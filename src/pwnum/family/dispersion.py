@@ -149,7 +149,7 @@ def integrated(
     rounding = 1e-13 + 2e-16 * term[0] / (term[0] - 1)
     if isinstance(term, Pole):
         values = terms(np.array([float(term.position)]))[..., 0]
-        return values, abs(values) * rounding
+        return values, np.asarray(abs(values) * rounding)
     for step in _STEPS:
         y = np.arange(_LOWEST, min(_HIGHEST, 250 / growth), step)
         z = term.start * (1 + np.exp(2 * y))

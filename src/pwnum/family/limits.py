@@ -1,22 +1,20 @@
 """The forward and the impact-parameter limits of a family."""
 
 import functools
-import math
-from collections import defaultdict
 from fractions import Fraction
 
 import numpy as np
 
 from pwnum import store
-from pwnum.arithmetic.conversions import each, to_floats
-from pwnum.arithmetic.precision import bits_for
+from pwnum.arithmetic.conversions import each, rational_ball, to_floats
+from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.balls.bessel import certain_limits
-from pwnum.balls.impact_moments import taylor_series
+from pwnum.balls.impact_moments import asymptotic_series, taylor_series
 from pwnum.family.components import Components
 from pwnum.family.exact_inputs import are_complex, exact_array
 from pwnum.family.inputs import COMPLEX, numeric
 from pwnum.family.precise import FLOAT_BITS, finish
-from pwnum.float64.bessel import MOST_POWERS, TAYLOR_TERMS, BesselSum, bessel_sums
+from pwnum.float64.bessel import ASYMPTOTIC_TERMS, TAYLOR_TERMS, UNIT, BesselSeries, bessel_sums
 from pwnum.irreps.labels import Label
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.overflow import warn_of_overflow
@@ -53,35 +51,25 @@ def impact_limits(family: Components) -> list[list[Limit]]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _bessel_sum(part: Limit) -> BesselSum:
-    top, total = part.alpha + 2, [Fraction(0)] * (2 * max(map(len, part.polynomials)) + 2)
-    for i, polynomial in enumerate(part.polynomials):
-        terms = {1 - i: (part.alpha + 1) ** i}  # times Gamma(alpha + 1)
-        for coefficient in polynomial:
-            lower: dict[int, Fraction] = defaultdict(Fraction)
-            for k, value in terms.items():
-                total[k] += coefficient * value
-                lower[k + 1] += (top - k - 2) * value
-                lower[k + 2] -= value
-            terms = lower
-    root, series = math.sqrt(part.square), taylor_series(part, TAYLOR_TERMS)
-    neighbours = np.trim_zeros(np.array(total, float), "b") * root * math.gamma(part.alpha + 1)
-    taylor = np.array([float(series[j]) for j in range(TAYLOR_TERMS)]) * root
-    both = np.zeros((2, MOST_POWERS))
-    for i, polynomial in enumerate(part.polynomials):
-        both[i, : len(polynomial)] = (
-            np.array(polynomial, float) * root * math.gamma(part.alpha + 1 + i)
+def _bessel_series(d: int, part: Limit) -> BesselSeries:
+    series = taylor_series(part, TAYLOR_TERMS)
+    with working_precision(256):
+        root = rational_ball(part.square).sqrt()
+        terms = [root * series[j] * (UNIT // 2) ** (2 * j) for j in range(TAYLOR_TERMS)]
+        pairs = np.array([(float(term), float(term - float(term))) for term in terms])
+        waves = np.array(
+            [complex(term * root) for term in asymptotic_series(d, part, ASYMPTOTIC_TERMS)]
         )
-    return BesselSum(part.power, float(top), neighbours, taylor, both)
+    return BesselSeries(part.power, (3 - d) / 2, pairs, waves)
 
 
-def _in_float64(limits: list[list[Limit]], x: Floats) -> Numbers:
+def _in_float64(d: int, limits: list[list[Limit]], x: Floats) -> Numbers:
     """NaN marks what is left to Arb."""
     values = np.zeros((len(limits), x.size), complex if max(map(len, limits)) > 1 else float)
     for side in range(2):
         if columns := [c for c, parts in enumerate(limits) if side < len(parts)]:
             with np.errstate(all="ignore"):
-                found = bessel_sums([_bessel_sum(limits[c][side]) for c in columns], x)
+                found = bessel_sums([_bessel_series(d, limits[c][side]) for c in columns], x)
             (values.imag if side else values.real)[columns] = found
     return values
 
@@ -89,16 +77,20 @@ def _in_float64(limits: list[list[Limit]], x: Floats) -> Numbers:
 def impact_limit(family: Components, x: object, digits: int | None) -> Numbers:
     """See `Family.impact_limit`."""
     limits = impact_limits(family)
-    given = x if digits else numeric(x, "x", is_angle=True)
-    if digits or np.iscomplexobj(given) or limits[0][0].alpha > 100:
-        return _in_arb(family, limits, given, digits)
-    flat = np.ravel(given).astype(np.float64)
-    require_memory(8 * flat.size * (8 * len(limits) + TAYLOR_TERMS))
-    values = _in_float64(limits, flat).astype(complex if family.is_complex else float, copy=False)
+    if digits:
+        return _in_arb(family, limits, x, digits)
+    given = numeric(x, "x", is_angle=True)
+    if given.dtype.kind == "c":
+        return _in_arb(family, limits, given, None)
+    flat = given.ravel().astype(np.float64)
+    require_memory(8 * flat.size * (8 * len(limits) + TAYLOR_TERMS + ASYMPTOTIC_TERMS))
+    values = _in_float64(family.d, limits, flat).astype(
+        complex if family.is_complex else float, copy=False
+    )
     if (left := ~np.isfinite(values)).any():
         places = left.any(axis=0)
         values[left] = _in_arb(family, limits, flat[places], None)[left[:, places]]
-    return values.reshape(len(limits), *np.shape(given))
+    return values.reshape(len(limits), *given.shape)
 
 
 def _in_arb(

@@ -40,7 +40,7 @@ KernelLike: TypeAlias = Polynomial | tuple[InY, InY] | None
 
 
 def _read_polynomial(given: InY, name: str) -> fmpq_poly:
-    polynomial = Polynomial(given if isinstance(given, list | tuple | np.ndarray) else [given])
+    polynomial = Polynomial(np.array(given, object, ndmin=1))
     if not polynomial or not polynomial.is_rational:
         raise ValueError(
             f"{name} must be a polynomial with real, rational coefficients, and not zero"

@@ -44,8 +44,8 @@ def _coefficients(forms: tuple[Form, ...], degrees: tuple[int, ...]) -> tuple[Fl
 def _fronts(d: int, shape: Shape, z: Complexes) -> Complexes:
     """sin^a cos^b C_0 (z - 1)^-alpha (z + 1)^-beta, by logarithms so that no factor overflows."""
     alpha, beta = float(shape.alpha), float(shape.beta)
-    logs = (alpha + beta) * math.log(2) + special.betaln(alpha + 1, beta + 1)
-    logs += -alpha * np.log(z - 1) - beta * np.log(z + 1)
+    logs = -alpha * np.log(z - 1) - beta * np.log(z + 1)
+    logs += (alpha + beta) * math.log(2) + special.betaln(alpha + 1, beta + 1)
     # Adding zero turns -0 into +0, which is the side of the principal root.
     logs += shape.a / 2 * np.log((1 - z) / 2 + 0j) + shape.b / 2 * np.log((1 + z) / 2)
     return np.asarray(np.exp(logs) * second_kind_sign(d, shape) * (1j if shape.imaginary else 1))
@@ -62,7 +62,8 @@ def second_kind_table(family: Components, degrees: Ints, given: Numbers, is_real
     """The shape (degrees, components, points), for ascending and distinct n = J - lowest_spin."""
     from pwnum.float64.kernels.second_kind import fill_second_kind
 
-    z, parts = given + 0j, []
+    z = given + 0j
+    parts: list[tuple[list[int], Numbers]] = []
     with np.errstate(all="ignore"):
         steps = _extra_steps(z)
         for part in range(2):

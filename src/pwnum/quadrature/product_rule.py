@@ -31,4 +31,4 @@ def product_weights(power: Fraction, count: int) -> Floats:
     with working_precision(_BITS):
         twisted = [m * acb(fmpq(-k, 2 * count)).exp_pi_i() for k, m in enumerate(moments[:count])]
         sums = acb.dft(twisted + [acb(0)] * count)[:count]
-    return np.array([float(one.real) for one in sums]) * 2 / count
+    return np.array([float(one.real) * 2 / count for one in sums])

@@ -50,7 +50,7 @@ Integrate: TypeAlias = Callable[[Rule, Ints | None], Estimate]
 
 def floor_digits(digits: int, top: int) -> int:
     """An overlap this many digits below its function's size counts as zero."""
-    return _rounded_up(3 * digits + 2 * top + 200)
+    return _rounded_up(4 * digits + 2 * top + 160)
 
 
 def _rounded_up(digits: float) -> int:
@@ -68,7 +68,9 @@ def finite_values(values: Numbers, rule: Rule, what: str) -> Numbers:
         return values
     if not is_finite[..., rule.pole_distances > _LOST_ANGLE].all():
         raise ValueError(f"{what} is not finite at every Gauss node")
-    return np.where(is_finite, values, arb(0) if values.dtype == object else 0)
+    kept = values.copy()
+    kept[~is_finite] = arb(0) if values.dtype == object else 0
+    return kept
 
 
 def overlap_bounds(values: Numbers, shares: Floats, rule: Rule, ceilings: Floats) -> Floats:

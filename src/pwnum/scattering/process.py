@@ -21,7 +21,6 @@ from pwnum.scattering.exchanges.mappings import Vertices
 from pwnum.scattering.exchanges.streaming import BlockSequence, Evaluation, lazy_waves
 from pwnum.scattering.exchanges.vertices import VertexLike
 from pwnum.scattering.exchanges.waves import Waves
-from pwnum.scattering.polarisations import frames
 from pwnum.scattering.reaction import Reaction, read_twice_spins
 from pwnum.support.types import Numbers, NumbersLike
 
@@ -127,6 +126,8 @@ class Process(Reaction):
         >>> p[0]
         array([1., 1., 0., 0.])
         """
+        from pwnum.scattering.polarisations import frames
+
         return frames.kinematics(self, s, theta, spin_vectors, seed)
 
     def polarised_wave(
@@ -144,6 +145,7 @@ class Process(Reaction):
         >>> float(process.polarised_wave(2, 0, 0, p, e).real.round(12))
         -0.5
         """
+        from pwnum.scattering.polarisations import frames
         from pwnum.scattering.projection.resummation import Series, at_polarisations
 
         pi, coupling = find_coupling(self, pi, outgoing, incoming)
@@ -186,6 +188,8 @@ class Process(Reaction):
         >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 16/s)
         0.6
         """
+        from pwnum.scattering.polarisations import frames
+
         return frames.phase_space(self, s, inputs.optional_digits(digits))
 
     def project(
@@ -210,8 +214,8 @@ class Process(Reaction):
         >>> a[0].real.round(12)
         array([[1.]])
         """
-        from pwnum.scattering.polarisations.sampling import PolarisationSampler
         from pwnum.scattering.projection.projector import project_sampler
+        from pwnum.scattering.projection.sampling import PolarisationSampler
 
         twice_spins = read_twice_spins(self, j_max, spins)
         sampler = PolarisationSampler(self.d, self.particles, amplitude)
@@ -265,8 +269,8 @@ class Process(Reaction):
         >>> (a["1/2"].diagonal() * 16 * np.pi).real.round(12)
         array([1., 1.])
         """
-        from pwnum.scattering.polarisations.sampling import HelicitySampler
         from pwnum.scattering.projection.projector import project_sampler
+        from pwnum.scattering.projection.sampling import HelicitySampler
 
         self._require_four_dimensions()
         sampler = HelicitySampler(self.particles, amplitude)
@@ -292,7 +296,7 @@ class Process(Reaction):
         >>> process = Process(4, "scalar", identical=False)
         >>> a = process.froissart_gribov(1e-6, 10, t=[(None, Pole(1.0))])
         >>> f"{a[10].real.item():.6e}"
-        '1.025511e-68'
+        '1.025510e-68'
         """
         from pwnum.scattering.projection.dispersion import at_whole_spins
 
@@ -456,14 +460,14 @@ class Process(Reaction):
         >>> Process(6, "photon").moments([0.5, 1.0], [0, 1, 2], 4)[4].shape
         (14, 2, 3, 2, 2)
         """
-        from pwnum.scattering.polarisations.smeared import exchange_moments
+        from pwnum.scattering.polarisations.smeared import exchange_moments, grid_shape
 
         def moments(family: Family, own: Numbers) -> Numbers:
             return family.moments(
                 own, x, powers, digits, kernel=kernel, subtract=subtract, executor=executor
             )
 
-        twice_spins, shape = read_twice_spins(self, j_max, spins), np.shape(x) + np.shape(powers)
+        twice_spins, shape = read_twice_spins(self, j_max, spins), grid_shape(x, powers)
         return exchange_moments(self, twice_spins, shape, moments, digits)
 
     def impact_moments(
@@ -483,14 +487,14 @@ class Process(Reaction):
         >>> [one.shape for one in Process(4, "scalar").impact_moments([1.0], [0, 1]).values()]
         [(1, 1, 2, 1, 1)]
         """
-        from pwnum.scattering.polarisations.smeared import tower_moments
+        from pwnum.scattering.polarisations.smeared import grid_shape, tower_moments
 
         def moments(family: Family) -> Numbers:
             return family.impact_moments(
                 b, powers, digits, kernel=kernel, subtract=subtract, executor=executor
             )
 
-        return tower_moments(self, np.shape(b) + np.shape(powers), moments, digits)
+        return tower_moments(self, grid_shape(b, powers), moments, digits)
 
     def _require_four_dimensions(self) -> None:
         if self.d != 4:

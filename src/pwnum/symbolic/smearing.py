@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpq_poly, fmpz_poly
 
+from pwnum.arithmetic.conversions import Ball
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.symbolic.neighbours import powers_of_u
 from pwnum.tables.form import Form
@@ -45,7 +46,8 @@ class Kernel(NamedTuple):
 
     def poles(self) -> list[complex]:
         """Those away from y = 0."""
-        return [complex(root) for root, _ in self.denominator.numer().complex_roots()]
+        roots: Ball = self.denominator.numer().complex_roots()
+        return [complex(root) for root, _ in roots]
 
     def as_polynomial(self, reach: Fraction, bits: int) -> fmpq_poly:
         """numerator / denominator on 0 <= y <= reach, to a relative error of 2^-bits.

@@ -110,10 +110,8 @@ def taylor_coefficient(
         ]
         values = np.array([Fraction(trace, sum(traces)) for trace in traces], object)
     else:
-        if np.shape(spin_vectors) != (4, process.d - 1):
-            raise ValueError(
-                f"spin_vectors has shape {np.shape(spin_vectors)}, not (4, {process.d - 1})"
-            )
+        if (shape := np.asarray(spin_vectors, object).shape) != (4, process.d - 1):
+            raise ValueError(f"spin_vectors has shape {shape}, not (4, {process.d - 1})")
         process.kinematics(1.0, 1.0, np.asarray(spin_vectors, np.complex128))  # this checks them
         values = process.structures.values(spin_vectors, exact=True)
     terms = process.contact_terms(2 * (k + j))
@@ -155,6 +153,6 @@ def basis_coefficients(
             )
         for i, column in zip(members, np.linalg.inv(matrix).T, strict=True):
             values = zeros(2, len(terms))
-            values[:, used] = np.reshape(_recognised(np.r_[column.real, column.imag]), (2, -1))
+            values[:, used] = np.array(_recognised(np.r_[column.real, column.imag])).reshape(2, -1)
             found[i] = WilsonCoefficient(process, {derivatives // 2: values})
     return [found[i] for i in range(len(amplitudes))]

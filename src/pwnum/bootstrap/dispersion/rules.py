@@ -142,7 +142,7 @@ class Rules:
             low, pivots, heavy, _ = self._orders[order]
             weights = values[None, pivots]
             if abs(times(weights, low) - values).max() <= abs(values).max() / 10**9:
-                return times(weights, heavy)[0]
+                return times(weights[0], heavy)
         raise ValueError(
             f"no sum rule reaches this coupling of order {order} with subtractions = "
             f"{self.subtractions}: the rules give only the powers of s from there on"

@@ -47,28 +47,28 @@ class Arrays:
     (3, 2, 1, 1)
     """
 
-    def __init__(self, problem: Problem, points: Floats | None, rescale: bool) -> None:
+    def __init__(self, program: Problem, points: Floats | None, rescale: bool) -> None:
         x = _DEFAULT_POINTS if points is None else points
-        stacks, count = merged(problem.stacks), len(problem.objective)
+        stacks, count = merged(program.stacks), len(program.objective)
         places = [Points.given(stack, x) for stack in stacks]
         variables = Variables(np.zeros(count, np.int64), to_matrix(identity(count)))
         if rescale:
-            units = balance(stacks, [problem.normalization, problem.objective]).units
-            variables = whiten(dataclasses.replace(problem, stacks=stacks), units, places)
+            units = balance(stacks, [program.normalization, program.objective]).units
+            variables = whiten(dataclasses.replace(program, stacks=stacks), units, places)
         # y keeps the length of z. Its last entries do nothing if some variables were removed.
-        padding = (0, len(problem.basis) - count)
+        padding = (0, len(program.basis) - count)
         self.objective, self.normalization = (
             np.pad(variables.vector(vector).astype(np.float64), padding)
-            for vector in (problem.objective, problem.normalization)
+            for vector in (program.objective, program.normalization)
         )
         found: dict[str, Floats] = {}
         for stack, some in zip(stacks, places, strict=True):
             values = _unit_rows(np.moveaxis(Sampler(stack, variables).at(some), 3, 1))
             values = np.pad(values, ((0, 0), padding, (0, 0), (0, 0)))
             found.update(zip(stack.names, np.split(values, len(stack.names)), strict=True))
-        self.blocks = {name: found[name] for stack in problem.stacks for name in stack.names}
-        to_z = to_matrix(problem.basis) * variables.matrix
-        self._objective = each(pack, variables.vector(problem.objective))
+        self.blocks = {name: found[name] for stack in program.stacks for name in stack.names}
+        to_z = to_matrix(program.basis) * variables.matrix
+        self._objective = each(pack, variables.vector(program.objective))
         self._to_z = each(pack, from_matrix(to_z))  # packed, so that this object pickles
 
     def linprog(self) -> dict[str, Floats | tuple[None, None]]:

@@ -26,7 +26,7 @@ _NOISE = -6
 def _without_noise(values: Objects, errors: Floats) -> Objects:
     """A real or imaginary part below its error is zero."""
     real, imag = (
-        np.where(log_sizes(part) > errors, part, arb(0))
+        np.where(log_sizes(part) > errors, part, part * 0)
         for part in (each(lambda x: x.real, values), each(lambda x: x.imag, values))
     )
     return np.asarray(real + imag * acb(0, 1))

@@ -10,16 +10,15 @@ import numpy as np
 from flint import acb_mat
 from numpy.typing import ArrayLike
 
-from pwnum.arithmetic.conversions import Ball, each, from_matrix, to_matrix
+from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
+from pwnum.family.inputs import numeric
 from pwnum.irreps.labels import parse_count
-from pwnum.quadrature.rules import Rule
 from pwnum.scattering.crossing.invariants import invariants, read_on_shell
 from pwnum.scattering.crossing.locality import MAX_DERIVATIVES, local_amplitudes, new_generators
 from pwnum.scattering.crossing.matrices import massless_ranks, roots, structures_of
 from pwnum.scattering.exchanges.counting import structure_count
 from pwnum.scattering.polarisations import frames, structures
 from pwnum.scattering.polarisations.rings import ball_root, float_root
-from pwnum.scattering.polarisations.sampling import Samples, checked_values
 from pwnum.scattering.reaction import Reaction
 from pwnum.support.progress import progress
 from pwnum.support.types import Complexes, Numbers, NumbersLike, Objects
@@ -103,10 +102,10 @@ def sample_points(reaction: Reaction, count: int) -> tuple[Numbers, Numbers]:
 
 
 def _sampled(amplitude: Amplitude, p: Numbers, e: Numbers) -> Numbers:
-    values = checked_values(amplitude(p, e), (len(p),))
-    if values.ndim > 1 or not np.isfinite(values).all():
+    values = numeric(amplitude(p, e), "the amplitude's result")
+    if values.shape not in ((), p.shape[:1]) or not np.isfinite(values).all():
         raise ValueError("the amplitude must give one finite number at each point")
-    return values
+    return np.broadcast_to(values, len(p)).astype(np.complex128)
 
 
 def count_derivatives(reaction: Reaction, amplitude: Amplitude) -> int:
@@ -202,23 +201,3 @@ def contact_generators(reaction: Reaction) -> list[ContactTerm]:
             offset += len(local_amplitudes(reaction, derivatives, reflection))
         found += map(ContactTerms(reaction, derivatives).__getitem__, new) if new else []
     return found
-
-
-class ContactSampler:
-    """A contact term for the projection, with no fit: its coefficients are known."""
-
-    def __init__(self, term: ContactTerm) -> None:
-        self._term, self.structures = (
-            term,
-            structures.all_structures(term.process.d, term.process.particles),
-        )
-        self.shape: tuple[int, ...] = ()
-
-    def sample(self, s: Ball, rule: Rule) -> Samples:
-        """The coefficients at the rule's angles."""
-        energies = rule.theta * 0 + s
-        t, root = (
-            -energies * np.sin(rule.theta / 2) ** 2,
-            energies * np.sqrt(energies) * np.sin(rule.theta) / 2,
-        )
-        return Samples(self._term.on_structures(energies, t, root)[None])

@@ -35,7 +35,7 @@ from pwnum.scattering.crossing.matrices import (
     roots,
     structures_of,
 )
-from pwnum.scattering.polarisations.sampling import helicities
+from pwnum.scattering.polarisations.structures import helicities
 from pwnum.scattering.polarisations.terms import exact_component
 from pwnum.scattering.reaction import Reaction
 from pwnum.support.types import Objects
@@ -87,7 +87,7 @@ def _conditions(d: int, ranks: Ranks, derivatives: int) -> list[tuple[list[int],
         groups[structure.outgoing, structure.incoming].append(index)
     found = []
     for (outgoing, incoming), indices in groups.items():
-        rho, sigma, waves = outgoing.irrep, incoming.irrep, []
+        rho, sigma, waves = outgoing.irrep, incoming.irrep, list[Objects]()
         for rows in set(lower_rows(d - 2, rho)) & set(lower_rows(d - 2, sigma)):
             family = shared_family(d, rho, sigma, rows)
             for spin in family.spins(top).tolist():

@@ -115,7 +115,10 @@ class Structures(Sequence[Structure]):
             )[0]
             for family, _ in coupling.parts
         }
-        found = np.zeros((len(self), *np.shape(theta)), np.complex128 if digits is None else object)
+        shape = next(iter(tables.values())).shape[1:]
+        found: Numbers = np.zeros(
+            (len(self), *shape), complex if digits is None else np.dtype(object)
+        )
         with working_precision(2 * bits_for(digits or 16)):
             for structure, family, component, weight in exact_terms(coupling):
                 factor = complex(weight) if digits is None else weight.to_balls()[0]
@@ -147,7 +150,7 @@ class Structures(Sequence[Structure]):
 
         >>> process = Process(4, "scalar")
         >>> process.structures.forward(process.forward_blocks()[0], 2)[0, 0, 0]
-        -1*J^2 - J
+        -1*J^2 - 1*J
         """
         shape = len(self), len(block.vertices.outgoing), len(block.vertices.incoming)
         found = np.full(shape, Polynomial([], "J"), object)

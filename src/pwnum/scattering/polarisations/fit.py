@@ -63,7 +63,7 @@ class Design(NamedTuple):
         return found, np.concatenate(misfits)
 
 
-def _well_spread(values: Complexes) -> list[int]:
+def _well_spread(values: Numbers) -> list[int]:
     """Of the columns, an independent set and half of another, by pivoting."""
     count, chosen = len(values), list[int]()
     for size in (count, (count + 1) // 2):

@@ -91,3 +91,8 @@ def tower_moments(
             reaction, shape, tower.vertices, entries, digits
         )
     return found
+
+
+def grid_shape(points: object, powers: object) -> tuple[int, ...]:
+    """The axes that moments add to a matrix."""
+    return np.asarray(points, object).shape + np.asarray(powers, object).shape

@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mpoly
 
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.irreps.branching import dimension, mirror, restrict
-from pwnum.irreps.labels import Label, first_row, magnitude, pad, strip
+from pwnum.irreps.labels import Label, Row, first_row, magnitude, pad, strip
 from pwnum.scattering.exchanges.channels import Channel, channels
 from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.polarisations import gram
@@ -152,7 +152,8 @@ def _from_float_dot_products(d: int, structures: Sequence[Structure], w: Numbers
         owners = np.repeat(np.arange(len(rows)), list(map(len, coefficients_of)))
         matrix[owners, places.ravel()] = np.concatenate(coefficients_of)
         epsilon = np.linalg.det(vectors[:, indices]) if indices else 1.0
-        values[list(rows)] += (matrix @ monomials.view(np.float64)).view(np.complex128) * epsilon
+        sums = (matrix @ monomials.view(np.float64)).view(np.complex128) * epsilon
+        np.add.at(values, list(rows), sums)
     return values
 
 
@@ -217,3 +218,9 @@ def evaluate(
                 channel = structure.outgoing if i > 1 else structure.incoming
                 row *= factors[int(first_row(channel.second if i % 2 else channel.first))]
     return values
+
+
+def helicities(structure: Structure) -> tuple[Row, ...]:
+    """The four helicities of a structure in d = 4. Particles 2 and 4 move backwards."""
+    weights: list[Label] = [*structure.incoming[1:3], *structure.outgoing[1:3]]
+    return tuple(sum(weight) * (-1) ** i for i, weight in enumerate(weights))

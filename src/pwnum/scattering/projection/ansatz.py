@@ -18,12 +18,12 @@ from pwnum.quadrature.refinement import Estimate, finite_values, overlap_bounds
 from pwnum.quadrature.rules import Rule, plain_rule
 from pwnum.scattering.crossing.contacts import Amplitude
 from pwnum.scattering.polarisations import frames
-from pwnum.scattering.polarisations.sampling import checked_values
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.projection.polynomials import PolynomialStructure, scalar_family
 from pwnum.scattering.projection.projector import project, read_energies
+from pwnum.scattering.projection.sampling import checked_values
 from pwnum.scattering.reaction import Reaction
 from pwnum.support.types import Ints, Numbers, NumbersLike
 

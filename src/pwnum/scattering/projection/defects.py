@@ -11,10 +11,10 @@ from pwnum.irreps.labels import is_spinor
 from pwnum.quadrature.resolution import ResolutionWarning
 from pwnum.quadrature.rules import Rule
 from pwnum.scattering.polarisations import symmetry
-from pwnum.scattering.polarisations.sampling import SAFE_ANGLE, Samples, relative_size
 from pwnum.scattering.polarisations.structures import all_structures
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import SymmetryWarning
+from pwnum.scattering.projection.sampling import SAFE_ANGLE, Samples, relative_size
 from pwnum.support.types import Numbers
 
 #: Relative to the amplitude's size, a defect that is more than rounding.

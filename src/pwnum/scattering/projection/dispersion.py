@@ -54,7 +54,9 @@ def _in_cosine(process: Reaction, s: float, term: Pole | Cut, side: int) -> Pole
             if callable(term[1])
             else np.asarray(term[1])[..., None]
         )
-        return np.asarray((given + z * 0)[..., None, :] / (slope if isinstance(term, Pole) else 1))
+        return np.asarray(
+            (np.asarray(given) + z * 0)[..., None, :] / (slope if isinstance(term, Pole) else 1)
+        )
 
     return type(term)(1 + (term[0] - nearest) / slope, function)
 
@@ -71,7 +73,8 @@ def at_whole_spins(
 ) -> Expansion:
     """The scalar overlaps from Legendre's Q, taken through each structure's band R."""
     s, entries = frames.read_s(process.particles, given_s), Entries(process, twice_spins)
-    scalars, values, errors = components_of(scalar_family(process.d)), [], []
+    scalars = components_of(scalar_family(process.d))
+    values, errors = list[Numbers](), list[Numbers]()
     for amplitude, term, side in _sides(t, u):
         structure = PolynomialStructure(entries, amplitude, None)
         lowest = max(0, int(entries.spins.min(initial=structure.top)) - structure.degree)

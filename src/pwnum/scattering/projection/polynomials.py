@@ -18,9 +18,9 @@ from pwnum.family.family import Family, shared_family
 from pwnum.irreps.branching import dimension
 from pwnum.quadrature.refinement import Estimate, floor_digits, overlap_bounds
 from pwnum.quadrature.rules import Rule, plain_rule
-from pwnum.scattering.crossing.contacts import Amplitude, ContactSampler, ContactTerm
-from pwnum.scattering.polarisations.sampling import PolarisationSampler, Sampler
+from pwnum.scattering.crossing.contacts import Amplitude, ContactTerm
 from pwnum.scattering.projection.entries import Entries
+from pwnum.scattering.projection.sampling import ContactSampler, PolarisationSampler, Sampler
 from pwnum.support.types import Complexes, Floats, Ints, Numbers
 
 #: The highest degree in the angle, and the size below which a harmonic is rounding.
@@ -80,7 +80,7 @@ class PolynomialStructure:
             samples = self.sampler.sample(arb(s) if digits else s, rule)
         if self.sampler.shape:
             raise ValueError("a structure must be one amplitude, with no leading axes")
-        return samples.coefficients[0].astype(np.complex128)
+        return np.asarray(samples.coefficients[0], np.complex128)
 
     def _degrees(self) -> tuple[int, int | None]:
         """The highest harmonic in theta; and the power of sqrt(s), if T is homogeneous."""
@@ -122,11 +122,11 @@ class PolynomialStructure:
             )
             errors = overlap_bounds(products, entries.states, rule, entries.norms) + noise
             is_outside = abs(spins[:, None] - entries.spins) > self.degree
-            if (log_sizes(values) > errors + 3)[is_outside].any():
+            if (log_sizes(values) > errors + 1.5)[is_outside].any():
                 raise ValueError(_NOT_POLYNOMIAL)
             values, errors = values[:-2], np.where(is_outside, -np.inf, errors)[:-2]
             is_zero = (log_sizes(values) < errors) | (errors == -np.inf)
-            values = np.where(is_zero, acb(0) if digits else 0, values)
+            values[is_zero] = acb(0) if digits else 0
             return Band(values, log_sizes(values), errors)
 
     def groups(self, energies: Ints) -> list[Ints]:

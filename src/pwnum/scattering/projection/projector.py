@@ -13,10 +13,10 @@ from pwnum.family.nodes import read_nodes
 from pwnum.quadrature.refinement import Estimate, checked_rule, overlap_bounds, refine
 from pwnum.quadrature.rules import Rule
 from pwnum.scattering.polarisations import frames
-from pwnum.scattering.polarisations.sampling import Sampler
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
+from pwnum.scattering.projection.sampling import Sampler
 from pwnum.scattering.reaction import Reaction
 from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes, require_memory

@@ -17,8 +17,7 @@ from pwnum.scattering.exchanges.couplings import Coupling, couplings_at, exchang
 from pwnum.scattering.exchanges.weights import weight
 from pwnum.scattering.particles import tensor_rank
 from pwnum.scattering.polarisations import frames, structures
-from pwnum.scattering.polarisations.sampling import helicities
-from pwnum.scattering.polarisations.structures import Structure
+from pwnum.scattering.polarisations.structures import Structure, helicities
 from pwnum.scattering.polarisations.terms import structure_terms
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.reaction import Reaction, read_twice_spins

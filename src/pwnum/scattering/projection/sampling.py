@@ -8,13 +8,13 @@ from flint import acb
 
 from pwnum.arithmetic.conversions import Ball, each, log_sizes
 from pwnum.family.overlaps import as_balls
-from pwnum.irreps.labels import Label, Row
 from pwnum.quadrature.refinement import finite_values
 from pwnum.quadrature.rules import Rule
+from pwnum.scattering.crossing.contacts import ContactTerm
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.polarisations import frames, structures
 from pwnum.scattering.polarisations.fit import ball_design, float_design
-from pwnum.scattering.polarisations.structures import Structure
+from pwnum.scattering.polarisations.structures import Structure, helicities
 from pwnum.support.types import Flags, Numbers, NumbersLike
 
 _NUMBERS_PER_CALL = 1 << 18
@@ -110,12 +110,6 @@ class PolarisationSampler:
         )
 
 
-def helicities(structure: Structure) -> tuple[Row, ...]:
-    """The four helicities of a structure in d = 4. Particles 2 and 4 move backwards."""
-    weights: list[Label] = [*structure.incoming[1:3], *structure.outgoing[1:3]]
-    return tuple(sum(weight) * (-1) ** i for i, weight in enumerate(weights))
-
-
 class HelicitySampler:
     """For `amplitude(s, theta, helicities)` in d = 4, where a structure is a set of helicities."""
 
@@ -138,3 +132,23 @@ class HelicitySampler:
         values = np.stack(np.broadcast_arrays(*found), axis=-2)
         self.shape = values.shape[:-2]
         return Samples(finite_values(values.reshape(-1, *values.shape[-2:]), rule, "the amplitude"))
+
+
+class ContactSampler:
+    """A contact term for the projection, with no fit: its coefficients are known."""
+
+    def __init__(self, term: ContactTerm) -> None:
+        self._term, self.structures = (
+            term,
+            structures.all_structures(term.process.d, term.process.particles),
+        )
+        self.shape: tuple[int, ...] = ()
+
+    def sample(self, s: Ball, rule: Rule) -> Samples:
+        """The coefficients at the rule's angles."""
+        energies = rule.theta * 0 + s
+        t, root = (
+            -energies * np.sin(rule.theta / 2) ** 2,
+            energies * np.sqrt(energies) * np.sin(rule.theta) / 2,
+        )
+        return Samples(self._term.on_structures(energies, t, root)[None])
