@@ -278,16 +278,10 @@ def quartic_program(size, j_max, count, digits=30):
     return program
 
 
-@pytest.mark.parametrize(
-    ("sizes", "expected"),
-    [
-        ((4, 10, 100), 2.6601776),
-        pytest.param((6, 12, 150), 2.6611683, marks=slow),
-        pytest.param((8, 16, 200), 2.6612807, marks=slow),
-    ],
-)
-def test_the_largest_quartic_coupling(sizes, expected):
-    assert float(quartic_program(*sizes).solve().objective) == pytest.approx(expected, abs=1e-6)
+def test_the_largest_quartic_coupling():
+    """notebooks/primal.ipynb goes on to larger ansätze."""
+    found = quartic_program(4, 10, 100).solve().objective
+    assert float(found) == pytest.approx(2.6601776, abs=1e-6)
 
 
 def test_unitarity_through_arrays_and_cvxpy():

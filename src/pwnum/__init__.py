@@ -1,7 +1,7 @@
 """Partial waves of spinning particles in any dimension.
 
 Beside the names here: `pwnum.derive` has the symbolic algorithm, `pwnum.checks` the independent
-evaluators, and `pwnum.bootstrap` the input of solvers.
+evaluators, and `pwnum.bootstrap` sum rules and solvers.
 """
 
 import importlib
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from pwnum.symbolic.forward import ForwardSeries
     from pwnum.symbolic.polynomial import Polynomial
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Channel",

@@ -11,6 +11,8 @@ from pwnum.support.types import Floats
 
 HIGHS_OPTIONS: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _CLARABEL = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "verbose": False}
+#: Whitened samples need less than Clarabel's own 1e-8. Where one value stalls, another seldom does.
+_REGULARIZATIONS = (1e-12, 1e-10, 1e-8)
 
 
 class Answer(NamedTuple):
@@ -53,8 +55,8 @@ def _cones(count: int, size: int) -> list[object]:
     return [clarabel.SecondOrderConeT(3) if size == 2 else clarabel.PSDTriangleConeT(size)] * count
 
 
-def conic(c: Floats, samples: list[Floats], box: float | None) -> Answer:
-    """For samples of any size, with |y| <= box."""
+def conic(c: Floats, samples: list[Floats], box: float | None, setbacks: int) -> Answer:
+    """For samples of any size, with |y| <= box. Each setback so far changes the regularization."""
     count, embeddings = len(c), [_embedding(one.shape[1]) for one in samples]
     parts = [
         np.einsum("rij,pijk->prk", embedding, one).reshape(-1, count + 1)
@@ -68,6 +70,7 @@ def conic(c: Floats, samples: list[Floats], box: float | None) -> Answer:
     for name, value in _CLARABEL.items():
         setattr(settings, name, value)
     settings.equilibrate_enable = settings.chordal_decomposition_enable = False
+    settings.static_regularization_constant = _REGULARIZATIONS[setbacks % len(_REGULARIZATIONS)]
     settings.direct_solve_method = "qdldl"  # one thread, and the faster at these sizes
     square, matrix = sparse.csc_matrix((count, count)), sparse.csc_matrix(-rows[:, 1:])
     result = clarabel.DefaultSolver(square, -c, matrix, rows[:, 0], cones, settings).solve()

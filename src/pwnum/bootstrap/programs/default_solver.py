@@ -118,12 +118,18 @@ def optimise(problem: Problem, points: Floats | None) -> Optimum:
     first = arb(0)  # the objective's size at the start
     verified: Optimum | None = None
     previous: Optimum | None = None
-    enlargements, refinements, is_gaining, ceiling = 0, 0, True, arb(0)
+    enlargements, refinements, stalls, is_gaining, ceiling = 0, 0, 0, True, arb(0)
     while refinements <= _MOST_REFINEMENTS:
         try:
             answer, y, is_rough = _within_box(
                 search, is_gaining and enlargements < _MOST_ENLARGEMENTS
             )
+            # A solver that stalls can miss its own samples. Better variables usually cure that.
+            is_stalled = len(y) > 1 and search.worst(y)[0] < -MARGIN_TOLERANCE
+            if is_stalled and stalls < _MOST_REFINEMENTS:
+                stalls, search.setbacks = stalls + 1, search.setbacks + 1
+                search.focus(answer, y, max(_size(search, y), search.error(answer, y)))
+                continue
             found, size = _checked(search, answer, y)
         except RuntimeError as error:
             if verified:
@@ -152,6 +158,7 @@ def optimise(problem: Problem, points: Floats | None) -> Optimum:
                 raise _unbounded(problem, previous, found)
         else:
             refinements += 1
+            search.setbacks += found.gap > GAP_TOLERANCE
             if found.gap <= GAP_TOLERANCE:
                 verified, ceiling = found, found.value + GAP_TOLERANCE * unit
                 if size and found.gap <= _GOOD_GAP:

@@ -37,7 +37,8 @@ class Search:
         self.variables = whiten(problem, units, points)
         pairs = zip(problem.stacks, points, strict=True)
         self.groups = [Samples(stack, some, self.variables) for stack, some in pairs]
-        self._stretches = 0
+        #: How often a result has failed its checks.
+        self.setbacks = self._stretches = 0
         self.batch = 100 + 2 * len(units)
         chance, total = np.random.default_rng(0), sum(len(some.blocks) for some in points)
         for group in self.groups:
@@ -95,9 +96,9 @@ class Search:
             return Answer("no free variable", c, [np.zeros(one.shape[:3]) for one in samples])
         if self._is_linear and (answer := highs(c, samples, BOX)).y is not None:
             return answer
-        if (answer := conic(c, samples, BOX)).y is not None:
+        if (answer := conic(c, samples, BOX, self.setbacks)).y is not None:
             return answer
-        answer = conic(0 * c, samples, None)
+        answer = conic(0 * c, samples, None, self.setbacks)
         if answer.y is not None and np.linalg.norm(answer.y) > BOX / 2:
             self.recentre(np.r_[1.0, answer.y], np.eye(len(c)) * np.linalg.norm(answer.y) / BOX)
             return self.solve()
