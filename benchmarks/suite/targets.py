@@ -375,7 +375,7 @@ TARGETS = [
             (11, "first derivative", {"derivative": 1}, 5),
             (10, "Im θ ≤ 1", {"imaginary": 1}, 5),
             (11, "Im θ ≤ 1", {"imaginary": 1}, 5),
-            (5, "rows (2), Im θ ≤ 1", {"rows": 2, "imaginary": 1}, 20),
+            (5, "rows (2), 64 angles, Im θ ≤ 1", {"rows": 2, "imaginary": 1, "count": 64}, 20),
             (26, "real angles", {}, 15),
         ]
     ),

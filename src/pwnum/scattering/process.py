@@ -188,9 +188,9 @@ class Process(Reaction):
         >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 16/s)
         0.6
         """
-        from pwnum.scattering.polarisations import frames
+        from pwnum.scattering.polarisations.energies import phase_space
 
-        return frames.phase_space(self, s, inputs.optional_digits(digits))
+        return phase_space(self, s, inputs.optional_digits(digits))
 
     def project(
         self,

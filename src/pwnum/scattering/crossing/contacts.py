@@ -171,7 +171,8 @@ class ContactTerms(Sequence[ContactTerm]):
             raise ValueError(
                 f"the amplitude is not local with {self.derivatives} derivatives: contact terms "
                 f"miss {misfit / size:.1e} of it. It must be a gauge-invariant polynomial of that "
-                "degree in p, with the symmetries that `identical` and `parity` impose"
+                "degree in p, with the symmetries that `identical` and `parity` impose, and more "
+                "than the rounding of zero"
             )
         real, imag = (part * (abs(part) > _ROUNDING * size) for part in (found.real, found.imag))
         return np.asarray((real + 1j * imag) / sizes)

@@ -17,7 +17,7 @@ from pwnum.family.projection import wave_norms
 from pwnum.quadrature.refinement import Estimate, finite_values, overlap_bounds
 from pwnum.quadrature.rules import Rule, plain_rule
 from pwnum.scattering.crossing.contacts import Amplitude
-from pwnum.scattering.polarisations import frames
+from pwnum.scattering.polarisations.energies import transfers
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
@@ -58,7 +58,7 @@ class Ansatz:
     def _values(self, functions: Functions, energies: Sequence[Ball], rule: Rule) -> Numbers:
         """The shape (energies, terms, angles)."""
         s, squares = np.array(energies)[:, None], _half_angle_squares(rule)
-        t, u = frames.transfers(self._entries.process.particles, s, squares, squares[::-1])
+        t, u = transfers(self._entries.process.particles, s, squares, squares[::-1])
         arrays = np.broadcast_arrays(s, t, u)
         given = functions(*(each(acb, x) if rule.digits else x.astype(complex) for x in arrays))
         values = checked_values(given, t.shape, rule.digits)

@@ -20,7 +20,7 @@ from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.exchanges.couplings import Coupling, couplings_at
 from pwnum.scattering.exchanges.weights import common_weight, weight
 from pwnum.scattering.particles import tensor_rank
-from pwnum.scattering.polarisations import frames
+from pwnum.scattering.polarisations.energies import read_s, transfers
 from pwnum.scattering.polarisations.rings import total
 from pwnum.scattering.polarisations.terms import structure_terms
 from pwnum.scattering.projection.entries import Entries
@@ -38,9 +38,7 @@ def _in_cosine(process: Reaction, s: float, term: Pole | Cut, side: int) -> Pole
     """The same term for the scalar family, in side cos(theta)."""
     if not isinstance(term, Pole | Cut):
         raise ValueError(f"{term!r} is no Pole or Cut")
-    ends = frames.transfers(
-        process.particles, np.array(s), np.array([0.0, 1.0]), np.array([0.0, 1.0])
-    )
+    ends = transfers(process.particles, np.array(s), np.array([0.0, 1.0]), np.array([0.0, 1.0]))
     nearest = float(ends[side < 0][0])
     slope = float(ends[0][0] - ends[0][1]) / 2
     if not term[0] > nearest:
@@ -72,7 +70,7 @@ def at_whole_spins(
     process: Reaction, given_s: object, twice_spins: Ints, t: Iterable[Term], u: Iterable[Term]
 ) -> Expansion:
     """The scalar overlaps from Legendre's Q, taken through each structure's band R."""
-    s, entries = frames.read_s(process.particles, given_s), Entries(process, twice_spins)
+    s, entries = read_s(process.particles, given_s), Entries(process, twice_spins)
     scalars = components_of(scalar_family(process.d))
     values, errors = list[Numbers](), list[Numbers]()
     for amplitude, term, side in _sides(t, u):
@@ -99,7 +97,7 @@ def at_complex_spin(
     u: Iterable[Term],
 ) -> dict[Label, Complexes]:
     """Each structure is a finite sum of waves, and each of those is continued exactly."""
-    s = frames.read_s(process.particles, given_s)
+    s = read_s(process.particles, given_s)
     if signature not in (1, -1) or s.ndim:
         raise ValueError("a complex spin needs signature=+1 or -1, and a single s")
     # Any spin of this signature that has all the vertices shows which of them meet.

@@ -13,7 +13,7 @@ from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.irreps.labels import Label
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.waves import are_equal
-from pwnum.scattering.polarisations.frames import ball_phase_space
+from pwnum.scattering.polarisations.energies import ball_phase_space
 from pwnum.scattering.reaction import Reaction
 from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.types import Flags, Numbers, Objects

@@ -12,7 +12,7 @@ from pwnum.family import inputs
 from pwnum.family.nodes import read_nodes
 from pwnum.quadrature.refinement import Estimate, checked_rule, overlap_bounds, refine
 from pwnum.quadrature.rules import Rule
-from pwnum.scattering.polarisations import frames
+from pwnum.scattering.polarisations.energies import read_exact_s, read_s
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
@@ -97,7 +97,7 @@ def _project_energies(
 def read_energies(process: Reaction, s: object, digits: int | None) -> Numbers:
     """Floats, or with digits fractions."""
     particles = process.particles
-    return frames.read_exact_s(particles, s, digits) if digits else frames.read_s(particles, s)
+    return read_exact_s(particles, s, digits) if digits else read_s(particles, s)
 
 
 def project(
