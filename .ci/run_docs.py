@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import nbclient
@@ -39,10 +40,13 @@ def run_notebook(path):
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": path.parent}}).execute()
 
 
+def run(path):
+    (run_page if path.suffix == ".md" else run_notebook)(path)
+    print("ran", path.relative_to(ROOT), flush=True)
+
+
 if __name__ == "__main__":
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-        run_page(page)
-        print("ran", page.relative_to(ROOT), flush=True)
-    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        run_notebook(path)
-        print("ran", path.relative_to(ROOT), flush=True)
+    # The slowest notebook goes first, while the other process takes the rest.
+    notebooks = sorted(ROOT.glob("notebooks/*.ipynb"), key=lambda path: path.stem != "primal")
+    with ProcessPoolExecutor(2) as pool:
+        list(pool.map(run, [*notebooks, ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]))

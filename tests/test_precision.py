@@ -322,3 +322,18 @@ def test_the_impact_parameter_limit_in_float64_against_arb(labels):
     assert (
         abs(family.impact_limit(x) - exact) <= 5e-15 * np.maximum(abs(exact), abs(beside))
     ).all()
+
+
+@pytest.mark.parametrize("d", [4, 5, 26, 100])
+def test_fixed_point_scalars_against_balls(d):
+    family, spins = Family(d, 0, 0), [600, *range(0, 600, 3), 7]
+    for angles in (
+        {"theta": [0, "1e-30", 0.3, mpmath.pi / 2, -3.14]},
+        {"cos_theta": [-1, 0, "1/3", 2]},
+    ):
+        numbers, balls = (
+            family.evaluate(spins, digits=40, balls=k, **angles) for k in (False, True)
+        )
+        with mpmath.workdps(60):
+            exact = np.vectorize(lambda ball: mpmath.mpf(ball.mid()), otypes=[object])(balls)
+            assert (abs(numbers - exact) <= 1e-41 * abs(exact)).all()

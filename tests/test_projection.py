@@ -37,7 +37,9 @@ def average(function, d, s, spin):
         return function(-s * y) * wave * (y * (1 - y)) ** ((d - 4) / 2)
 
     with mpmath.workdps(25):
-        return float(mpmath.quad(integrand, edges) / mpmath.beta((d - 2) / 2, (d - 2) / 2))
+        size = abs(mpmath.quad(integrand, edges)) or 1  # quad's tolerance is absolute
+        integral = size * mpmath.quad(lambda y: integrand(y) / size, edges)
+        return float(integral / mpmath.beta((d - 2) / 2, (d - 2) / 2))
 
 
 @pytest.mark.parametrize("seed", [*range(6), *(pytest.param(k, marks=slow) for k in range(6, 60))])

@@ -77,7 +77,10 @@ def test_gravitons_in_ten_dimensions():
     rules = SumRules(Process(10, "graviton"), 6, 4)
     assert rules.null_counts == {4: 0, 5: 2, 6: 9}
     assert ratio(rules, (5, 0), "++++") == near(-0.871617, 1)
-    assert ratio(rules, (4, 1), None) == near(-2.5, 2.844684)
+    assert ratio(rules, (4, 1), None) == near(-2.5, 2.844853)
+    # That end is approached as 1/J^2. The prototype's figure is the one for J <= 151.
+    cut = SumRules(rules.process, 6, 4, gaps=lambda pi: 1 if sum(pi[:1]) <= 151 else math.inf)
+    assert ratio(cut, (4, 1), None)[1] == pytest.approx(2.844684, abs=2e-6)
 
 
 @pytest.mark.parametrize(

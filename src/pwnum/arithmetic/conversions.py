@@ -27,31 +27,36 @@ def rational_ball(value: Fraction | int) -> Ball:
     return arb(to_fmpq(value))
 
 
-def _raw_mpfs(values: Iterable[arb], bits: int) -> Iterator[tuple[int, ...]]:
-    """mpmath's (sign, odd mantissa, exponent, length). Its own rounding takes twice as long."""
+def raw_mpfs(numbers: Iterable[tuple[int, int] | None], bits: int) -> Iterator[tuple[int, ...]]:
+    """mpmath's tuples, from (mantissa, exponent) or None for NaN. Its own rounding is slower."""
     whole_number = libmp.MPZ
-    for value in values:
-        if not value.is_finite():
-            yield libmp.fnan
+    for number in numbers:
+        if number is None or not number[0]:
+            yield libmp.fnan if number is None else libmp.fzero
             continue
-        whole, power = value.mid().man_exp()
-        mantissa, exponent = int(whole), int(power)
-        sign = 0
+        (mantissa, exponent), sign = number, 0
         if mantissa < 0:
             mantissa, sign = -mantissa, 1
         if (excess := mantissa.bit_length() - bits) > 0:
             mantissa, exponent = (mantissa >> excess - 1) + 1 >> 1, exponent + excess
-            if not mantissa & 1:
-                zeros = (mantissa & -mantissa).bit_length() - 1
-                mantissa, exponent = mantissa >> zeros, exponent + zeros
+        if not mantissa & 1:
+            zeros = (mantissa & -mantissa).bit_length() - 1
+            mantissa, exponent = mantissa >> zeros, exponent + zeros
         yield sign, whole_number(mantissa), exponent, mantissa.bit_length()
+
+
+def _midpoint(value: arb) -> tuple[int, int] | None:
+    if not value.is_finite():
+        return None
+    mantissa, exponent = value.mid().man_exp()
+    return int(mantissa), int(exponent)
 
 
 def to_mpmath(value: Ball, bits: int) -> mpmath.mpf | mpmath.mpc:
     """The midpoint, rounded to `bits` bits."""
     if isinstance(value, acb):
-        return mpmath.mp.make_mpc(tuple(_raw_mpfs((value.real, value.imag), bits)))
-    return mpmath.mp.make_mpf(next(_raw_mpfs((value,), bits)))
+        return mpmath.mp.make_mpc(tuple(raw_mpfs(map(_midpoint, (value.real, value.imag)), bits)))
+    return mpmath.mp.make_mpf(next(raw_mpfs([_midpoint(value)], bits)))
 
 
 def to_floats(balls: Objects, is_complex: bool = True) -> Numbers:
@@ -124,6 +129,6 @@ def all_to_mpmath(balls: Objects, bits: int) -> Objects:
     numbers = (
         map(to_mpmath, flat, itertools.repeat(bits))
         if acb in set(map(type, flat))
-        else map(mpmath.mp.make_mpf, _raw_mpfs(flat, bits))
+        else map(mpmath.mp.make_mpf, raw_mpfs(map(_midpoint, flat), bits))
     )
     return np.fromiter(numbers, object, balls.size).reshape(balls.shape)

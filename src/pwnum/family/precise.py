@@ -9,10 +9,12 @@ from flint import acb
 from pwnum.arithmetic.conversions import all_to_mpmath, each, pack, to_floats, unpack
 from pwnum.arithmetic.exact import ExactNumber, exact_number
 from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.balls import fixed_point
 from pwnum.balls.evaluation import certain_table
 from pwnum.family.exact_inputs import are_complex, exact_array, real_range
 from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes
+from pwnum.support.progress import progress
 from pwnum.support.types import Complexes, Numbers, Objects
 from pwnum.tables.pieces import PieceTable, check_roots
 
@@ -66,6 +68,18 @@ def ball_table(
     return out.reshape(*table.shape, *angles.shape)
 
 
+def _in_fixed_point(table: PieceTable, angles: Objects, by_cosine: bool, digits: int) -> Objects:
+    [piece], flat, left = table.pieces, angles.ravel(), []
+    out = np.empty((*table.shape, flat.size), object)
+    for i, angle in enumerate(progress(flat, f"waves to {digits} digits")):
+        if values := fixed_point.scalar_waves(piece, angle, by_cosine, bits_for(digits)):
+            out[piece.spin_indices, 0, i] = np.fromiter(values, object)
+        else:
+            left.append(i)
+    out[..., left] = finish(ball_table(table, flat[left], by_cosine, digits, None), digits)
+    return out.reshape(*table.shape, *angles.shape)
+
+
 def evaluate(
     table: PieceTable,
     given: object,
@@ -78,6 +92,8 @@ def evaluate(
     """See `Family.evaluate`."""
     each_bytes = math.prod(table.shape) * number_bytes(digits, is_complex)
     angles = exact_array(given, digits, is_angle=not by_cosine, each_bytes=each_bytes)
+    if not (as_balls or executor or are_complex(angles)) and fixed_point.suits(table):
+        return _in_fixed_point(table, angles, by_cosine, digits)
     values = ball_table(table, angles, by_cosine, digits, executor)
     return finish(values, digits, as_balls=as_balls, is_complex=is_complex or are_complex(angles))
 
