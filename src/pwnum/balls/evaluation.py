@@ -62,7 +62,7 @@ def certain_table(
 
     out = np.full((*table.shape, len(angles)), arb("nan"), object)
     finite = [i for i, angle in enumerate(angles) if angle.real is not None]
-    found = climb(attempt, [angles[i] for i in finite], bits + 48 + lost_bits(degree), "the wave")
+    found = climb(attempt, [angles[i] for i in finite], bits + 64 + lost_bits(degree), "the wave")
     for i, values in zip(finite, found, strict=True):
         out[..., i] = values
     return out
