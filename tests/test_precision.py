@@ -337,3 +337,13 @@ def test_fixed_point_scalars_against_balls(d):
         with mpmath.workdps(60):
             exact = np.vectorize(lambda ball: mpmath.mpf(ball.mid()), otypes=[object])(balls)
             assert (abs(numbers - exact) <= 1e-41 * abs(exact)).all()
+
+
+def test_a_projection_waits_for_its_executor_without_holding_it_up(executor):
+    before = flint.ctx.prec
+    [found] = Family(4, 0, 0).project(
+        lambda theta: 1 / (2 - mpmath.cos(theta)), [2], digits=20, executor=executor
+    )
+    with mpmath.workdps(30):
+        assert abs(found / mpmath.legenq(2, 0, 2, type=3) - 1) < 1e-20
+    assert flint.ctx.prec == before

@@ -12,6 +12,16 @@ from flint import ctx
 _flint_lock, _mpmath_lock = threading.RLock(), threading.RLock()
 
 
+class _OuterPrecisions(threading.local):
+    """For each of a thread's open blocks: its lock, which a fork renews, and what it restores."""
+
+    def __init__(self) -> None:
+        self.blocks: list[tuple[threading.RLock, int]] = []
+
+
+_outer = _OuterPrecisions()
+
+
 def _renew_locks() -> None:
     global _flint_lock, _mpmath_lock
     _flint_lock, _mpmath_lock = threading.RLock(), threading.RLock()
@@ -25,12 +35,28 @@ if hasattr(os, "register_at_fork"):
 def working_precision(bits: int) -> Iterator[None]:
     """Set flint's precision for a block. It is global, so threads take turns."""
     with _flint_lock:
-        saved = ctx.prec
+        _outer.blocks.append((_flint_lock, ctx.prec))
         ctx.prec = bits
         try:
             yield
         finally:
-            ctx.prec = saved
+            ctx.prec = _outer.blocks.pop()[1]
+
+
+@contextlib.contextmanager
+def others_turn() -> Iterator[None]:
+    """Give up this thread's turn while it waits for tasks, which may need the precision too."""
+    own, held, _outer.blocks = ctx.prec, _outer.blocks, []
+    for lock, saved in reversed(held):
+        ctx.prec = saved
+        lock.release()
+    try:
+        yield
+    finally:
+        for lock, _ in held:
+            lock.acquire()
+            ctx.prec = own
+        _outer.blocks = held
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ the error is below 8 n^2 units.
 """
 
 import itertools
+from fractions import Fraction
 
 import mpmath
 
@@ -28,7 +29,7 @@ def suits(table: PieceTable) -> bool:
     piece = table.pieces[0]
     form, shape = piece.forms[0][1], piece.shape
     return (
-        (form.on_g, form.on_h, form.signed_square * piece.sign) == (ONE, ZERO, 1)
+        (form.on_g, form.on_h, form.signed_square * piece.sign) == (ONE, ZERO, Fraction(1))
         and not (shape.a or shape.b or shape.drop or shape.binomials)
         and shape.alpha == shape.beta >= 0
         and piece.n[-1] < _SPARSEST * len(piece.n)

@@ -2,7 +2,6 @@
 
 import functools
 from concurrent.futures import Executor
-from typing import Any
 
 import mpmath
 import numpy as np
@@ -65,21 +64,12 @@ class WaveSums:
 def as_balls(values: object, what: str) -> Objects:
     """What a user's function gave with digits=. A float among it would spoil them silently."""
 
-    def ball(value: Any) -> Ball:
+    def ball(value: object) -> Ball:
         if isinstance(value, float | complex) and value != 0:
             raise TypeError(f"with digits=, {what} must return balls or mpmath numbers, not floats")
-        return (
-            acb(value)
-            if isinstance(value, mpmath.mpc)
-            else arb(value)
-            if isinstance(value, mpmath.mpf)
-            else exact_number(value, ctx.prec).ball()
-        )
+        if isinstance(value, mpmath.mpf | mpmath.mpc):
+            return acb(value) if isinstance(value, mpmath.mpc) else arb(value)
+        return value if isinstance(value, arb | acb) else exact_number(value, ctx.prec).ball()
 
-    array = np.asarray(values)
-    array = array if array.dtype == object else array.astype(object)
-    return (
-        array
-        if set(map(type, array.flat)) <= {arb, acb}
-        else each(lambda x: x if isinstance(x, arb | acb) else ball(x), array)
-    )
+    array = np.asarray(values).astype(object, copy=False)
+    return array if set(map(type, array.flat)) <= {arb, acb} else each(ball, array)

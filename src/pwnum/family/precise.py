@@ -1,5 +1,6 @@
 """Tables in Arb for the facade: on this process or on an executor, and in aid of float64."""
 
+import contextlib
 import math
 from concurrent.futures import Executor
 
@@ -8,7 +9,7 @@ from flint import acb
 
 from pwnum.arithmetic.conversions import all_to_mpmath, each, pack, to_floats, unpack
 from pwnum.arithmetic.exact import ExactNumber, exact_number
-from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.arithmetic.precision import bits_for, others_turn, working_precision
 from pwnum.balls import fixed_point
 from pwnum.balls.evaluation import certain_table
 from pwnum.family.exact_inputs import are_complex, exact_array, real_range
@@ -57,8 +58,9 @@ def ball_table(
     task = certain_table if executor is None else _packed_table
     out = np.empty((*table.shape, len(flat)), object)
     results = run_tasks(task, tasks, executor, f"waves to {digits} digits")
-    for values, start in zip(results, starts, strict=True):
-        out[..., start : start + size] = values if executor is None else each(unpack, values)
+    with others_turn() if executor else contextlib.nullcontext():
+        for values, start in zip(results, starts, strict=True):
+            out[..., start : start + size] = values if executor is None else each(unpack, values)
     if any(min(piece.shape.a, piece.shape.b) < 0 for piece in table.pieces):
         for angle, values in zip(flat, out.T, strict=True):
             if angle.real is not None and not all(value.is_finite() for value in values.flat):

@@ -3,6 +3,7 @@
 Sizes and errors are decimal logarithms, so that floats and balls of any range share the logic.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -113,7 +114,8 @@ class _Refinement:
             working = self._digits and _rounded_up(
                 self._digits + _GUARD_DIGITS if which is None else self.precision[which].max()
             )
-            with working_precision(bits_for(working or 16)), np.errstate(all="ignore"):
+            turn = working_precision(bits_for(working)) if working else contextlib.nullcontext()
+            with turn, np.errstate(all="ignore"):
                 estimate = self._integrate(make(self._d, count, working), which)
                 if which is None:
                     self._start(estimate)
