@@ -229,6 +229,9 @@ def test_what_cannot_be_bounded_says_so():
         ratio(rules, (0, 0), None)
     with pytest.raises(ValueError, match="beyond order = 3"):
         rules.coefficient(4, 0)
+    odd = SumRules(Process(4, "scalar"), 6, 3)  # its lowest rules cancel at large spin
+    with pytest.warns(RuntimeWarning, match="no upper bound"):
+        assert odd.bounds(odd.coefficient(4, 1), over=odd.coefficient(4, 0)) == near(-2.5, math.inf)
     photons = SumRules(Process(7, "photon"), 3)
     normal = photons.coefficient(2, 0, [[0, 0, 1, 0, 0, 0]] * 4)
     with pytest.raises(ValueError, match="not positive on every"):

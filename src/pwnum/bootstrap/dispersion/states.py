@@ -34,7 +34,7 @@ class TowerBlocks:
     """One tower's matrices: sum_n heavy_n(J) m^(2 (top - n)), with m^2 = gap^2 (1 + x)."""
 
     def __init__(self, rules: Rules, index: int, variables: Sequence[Variable], gap: Gap) -> None:
-        self.block, self._gap, self._subtractions = rules.towers[index], gap, rules.subtractions
+        self.block, self._gap = rules.towers[index], gap
         self._columns = [(k, n) for k, variable in enumerate(variables) for n in variable]
         self._count, self._top = len(variables), max(n for _, n in self._columns)
         own = [(k, entry) for k, entry in enumerate(rules.entries) if entry.tower == index]
@@ -98,13 +98,20 @@ class TowerBlocks:
             return []
         sides, powers, size = self._terms.shape[:3]
         roots = [self.block.factors[vertex].degree // 2 for vertex in self.block.vertices]
-        shape = sides, 1, self._top - self._subtractions + 1, size, size, self._count
-        limit = np.full(shape, arb(0), object)
+        # A rule of order n that grows as J^(2 j) leads at large mass if n - j is least.
+        lead = min(
+            (
+                self._columns[c][1] + (roots[i] + roots[j] - power) // 2
+                for power, i, j, c in np.argwhere((snapped(self._terms) != 0).any(axis=0)).tolist()
+            ),
+            default=self._top,
+        )
+        limit = np.full((sides, 1, self._top - lead + 1, size, size, self._count), arb(0), object)
         for (c, (k, n)), (i, j) in itertools.product(
             enumerate(self._columns), np.ndindex(size, size)
         ):
-            if (power := 2 * (n - self._subtractions) + roots[i] + roots[j]) < powers:
-                limit[:, 0, n - self._subtractions, i, j, k] = self._terms[:, power, i, j, c]
+            if n >= lead and (power := 2 * (n - lead) + roots[i] + roots[j]) < powers:
+                limit[:, 0, n - lead, i, j, k] = self._terms[:, power, i, j, c]
         is_used = (snapped(limit) != 0).any(axis=(0, 1, 3, 5))
         kept, rows = np.flatnonzero(is_used.any(axis=1)), np.flatnonzero(is_used.any(axis=0))
         if not kept.size:
