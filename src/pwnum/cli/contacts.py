@@ -4,7 +4,7 @@ import argparse
 import json
 
 from pwnum.cli import arguments as shared
-from pwnum.io.descriptions import describe_particle
+from pwnum.io.descriptions import describe_process
 from pwnum.support.progress import progress
 
 JSON_VERSION = 1
@@ -33,10 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         document = {
             "format": "pwnum-contacts",
             "version": JSON_VERSION,
-            "d": process.d,
-            "particles": [describe_particle(particle) for particle in process.particles],
-            "identical": process.identical,
-            "parity": process.parity,
+            **describe_process(process),
             "counts": counts,
         }
         print(json.dumps(document, indent=1))

@@ -4,7 +4,7 @@ import argparse
 import json
 
 from pwnum.cli import arguments as shared
-from pwnum.io.descriptions import describe_label, describe_particle, describe_vertex
+from pwnum.io.descriptions import describe_label, describe_process, describe_vertex
 from pwnum.irreps.labels import show
 from pwnum.scattering.exchanges.couplings import Tower, towers
 from pwnum.scattering.process import Process
@@ -33,10 +33,7 @@ def _as_json(process: Process, entries: list[Tower]) -> dict[str, object]:
     return {
         "format": "pwnum-exchanges",
         "version": JSON_VERSION,
-        "d": process.d,
-        "particles": [describe_particle(particle) for particle in process.particles],
-        "identical": process.identical,
-        "parity": process.parity,
+        **describe_process(process),
         "structures": process.structure_count,
         "exchanges": [
             {

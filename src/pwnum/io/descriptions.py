@@ -1,11 +1,13 @@
-"""Labels, particles and vertices as JSON, and back. A half-integer is a number such as 1.5."""
+"""Labels, particles, processes and vertices as JSON. A half-integer is a number such as 1.5."""
 
 from typing import Any
 
 from pwnum.irreps.labels import Label, parse_label
 from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.exchanges.vertices import Vertex
+from pwnum.scattering.exchanges.waves import Waves
 from pwnum.scattering.particles import Particle
+from pwnum.scattering.reaction import Reaction
 
 
 def describe_label(label: Label) -> list[int | float]:
@@ -22,6 +24,16 @@ def describe_particle(particle: Particle) -> dict[str, Any]:
     """The arguments of `Particle`."""
     spin = describe_label(particle.spin)
     return {"spin": spin, "mass": particle.mass, "parity": particle.parity, "name": particle.name}
+
+
+def describe_process(process: Reaction | Waves) -> dict[str, object]:
+    """The arguments of `Process`."""
+    return {
+        "d": process.d,
+        "particles": [describe_particle(particle) for particle in process.particles],
+        "identical": process.identical,
+        "parity": process.parity,
+    }
 
 
 def describe_vertex(vertex: Vertex) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import pwnum
 from pwnum.io import containers
 from pwnum.io.descriptions import (
     describe_label,
-    describe_particle,
+    describe_process,
     describe_vertex,
     read_label,
     read_vertex,
@@ -114,10 +114,7 @@ def save(
         process = waves if isinstance(waves, Waves) else waves.process
         metadata = {
             "written_by": f"pwnum {pwnum.__version__}",
-            "d": process.d,
-            "particles": [describe_particle(particle) for particle in process.particles],
-            "identical": process.identical,
-            "parity": process.parity,
+            **describe_process(process),
             "digits": waves.digits,
         } | own
         store("metadata", np.array(json.dumps(metadata)))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq_poly
 
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.irreps.labels import Label
@@ -14,6 +14,7 @@ from pwnum.support.optional import optional
 from pwnum.symbolic.expressions import generic_form
 from pwnum.symbolic.polynomial import Polynomial, from_flint
 from pwnum.symbolic.powers import in_powers_of_u
+from pwnum.symbolic.smearing import wave_polynomial
 from pwnum.tables.form import Form
 from pwnum.tables.records import Record
 
@@ -142,10 +143,7 @@ def exact_wave(forms: Sequence[Form], spin: int) -> tuple[Polynomial, Polynomial
     found = [Polynomial(), Polynomial()]
     for form in forms:
         shape, n = form.shape, spin - int(form.shape.lowest)
-        on_g, on_h = ([term(n) for term in in_powers_of_u(p)] for p in (form.on_g, form.on_h))
-        exponents = to_fmpq(shape.alpha), to_fmpq(shape.beta), shape.b - shape.a % 2
-        terms = _taylor(on_g, on_h, fmpq(n), *exponents, spin)
-        in_u = fmpq_poly([term * 2**k for k, term in enumerate(terms)]).left_shift(shape.a // 2)
+        in_u = wave_polynomial(form, n).left_shift(shape.a // 2)
         square = form.signed_square * math.prod(math.comb(n + top, k) for top, k in shape.binomials)
         front = Polynomial.root(-abs(square) if shape.imaginary else abs(square))
         found[shape.a % 2] += front * (in_u if square > 0 else -in_u)

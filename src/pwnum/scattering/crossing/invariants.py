@@ -7,13 +7,10 @@ from flint import acb, arb
 
 from pwnum.arithmetic.conversions import each
 from pwnum.family import inputs
+from pwnum.scattering.polarisations.frames import minkowski_dot
 from pwnum.support.types import Ints, Numbers
 
 _TOLERANCE = 1e-7
-
-
-def _dot(x: Numbers, y: Numbers) -> Numbers:
-    return np.asarray((x[..., 1:] * y[..., 1:]).sum(axis=-1) - x[..., 0] * y[..., 0])
 
 
 def read_on_shell(d: int, ranks: Sequence[int], p: object, e: object) -> tuple[Numbers, Numbers]:
@@ -30,13 +27,16 @@ def read_on_shell(d: int, ranks: Sequence[int], p: object, e: object) -> tuple[N
     k_size, w_size = np.linalg.norm(k, axis=-1), np.linalg.norm(w, axis=-1)
     defects = {
         "the momenta do not add up to zero": (abs(k.sum(axis=-2)).max(-1), k_size.sum(-1)),
-        "a momentum is not null": (abs(_dot(k, k)), k_size**2),
-        "a polarisation is not transverse": (abs(_dot(k, w)) * np.sign(ranks), k_size * w_size),
+        "a momentum is not null": (abs(minkowski_dot(k, k)), k_size**2),
+        "a polarisation is not transverse": (
+            abs(minkowski_dot(k, w)) * np.sign(ranks),
+            k_size * w_size,
+        ),
     }
     for message, (defect, size) in defects.items():
         if not (defect <= _TOLERANCE * size).all():
             raise ValueError(f"{message}, or not finite")
-    if (_dot(k[..., 0, :], k[..., 1, :]) == 0).any():
+    if (minkowski_dot(k[..., 0, :], k[..., 1, :]) == 0).any():
         raise ValueError("s = 0 has no centre-of-mass frame; permute the particles")
     return momenta, vectors
 
@@ -47,12 +47,12 @@ def _align(vectors: Numbers, target: Numbers, axis: int) -> Ints:
     normal[:, :axis] = 0
     if normal.dtype == object:  # any exact vector gives an exact reflection
         normal = each(lambda x: acb(x).mid(), normal)
-    length = np.sqrt(_dot(normal, normal) * (1 if axis else -1))
+    length = np.sqrt(minkowski_dot(normal, normal) * (1 if axis else -1))
     is_opposite = (length.astype(complex) * normal[:, axis].astype(complex).conj()).real < 0
     normal[:, axis] += np.where(is_opposite, -length, length)
-    square = _dot(normal, normal)
+    square = minkowski_dot(normal, normal)
     is_zero = square == 0
-    weights = _dot(vectors, normal[:, None]) * 2 / np.where(is_zero, 1, square)[:, None]
+    weights = minkowski_dot(vectors, normal[:, None]) * 2 / np.where(is_zero, 1, square)[:, None]
     vectors -= weights[..., None] * normal[:, None]
     return np.where(is_zero, 1, -1)
 
@@ -73,5 +73,5 @@ def invariants(p: Numbers, e: Numbers) -> tuple[Numbers, Numbers, Numbers, Numbe
     w = (vectors[:, 4:] - k * (vectors[:, 4:, :1] / k[..., :1]))[..., 1:]
     cosine, sine = (-k[:, 2, axis] / energy for axis in (1, 2))
     w[:, 2:, 1] = cosine[:, None] * w[:, 2:, 1] - sine[:, None] * w[:, 2:, 0]
-    s, t = (_dot(p[:, 0], p[:, i]) * -2 for i in (1, 2))
+    s, t = (minkowski_dot(p[:, 0], p[:, i]) * -2 for i in (1, 2))
     return s, t, energy**3 * sine * 4, w

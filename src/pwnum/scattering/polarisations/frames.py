@@ -76,7 +76,8 @@ def build(
     return p, e
 
 
-def _dot(x: Numbers, y: Numbers) -> Numbers:
+def minkowski_dot(x: Numbers, y: Numbers) -> Numbers:
+    """Over the last axis, with the metric mostly plus."""
     return np.asarray((x[..., 1:] * y[..., 1:]).sum(axis=-1) - x[..., 0] * y[..., 0])
 
 
@@ -102,12 +103,12 @@ def read(
         ),
         "particles 1 and 2 need positive energy, and 3 and 4 negative": p[..., 0] * [1, 1, -1, -1]
         <= 0,
-        "a momentum is off its mass shell, p^2 = -m^2": abs(_dot(p, p) + masses**2)
+        "a momentum is off its mass shell, p^2 = -m^2": abs(minkowski_dot(p, p) + masses**2)
         > _TOLERANCE * p_size**2,
         "a polarisation is not transverse, e.p = 0": (ranks > 0)
-        & (abs(_dot(e, p)) > _TOLERANCE * p_size * e_size),
+        & (abs(minkowski_dot(e, p)) > _TOLERANCE * p_size * e_size),
         "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1)
-        & (abs(_dot(e, e)) > _TOLERANCE * e_size**2),
+        & (abs(minkowski_dot(e, e)) > _TOLERANCE * e_size**2),
     }
     for message, failed in failures.items():
         if failed.any():
@@ -119,7 +120,7 @@ def read(
 def mandelstam_s(p: Numbers) -> Numbers:
     """-(p1 + p2)^2."""
     total = p[..., 0, :] + p[..., 1, :]
-    return -_dot(total, total)
+    return -minkowski_dot(total, total)
 
 
 def _at_rest(vectors: Numbers, velocity: Numbers) -> Numbers:

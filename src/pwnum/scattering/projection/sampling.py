@@ -14,7 +14,7 @@ from pwnum.scattering.crossing.contacts import ContactTerm
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.polarisations import frames, structures
 from pwnum.scattering.polarisations.fit import ball_design, float_design
-from pwnum.scattering.polarisations.structures import Structure, helicities
+from pwnum.scattering.polarisations.structures import helicities
 from pwnum.support.types import Flags, Numbers, NumbersLike
 
 _NUMBERS_PER_CALL = 1 << 18
@@ -33,7 +33,6 @@ class Samples(NamedTuple):
 class Sampler(Protocol):
     """What the projection needs of an amplitude. `shape` holds its leading axes, once sampled."""
 
-    structures: list[Structure]
     shape: tuple[int, ...]
 
     def sample(self, s: Ball, rule: Rule) -> Samples:
@@ -74,11 +73,11 @@ class PolarisationSampler:
     ) -> None:
         self._d, self._particles, self._amplitude = d, particles, amplitude
         float_design(d, particles)  # this refuses what cannot be fitted
-        self.structures = structures.all_structures(d, particles)
+        count = len(structures.all_structures(d, particles))
         self.shape: tuple[int, ...] = ()
         gauged = [i for i, particle in enumerate(particles) if particle.spin and not particle.mass]
         # Null vectors in d = 4 have pure helicity, so one round would miss most violations.
-        rounds = max(1, 2 * len(self.structures) // max(1, len(gauged))) if d == 4 else 1
+        rounds = max(1, 2 * count // max(1, len(gauged))) if d == 4 else 1
         self._gauged = gauged * rounds
 
     def _call(self, s: Ball, rule: Rule, w: Numbers) -> Numbers:
@@ -117,7 +116,7 @@ class HelicitySampler:
         self, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
     ) -> None:
         self._amplitude = amplitude
-        self.structures = structures.all_structures(4, particles)
+        self._structures = structures.all_structures(4, particles)
         self.shape: tuple[int, ...] = ()
 
     def sample(self, s: Ball, rule: Rule) -> Samples:
@@ -127,7 +126,7 @@ class HelicitySampler:
             checked_values(
                 self._amplitude(s, theta.copy(), helicities(one)), theta.shape, rule.digits
             )
-            for one in self.structures
+            for one in self._structures
         ]
         values = np.stack(np.broadcast_arrays(*found), axis=-2)
         self.shape = values.shape[:-2]
@@ -138,10 +137,7 @@ class ContactSampler:
     """A contact term for the projection, with no fit: its coefficients are known."""
 
     def __init__(self, term: ContactTerm) -> None:
-        self._term, self.structures = (
-            term,
-            structures.all_structures(term.process.d, term.process.particles),
-        )
+        self._term = term
         self.shape: tuple[int, ...] = ()
 
     def sample(self, s: Ball, rule: Rule) -> Samples:
