@@ -15,7 +15,7 @@ from sympy.physics.wigner import clebsch_gordan
 from pwnum import Family, matrix_element, wigner_d
 from pwnum.checks import generator_exponential
 from pwnum.cli.comparison import compare, promised_error, random_case, sample_angles, windows
-from pwnum.family import components
+from pwnum.family import family_forms
 from pwnum.float64 import plan, table
 from pwnum.irreps.branching import lower_rows
 from pwnum.irreps.labels import first_row
@@ -96,8 +96,8 @@ def test_gravitons_stay_on_the_fast_kernel(d, monkeypatch):
 def test_arb_takes_over_where_double_double_cancels(monkeypatch):
     """Without lifting, this corner loses more digits than a pair of floats has to spare."""
     monkeypatch.setattr(plan, "choose_method", lambda *_: (False, 0))
-    calls, in_arb = [], components.in_arb
-    monkeypatch.setattr(components, "in_arb", lambda *given: calls.append(1) or in_arb(*given))
+    calls, in_arb = [], family_forms.in_arb
+    monkeypatch.setattr(family_forms, "in_arb", lambda *given: calls.append(1) or in_arb(*given))
     theta = np.linspace(0.1, 1.5, 8)
     truth = generator_exponential(100, 40, 16, 16, 0, windows(40, theta)).astype(complex)
     error = abs(Family(100, 16, 16, components=[0]).evaluate([40], theta)[0, 0] - truth[:, 2])

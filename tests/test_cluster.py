@@ -151,7 +151,7 @@ def test_four_processes_on_empty_caches_and_a_fifth_after_them(tmp_path):
     fifth = f"""
         {code}
         import sys
-        from pwnum.float64.kernels.table import write_table
+        from pwnum.float64.kernels.float_table import write_table
         print("pwnum.derive" in sys.modules, len(write_table.stats.cache_misses))
     """
     assert run_python(fifth, **folders).splitlines() == [expected, "False 0"]

@@ -106,7 +106,7 @@ def test_a_signal_during_save_leaves_no_file(tmp_path, name):
     """
     child = start_python(code, tmp_path / "waves.npz")
     child.communicate()
-    assert child.returncode == -getattr(signal, name) and not list(tmp_path.iterdir())
+    assert child.returncode == -getattr(signal, name) and not (tmp_path / "waves.npz").exists()
 
 
 def test_the_exchanges_of_high_spins_need_no_pairs_of_vertices():

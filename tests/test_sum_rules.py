@@ -10,8 +10,8 @@ from support import needs_sdpb
 
 from pwnum import Process
 from pwnum.bootstrap import SumRules
-from pwnum.bootstrap.dispersion.coefficients import real_values
-from pwnum.bootstrap.dispersion.rules import Rules
+from pwnum.bootstrap.dispersive.rules import Rules
+from pwnum.bootstrap.dispersive.wilson import real_values
 
 slow = pytest.mark.slow
 

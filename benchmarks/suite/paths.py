@@ -59,7 +59,7 @@ def one_huge_spin():
 
 
 def _fresh_nodes(d, count, digits=None):
-    gauss.ball_rule.cache_clear(), gauss.float_rule.cache_clear()
+    gauss.ball_nodes.cache_clear(), gauss.float_nodes.cache_clear()
     pwnum.gauss_angles(d, count, digits=digits)
 
 

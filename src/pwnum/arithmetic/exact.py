@@ -5,13 +5,13 @@ import math
 import numbers
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from flint import acb, arb, fmpq, fmpz
 from mpmath import libmp
 
 from pwnum.arithmetic.conversions import Ball, rational_ball
 from pwnum.arithmetic.rationals import to_fraction
+from pwnum.support.types import Foreign
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +32,7 @@ class ExactNumber:
         return ExactNumber(self.real and self.real * factor, self.imag and self.imag * factor)
 
 
-def _fraction(value: Any, bits: int) -> Fraction | None:
+def _fraction(value: Foreign, bits: int) -> Fraction | None:
     if isinstance(value, fmpq | fmpz):
         return to_fraction(fmpq(value))
     if isinstance(value, arb):
@@ -46,7 +46,7 @@ def _fraction(value: Any, bits: int) -> Fraction | None:
             return None
         return Fraction(*map(int, libmp.to_rational(value._mpf_)))
     if hasattr(value, "evalf"):
-        return _fraction(value._to_mpmath(bits), bits)
+        return _fraction(value._to_mpmath(bits), bits)  # noqa: SLF001
     if isinstance(value, str):  # through Decimal, since Python limits the digits of int(text)
         top, slash, bottom = value.partition("/")
         if slash:
@@ -57,7 +57,7 @@ def _fraction(value: Any, bits: int) -> Fraction | None:
     return Fraction(*value.as_integer_ratio()) if math.isfinite(value) else None
 
 
-def _complex_parts(value: Any) -> tuple[object, object] | None:
+def _complex_parts(value: Foreign) -> tuple[object, object] | None:
     if hasattr(value, "evalf"):  # SymPy
         real, imag = value.as_real_imag()
         return None if imag == 0 else (real, imag)

@@ -10,7 +10,7 @@ from flint import arb
 from pwnum.arithmetic.exact import ExactNumber
 from pwnum.balls.forms import BallForms, needs_h
 from pwnum.balls.jacobi import JacobiPolynomials, lost_bits
-from pwnum.balls.ladder import climb, is_certain
+from pwnum.balls.ladder import is_certain, with_rising_precision
 from pwnum.balls.point import Point
 from pwnum.support.types import Objects
 from pwnum.tables.pieces import PieceTable
@@ -62,7 +62,9 @@ def certain_table(
 
     out = np.full((*table.shape, len(angles)), arb("nan"), object)
     finite = [i for i, angle in enumerate(angles) if angle.real is not None]
-    found = climb(attempt, [angles[i] for i in finite], bits + 64 + lost_bits(degree), "the wave")
+    found = with_rising_precision(
+        attempt, [angles[i] for i in finite], bits + 64 + lost_bits(degree), "the wave"
+    )
     for i, values in zip(finite, found, strict=True):
         out[..., i] = values
     return out

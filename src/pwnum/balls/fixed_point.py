@@ -13,8 +13,8 @@ import mpmath
 from pwnum.arithmetic.conversions import raw_mpfs
 from pwnum.arithmetic.exact import ExactNumber
 from pwnum.arithmetic.precision import working_precision
+from pwnum.tables.bivariate import ONE, ZERO
 from pwnum.tables.pieces import Piece, PieceTable
-from pwnum.tables.polynomial import ONE, ZERO
 
 #: Bits that stay certain beyond the result's, and bits for values near a zero of the wave.
 _SPARE_BITS, _NEAR_ZERO_BITS = 32, 20

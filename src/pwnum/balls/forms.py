@@ -19,8 +19,8 @@ from pwnum.arithmetic.conversions import (
 from pwnum.balls.point import Point
 from pwnum.support.types import Objects
 from pwnum.symbolic.powers import in_powers_of_u
+from pwnum.tables.bivariate import ONE, ZERO
 from pwnum.tables.form import Form, Shape
-from pwnum.tables.polynomial import ONE, ZERO
 
 #: g and h at one point, for each spin. h may be left empty where no form has a B.
 JacobiSolution: TypeAlias = Callable[[Point], tuple[list[Ball], list[Ball]]]

@@ -9,7 +9,7 @@ from flint import acb, arb, ctx
 from pwnum.arithmetic.conversions import Ball, rational_ball
 from pwnum.arithmetic.exact import ExactNumber
 from pwnum.balls.forms import BallForms, JacobiSolution, needs_h
-from pwnum.balls.ladder import climb, is_certain
+from pwnum.balls.ladder import is_certain, with_rising_precision
 from pwnum.balls.point import Point
 from pwnum.support.types import Objects
 from pwnum.tables.form import Form, Shape
@@ -99,4 +99,4 @@ def certain_waves(
         nearby = [lambda: continued_waves(d, components, spin.ball(), nudged, is_second)]
         return [values if is_certain(values, bits, nearby * (ctx.prec > 8 * bits)) else None]
 
-    return climb(attempt, [z], bits + 64, "the wave")[0]
+    return with_rising_precision(attempt, [z], bits + 64, "the wave")[0]

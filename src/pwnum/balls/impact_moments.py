@@ -10,8 +10,8 @@ from flint import acb, arb, ctx, fmpq_poly
 from pwnum.arithmetic.conversions import Ball, contract, each, rational_ball
 from pwnum.arithmetic.precision import working_precision
 from pwnum.arithmetic.rationals import to_fmpq
-from pwnum.balls.ladder import settle
-from pwnum.balls.moments import BITS_PER_DEGREE, KERNEL_GUARD_BITS, off_poles
+from pwnum.balls.ladder import certain_integrals
+from pwnum.balls.moment_matrices import BITS_PER_DEGREE, KERNEL_GUARD_BITS, off_poles
 from pwnum.support.types import Objects
 from pwnum.symbolic.impact import Limit
 from pwnum.symbolic.smearing import Kernel, check_convergence, valuation
@@ -123,7 +123,9 @@ def _part_moments(
     for compute, is_large in ((small, False), (large, True)):
         if own := [i for i, b in enumerate(bs) if (b > edge) == is_large]:
             some = [bs[i] for i in own]
-            out[own] = settle(compute, some, start + int(1.5 * max(some)) * (not is_large), bits)
+            out[own] = certain_integrals(
+                compute, some, start + int(1.5 * max(some)) * (not is_large), bits
+            )
     return out
 
 

@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 _MOST_DOUBLINGS = 12
 
 
-def climb(
+def with_rising_precision(
     attempt: Callable[[list[Item]], Iterable[Result | None]],
     items: Sequence[Item],
     start: int,
@@ -50,7 +50,7 @@ def is_certain(values: Objects, bits: int, nearby: Iterable[Callable[[], Objects
     return not doubtful
 
 
-def settle(
+def certain_integrals(
     compute: Callable[[list[Item]], Iterable[Objects]], items: Sequence[Item], start: int, bits: int
 ) -> list[Objects]:
     """Balls for each item, certain to `bits`. What four times the precision leaves open is zero."""
@@ -64,4 +64,4 @@ def settle(
             else:
                 yield None
 
-    return climb(attempt, items, start, "the integral")
+    return with_rising_precision(attempt, items, start, "the integral")

@@ -8,21 +8,21 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pwnum.arguments.inputs import optional_digits
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.bootstrap.programs.arrays import Arrays, solve_sampled
-from pwnum.bootstrap.programs.blocks import MatrixLike, read_block, read_blocks, read_vector
-from pwnum.bootstrap.programs.default_solver import Optimum, optimise
-from pwnum.bootstrap.programs.errors import UnboundedError
-from pwnum.bootstrap.programs.presolve import BITS, Problem, as_given, presolve
-from pwnum.bootstrap.programs.sdpb import scaling, writing
-from pwnum.bootstrap.programs.sdpb.reading import read_output, solution_from
-from pwnum.bootstrap.programs.sdpb.running import requested_digits, run_sdpb, words
-from pwnum.bootstrap.programs.sdpb.scaling import Scaled
-from pwnum.bootstrap.programs.solution import Solution, solution_of
-from pwnum.bootstrap.programs.stack import Stack
-from pwnum.bootstrap.programs.unitarity import unitarity_stacks
-from pwnum.family.inputs import optional_digits
+from pwnum.bootstrap.primal.unitarity import unitarity_stacks
 from pwnum.scattering.projection.expansion import Expansion
+from pwnum.sdp.arrays import Arrays, solve_sampled
+from pwnum.sdp.blocks import MatrixLike, read_block, read_blocks, read_vector
+from pwnum.sdp.default_solver import Optimum, optimise
+from pwnum.sdp.errors import UnboundedError
+from pwnum.sdp.presolve import BITS, Problem, as_given, presolve
+from pwnum.sdp.sdpb import scaling, writing
+from pwnum.sdp.sdpb.reading import read_output, solution_from
+from pwnum.sdp.sdpb.running import requested_digits, run_sdpb, words
+from pwnum.sdp.sdpb.scaling import Scaled
+from pwnum.sdp.solution import Solution, solution_of
+from pwnum.sdp.stack import Stack
 from pwnum.support.files import atomic_path
 from pwnum.support.types import Floats, Objects
 from pwnum.symbolic.polynomial import PolynomialLike

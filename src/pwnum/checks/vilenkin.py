@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import integrate, special
 
 from pwnum.checks.angles import in_radians
@@ -58,7 +58,7 @@ def vilenkin(
     index, sine, cosine = j + (d - 4) / 2, math.sin(angle), math.cos(angle)
     prefactor = math.exp(_log_prefactor(d, spin, l, l_prime, j))
 
-    def integrand(phi: Any) -> Any:
+    def integrand(phi: float | NDArray[np.float64]) -> NDArray[np.float64]:
         x = np.cos(phi)
         z, z_prime = cosine - 1j * x * sine, x * cosine - 1j * sine
         # z^k C_k(z'/z) by its recurrence, which divides by nothing at z = 0

@@ -10,15 +10,16 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import pwnum
 from pwnum.cli import check, contacts, exchanges, plot, show, tables, waves
+from pwnum.support.version import __version__
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)  # a prefix could turn ambiguous later
+    def __init__(self, prog: str, description: str, **_: object) -> None:
+        # No abbreviations: a prefix could turn ambiguous later.
+        super().__init__(prog, description=description, allow_abbrev=False)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # labels such as -1/2
 
     def error(self, message: str) -> NoReturn:
@@ -29,7 +30,7 @@ def _parser() -> _Parser:
     parser = _Parser(
         prog="pwnum", description="Partial waves of spinning particles in any dimension."
     )
-    parser.add_argument("--version", action="version", version=f"pwnum {pwnum.__version__}")
+    parser.add_argument("--version", action="version", version=f"pwnum {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (waves, exchanges, contacts, show, plot, check, tables):
         summary = (module.__doc__ or "").partition("\n")[0]

@@ -6,7 +6,7 @@ import json
 from pwnum.cli import arguments as shared
 from pwnum.io.descriptions import describe_label, describe_process, describe_vertex
 from pwnum.irreps.labels import show
-from pwnum.scattering.exchanges.couplings import Tower, towers
+from pwnum.scattering.exchanges.vertex_pairs import Tower, towers
 from pwnum.scattering.process import Process
 
 JSON_VERSION = 1

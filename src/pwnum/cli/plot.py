@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pwnum.cli import arguments as shared
 from pwnum.family.family import Family
+from pwnum.figures import draw
 from pwnum.irreps.labels import pad, parse_label, parse_spin
-from pwnum.plot import draw
 from pwnum.support.files import atomic_path
 from pwnum.support.optional import optional
 

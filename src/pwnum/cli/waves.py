@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from pwnum.arguments.inputs import read_digits
 from pwnum.cli import arguments as shared
-from pwnum.family.inputs import read_digits
 from pwnum.family.nodes import gauss_angles
 from pwnum.io.containers import is_hdf5_name
 from pwnum.io.grids import read_grid
 from pwnum.io.wave_files import save
 from pwnum.irreps.labels import parse_count
 from pwnum.scattering.exchanges.streaming import Evaluation, lazy_waves
-from pwnum.scattering.reaction import read_twice_spins
+from pwnum.scattering.process_labels import read_twice_spins
 from pwnum.support.files import refuse_existing
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.types import Numbers

@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from pwnum.arguments import inputs
+from pwnum.arguments.exact_inputs import are_complex, exact_array
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each, to_floats
 from pwnum.arithmetic.exact import ExactNumber, exact_number
 from pwnum.arithmetic.precision import bits_for
 from pwnum.balls.hypergeometric import certain_waves
-from pwnum.family import inputs
-from pwnum.family.components import Components
-from pwnum.family.exact_inputs import are_complex, exact_array
-from pwnum.family.precise import finish
+from pwnum.family.family_forms import FamilyForms
 from pwnum.family.second_kind_table import second_kind_table
 from pwnum.irreps.labels import MAX_SPIN
 from pwnum.support.memory import number_bytes, require_memory
@@ -23,7 +23,7 @@ from pwnum.support.types import Numbers, Objects
 from pwnum.tables.pieces import check_roots, odd_powers
 
 
-def read_complex_spins(family: Components, spins: object, digits: int | None) -> Objects:
+def read_complex_spins(family: FamilyForms, spins: object, digits: int | None) -> Objects:
     """A flat array of `ExactNumber`s."""
     if family.d == 3:
         raise ValueError("waves at complex spin need d >= 4; in d = 3 they are exp(i J theta)")
@@ -40,14 +40,14 @@ def read_complex_spins(family: Components, spins: object, digits: int | None) ->
     return numbers
 
 
-def _whole_degree(family: Components, spin: ExactNumber) -> int | None:
+def _whole_degree(family: FamilyForms, spin: ExactNumber) -> int | None:
     n = (spin.real or 0) - family.lowest_spin
     return int(n) if not spin.imag and n >= 0 and n % 1 == 0 else None
 
 
-def check_poles(family: Components, spins: Objects) -> None:
+def check_poles(family: FamilyForms, spins: Objects) -> None:
     """Raise at a pole of the second kind's Gamma(n + 1) Gamma(n + beta + 1)."""
-    offsets = {Fraction(0), *(form.shape.beta for forms in family.forms for form in forms)}
+    offsets = {Fraction(0), *(form.shape.beta for forms in family.parts for form in forms)}
     for spin in spins:
         for offset in offsets if not spin.imag and spin.real < family.lowest_spin else ():
             argument = spin.real - family.lowest_spin + offset + 1
@@ -66,7 +66,7 @@ def _refuse_real(z: Fraction | float) -> None:
 
 
 def continued(
-    family: Components, given_spins: object, cos_theta: object, digits: int | None, is_second: bool
+    family: FamilyForms, given_spins: object, cos_theta: object, digits: int | None, is_second: bool
 ) -> Numbers:
     """See `Family.first_kind`."""
     spins = read_complex_spins(family, given_spins, digits)
@@ -91,7 +91,7 @@ def continued(
     if is_real_z:
         finite = places[places == places]
         check_roots(
-            odd_powers([f.shape for forms in family.forms for f in forms]),
+            odd_powers([f.shape for forms in family.parts for f in forms]),
             finite.min(initial=0),
             finite.max(initial=0),
         )
@@ -115,9 +115,9 @@ def continued(
     left = np.argwhere(is_left).tolist() if is_left.any() else []
     for i, k in progress(left, "waves in Arb"):
         place, bits = z[k] if digits else exact_number(z[k], 0), bits_for(digits or 15)
-        balls = certain_waves(family.d, family.forms, spins[i], place, is_second, bits)
+        balls = certain_waves(family.d, family.parts, spins[i], place, is_second, bits)
         balls = each(lambda ball: ball.real, balls) if is_real else balls
-        out[i, :, k] = finish(balls, digits) if digits else to_floats(balls, not is_real)
+        out[i, :, k] = to_digits(balls, digits) if digits else to_floats(balls, not is_real)
     if left and not digits and np.isinf(out).any():
         warn_of_overflow()
     return out.reshape(*shape[:2], *given.shape)

@@ -6,9 +6,9 @@ from concurrent.futures import Executor
 import numpy as np
 
 from pwnum import store
-from pwnum.family import inputs
-from pwnum.family.components import in_arb
+from pwnum.arguments import inputs
 from pwnum.family.family import shared_family
+from pwnum.family.family_forms import in_arb
 from pwnum.float64.plan import Plan
 from pwnum.irreps import branching, labels
 from pwnum.irreps.branching import distance
@@ -17,9 +17,9 @@ from pwnum.support.memory import require_memory
 from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.types import Complexes, Numbers, NumbersLike
 from pwnum.tables import records, shipped
+from pwnum.tables.bivariate import Bivariate
 from pwnum.tables.form import Form
 from pwnum.tables.pieces import Piece, PieceTable
-from pwnum.tables.polynomial import Bivariate
 
 
 def matrix_element(

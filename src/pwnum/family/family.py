@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pwnum.family import inputs
-from pwnum.family.components import Components
-from pwnum.family.inputs import COMPLEX
+from pwnum.arguments import inputs
+from pwnum.arguments.inputs import COMPLEX
+from pwnum.family.family_forms import FamilyForms
 from pwnum.float64.phases import fill_phases
 from pwnum.irreps import labels
 from pwnum.irreps.branching import restrict
@@ -23,8 +23,9 @@ from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.types import NumberLike, Numbers, NumbersLike
 
 if TYPE_CHECKING:
-    from pwnum.family.asymptotics import ImpactExpansion, LargeSpinMoments
-    from pwnum.family.dispersion import Cut, Pole
+    from pwnum.family.froissart_gribov import Cut, Pole
+    from pwnum.family.large_impact import ImpactExpansion
+    from pwnum.family.large_spin import LargeSpinMoments
     from pwnum.family.moments import KernelLike
     from pwnum.symbolic.forward import ForwardSeries
     from pwnum.symbolic.polynomial import Polynomial
@@ -84,9 +85,10 @@ class Family:
                 raise ValueError("components is empty")
             for mu in chosen:
                 labels.check_wave(d, pi, rho, sigma, mu)
-        self._waves = Components(d, rho, sigma, rows, chosen)
+        #: For the layers that build on a family; no part of the public interface.
+        self.forms = FamilyForms(d, rho, sigma, rows, chosen)
         vars(self).update(d=d, rho=rho, sigma=sigma, rows=rows, components=chosen)
-        vars(self).update(lowest_spin=lowest, is_complex=self._waves.is_complex)
+        vars(self).update(lowest_spin=lowest, is_complex=self.forms.is_complex)
 
     def __setattr__(self, name: str, value: object) -> None:
         self._refuse_change(name)
@@ -162,7 +164,7 @@ class Family:
         if digits is not None:
             if out is not None:
                 raise ValueError("out= cannot be combined with digits=")
-            table = self._waves.plan(inputs.read_spins(spins), order, in_cosine).table
+            table = self.forms.plan(inputs.read_spins(spins), order, in_cosine).table
             given, by_cosine = inputs.one_of(theta, cos_theta)
             from pwnum.family.precise import evaluate
 
@@ -172,7 +174,7 @@ class Family:
 
         angles = inputs.read_angles(theta, cos_theta)
         twice_spins = inputs.read_spins(spins)
-        plan = self._waves.plan(twice_spins, order, in_cosine)
+        plan = self.forms.plan(twice_spins, order, in_cosine)
         shape, dtype = plan.shape + angles.given.shape, COMPLEX if self.is_complex else angles.dtype
         if out is None:
             require_memory(math.prod(shape) * dtype.itemsize)
@@ -205,7 +207,7 @@ class Family:
         array([0.25])
         """
         angles, threads = inputs.read_angles(theta, cos_theta), inputs.read_threads(threads)
-        total: Numbers = _sums().synthesize(self._waves, spins, coefficients, angles, threads)
+        total: Numbers = _sums().synthesize(self.forms, spins, coefficients, angles, threads)
         return total
 
     def adjoint(
@@ -227,7 +229,7 @@ class Family:
                [0.5]])
         """
         angles, threads = inputs.read_angles(theta, cos_theta), inputs.read_threads(threads)
-        total: Numbers = _sums().adjoint(self._waves, spins, values, angles, threads)
+        total: Numbers = _sums().adjoint(self.forms, spins, values, angles, threads)
         return total
 
     def project(
@@ -258,7 +260,7 @@ class Family:
         """
         from pwnum.family.projection import project
 
-        return project(self._waves, function, spins, nodes, digits, executor, vectorized)
+        return project(self.forms, function, spins, nodes, digits, executor, vectorized)
 
     def first_kind(
         self, spins: Iterable[NumberLike], cos_theta: NumbersLike, digits: int | None = None
@@ -275,7 +277,7 @@ class Family:
         """
         from pwnum.family.continuation import continued
 
-        return continued(self._waves, spins, cos_theta, inputs.optional_digits(digits), False)
+        return continued(self.forms, spins, cos_theta, inputs.optional_digits(digits), False)
 
     def second_kind(
         self, spins: Iterable[NumberLike], cos_theta: NumbersLike, digits: int | None = None
@@ -290,7 +292,7 @@ class Family:
         """
         from pwnum.family.continuation import continued
 
-        return continued(self._waves, spins, cos_theta, inputs.optional_digits(digits), True)
+        return continued(self.forms, spins, cos_theta, inputs.optional_digits(digits), True)
 
     def froissart_gribov(
         self,
@@ -310,9 +312,9 @@ class Family:
         >>> Family(4, 0, 0).froissart_gribov([0], t=[Pole(3.0)]).real.round(8)
         array([0.34657359])
         """
-        from pwnum.family.dispersion import froissart_gribov
+        from pwnum.family.froissart_gribov import froissart_gribov
 
-        return froissart_gribov(self._waves, spins, t, u, signature)
+        return froissart_gribov(self.forms, spins, t, u, signature)
 
     def forward_limit(self, order: int, *, symbolic_d: bool = False) -> dict[Label, ForwardSeries]:
         """For each mu, the exact expansion about theta = 0, up to (1 - cos(theta))^order.
@@ -327,7 +329,7 @@ class Family:
         """
         from pwnum.family.limits import forward_limit
 
-        return forward_limit(self._waves, parse_count(order, "order"), symbolic_d)
+        return forward_limit(self.forms, parse_count(order, "order"), symbolic_d)
 
     def impact_limit(self, x: NumbersLike, *, digits: int | None = None) -> Numbers:
         """The limit of F as J -> infinity at fixed x = J theta: shape (len(components), *x.shape).
@@ -341,7 +343,7 @@ class Family:
         """
         from pwnum.family.limits import impact_limit
 
-        return impact_limit(self._waves, x, inputs.optional_digits(digits))
+        return impact_limit(self.forms, x, inputs.optional_digits(digits))
 
     def moments(
         self,
@@ -366,7 +368,7 @@ class Family:
         """
         from pwnum.family.moments import moments
 
-        return moments(self._waves, spins, x, powers, digits, kernel, subtract, executor)
+        return moments(self.forms, spins, x, powers, digits, kernel, subtract, executor)
 
     def impact_moments(
         self,
@@ -388,7 +390,7 @@ class Family:
         """
         from pwnum.family.moments import impact_moments
 
-        return impact_moments(self._waves, b, powers, digits, kernel, subtract, executor)
+        return impact_moments(self.forms, b, powers, digits, kernel, subtract, executor)
 
     def impact_expansion(
         self, powers: NumbersLike, *, terms: int = 10, digits: int | None = None
@@ -400,9 +402,9 @@ class Family:
         >>> Family(10, 0, 0).impact_expansion([1.5, 2.5]).cosine.shape
         (1, 2, 10)
         """
-        from pwnum.family.asymptotics import impact_expansion
+        from pwnum.family.large_impact import impact_expansion
 
-        return impact_expansion(self._waves, powers, terms, digits)
+        return impact_expansion(self.forms, powers, terms, digits)
 
     def large_spin_moments(
         self,
@@ -421,14 +423,9 @@ class Family:
         >>> limit.exponents, limit.smooth.round(6)  # F = 1 - J (J + 1) y + ...
         (array([[2.]]), array([[[0.166667]]]))
         """
-        from pwnum.family.asymptotics import large_spin_moments
+        from pwnum.family.large_spin import large_spin_moments
 
-        return large_spin_moments(self._waves, x, powers, kernel, subtract, signature)
-
-
-def components_of(family: Family) -> Components:
-    """A family's forms and plans, for the layers that build on it."""
-    return family._waves
+        return large_spin_moments(self.forms, x, powers, kernel, subtract, signature)
 
 
 @functools.cache
@@ -441,9 +438,10 @@ def _float64() -> ModuleType:
 
 @functools.cache
 def _sums() -> ModuleType:
-    from pwnum.family import sums
 
-    return sums
+    from pwnum.family import synthesis
+
+    return synthesis
 
 
 @functools.lru_cache(maxsize=1024)

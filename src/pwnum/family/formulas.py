@@ -8,6 +8,7 @@ from pwnum import store
 from pwnum.irreps import labels
 from pwnum.irreps.branching import restrict
 from pwnum.irreps.labels import Label, LabelLike
+from pwnum.support.horner import horner
 from pwnum.support.optional import optional
 from pwnum.symbolic.expressions import (
     GENERIC_DIMENSION,
@@ -19,7 +20,6 @@ from pwnum.symbolic.expressions import (
 )
 from pwnum.symbolic.impact import limit
 from pwnum.tables import shipped
-from pwnum.tables.records import horner
 
 if TYPE_CHECKING:
     from sympy import Expr

@@ -6,14 +6,15 @@ from fractions import Fraction
 import numpy as np
 
 from pwnum import store
+from pwnum.arguments.exact_inputs import are_complex, exact_array
+from pwnum.arguments.inputs import COMPLEX, numeric
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each, rational_ball, to_floats
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.balls.bessel import certain_limits
+from pwnum.balls.impact_limit import certain_limits
 from pwnum.balls.impact_moments import asymptotic_series, taylor_series
-from pwnum.family.components import Components
-from pwnum.family.exact_inputs import are_complex, exact_array
-from pwnum.family.inputs import COMPLEX, numeric
-from pwnum.family.precise import FLOAT_BITS, finish
+from pwnum.family.family_forms import FamilyForms
+from pwnum.family.precise import FLOAT_BITS
 from pwnum.float64.bessel import ASYMPTOTIC_TERMS, TAYLOR_TERMS, UNIT, BesselSeries, bessel_sums
 from pwnum.irreps.labels import Label
 from pwnum.support.memory import number_bytes, require_memory
@@ -26,10 +27,10 @@ from pwnum.symbolic.impact import Limit, limit
 from pwnum.tables import shipped
 
 
-def forward_limit(family: Components, order: int, symbolic_d: bool) -> dict[Label, ForwardSeries]:
+def forward_limit(family: FamilyForms, order: int, symbolic_d: bool) -> dict[Label, ForwardSeries]:
     """See `Family.forward_limit`."""
     if not symbolic_d:
-        pairs = zip(family.labels, family.forms, strict=True)
+        pairs = zip(family.labels, family.parts, strict=True)
         return {mu: forward.series(forms, order) for mu, forms in pairs}
     rho, sigma = family.rho, family.sigma
     shipped.require_generic(family.d, rho, sigma, "a symbolic d")
@@ -38,7 +39,7 @@ def forward_limit(family: Components, order: int, symbolic_d: bool) -> dict[Labe
     return {mu: forward.generic_series(part, rho, sigma, sign, order) for mu, part in parts.items()}
 
 
-def impact_limits(family: Components) -> list[list[Limit]]:
+def impact_limits(family: FamilyForms) -> list[list[Limit]]:
     """For each component, the limits of its real and imaginary parts."""
     if family.d == 3:
         return [
@@ -47,7 +48,7 @@ def impact_limits(family: Components) -> list[list[Limit]]:
                 for k in (0, 1)
             ]
         ]
-    return [[limit(form) for form in forms] for forms in family.forms]
+    return [[limit(form) for form in forms] for forms in family.parts]
 
 
 @functools.lru_cache(maxsize=1024)
@@ -74,7 +75,7 @@ def _in_float64(d: int, limits: list[list[Limit]], x: Floats) -> Numbers:
     return values
 
 
-def impact_limit(family: Components, x: object, digits: int | None) -> Numbers:
+def impact_limit(family: FamilyForms, x: object, digits: int | None) -> Numbers:
     """See `Family.impact_limit`."""
     limits = impact_limits(family)
     if digits:
@@ -94,7 +95,7 @@ def impact_limit(family: Components, x: object, digits: int | None) -> Numbers:
 
 
 def _in_arb(
-    family: Components, limits: list[list[Limit]], given: object, digits: int | None
+    family: FamilyForms, limits: list[list[Limit]], given: object, digits: int | None
 ) -> Numbers:
     each_bytes = len(limits) * number_bytes(digits or 16, is_complex=True)
     points = exact_array(given, digits or 16, is_angle=True, each_bytes=each_bytes)
@@ -106,7 +107,7 @@ def _in_arb(
         balls[:, i] = certain_limits(limits, point, bits_for(digits) if digits else FLOAT_BITS)
     balls = balls.reshape(len(limits), *points.shape)
     if digits:
-        return finish(balls if is_complex else each(lambda ball: ball.real, balls), digits)
+        return to_digits(balls if is_complex else each(lambda ball: ball.real, balls), digits)
     values = to_floats(balls, is_complex)
     if np.isinf(values).any():
         warn_of_overflow()

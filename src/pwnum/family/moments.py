@@ -5,27 +5,27 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from flint import fmpq_poly
 
+from pwnum.arguments import inputs
+from pwnum.arguments.exact_inputs import exact_array
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each, pack, unpack
 from pwnum.arithmetic.precision import bits_for
 from pwnum.balls.impact_moments import certain_impact_moments
-from pwnum.balls.moments import certain_moments
-from pwnum.family import inputs
-from pwnum.family.components import Components
-from pwnum.family.exact_inputs import exact_array
+from pwnum.balls.moment_matrices import certain_moments
+from pwnum.family.family_forms import FamilyForms
 from pwnum.family.limits import impact_limits
-from pwnum.family.precise import finish
-from pwnum.irreps.labels import parse_count
-from pwnum.quadrature.product_rule import product_nodes, product_weights
+from pwnum.irreps.labels import Label, parse_count
+from pwnum.quadrature.chebyshev_product import product_nodes, product_weights
 from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.types import Floats, Ints, NumberLike, Numbers, Objects
-from pwnum.symbolic.polynomial import Polynomial, by_radicand
+from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.smearing import Kernel, chebyshev_degree
 
 MAX_MOMENT_SPIN, MAX_POWER = 5000, 200
@@ -33,6 +33,7 @@ MAX_MOMENT_SPIN, MAX_POWER = 5000, 200
 _MOST_EXTRA_NODES, _LARGEST_X_WITH_ROOT = 400, 0.99
 _TABLE_ENTRIES, _X_AT_ONCE = 1 << 18, 64
 
+_Labels: TypeAlias = tuple[int, Label, Label, Label, tuple[Label, ...]]
 #: A polynomial, its ascending coefficients, or a number.
 InY: TypeAlias = Polynomial | NumberLike | Sequence[NumberLike]
 #: A polynomial, or a numerator and a denominator.
@@ -45,7 +46,7 @@ def _read_polynomial(given: InY, name: str) -> fmpq_poly:
         raise ValueError(
             f"{name} must be a polynomial with real, rational coefficients, and not zero"
         )
-    return by_radicand(polynomial)[1]
+    return polynomial.parts[1]
 
 
 def read_kernel(kernel: KernelLike) -> Kernel:
@@ -83,13 +84,13 @@ def read_powers(powers: object, digits: int | None) -> list[Fraction]:
 
 
 @functools.lru_cache(maxsize=64)
-def _components(*labels: Any) -> Components:
+def _family_forms(labels: _Labels) -> FamilyForms:
     """Tasks carry a family's labels, and a worker builds it once."""
-    return Components(*labels)
+    return FamilyForms(*labels)
 
 
 def _by_nodes(
-    family: Components,
+    family: FamilyForms,
     twice_spins: Ints,
     kernel: Kernel,
     x: Floats,
@@ -122,12 +123,12 @@ def _by_nodes(
 
 
 def _node_count(
-    family: Components, twice_spins: Ints, kernel: Kernel, reach: float, powers: Sequence[Fraction]
+    family: FamilyForms, twice_spins: Ints, kernel: Kernel, reach: float, powers: Sequence[Fraction]
 ) -> int | None:
     """The nodes that float64 needs; None if it would lose digits, or be slower than Arb."""
     if family.d == 3 or kernel.order > 0:
         return None
-    shapes = [form.shape for forms in family.forms for form in forms]
+    shapes = [form.shape for forms in family.parts for form in forms]
     has_root = any(shape.b % 2 for shape in shapes)
     extra = chebyshev_degree([*kernel.poles(), *[1] * has_root], reach, 56)
     if extra > _MOST_EXTRA_NODES or min(powers) + min(shape.a % 2 for shape in shapes) <= -1:
@@ -143,7 +144,7 @@ def _result(balls: Objects, digits: int | None, is_complex: bool, packs: bool) -
 
 
 def _some_moments(
-    labels: tuple[object, ...],
+    labels: _Labels,
     twice_spins: Ints,
     kernel: Kernel,
     subtract: int | Polynomial,
@@ -152,7 +153,7 @@ def _some_moments(
     digits: int | None,
     packs: bool,
 ) -> Numbers:
-    family, divisor = _components(*labels), read_subtraction(subtract)
+    family, divisor = _family_forms(labels), read_subtraction(subtract)
     count = (
         None
         if digits or divisor != 0
@@ -166,7 +167,7 @@ def _some_moments(
 
 
 def _some_impact_moments(
-    labels: tuple[object, ...],
+    labels: _Labels,
     kernel: Kernel,
     subtract: int,
     bs: list[Fraction],
@@ -174,7 +175,7 @@ def _some_impact_moments(
     digits: int | None,
     packs: bool,
 ) -> Numbers:
-    family = _components(*labels)
+    family = _family_forms(labels)
     balls = certain_impact_moments(
         family.d, impact_limits(family), kernel, subtract, bs, powers, bits_for(digits or 15)
     )
@@ -183,7 +184,7 @@ def _some_impact_moments(
 
 def _run(
     task: Callable[..., Numbers],
-    family: Components,
+    family: FamilyForms,
     arguments: tuple[object, ...],
     shape: tuple[int, ...],
     points: list[Fraction],
@@ -206,7 +207,7 @@ def _run(
     for group, found in zip(groups, run_tasks(task, tasks, executor, "moments"), strict=True):
         values = each(unpack, found) if packs else found
         out[..., group, :] = (
-            finish(values, digits, is_complex=family.is_complex) if digits else values
+            to_digits(values, digits, is_complex=family.is_complex) if digits else values
         )
     if not digits and np.isinf(out).any():
         warn_of_overflow("a moment")
@@ -218,7 +219,7 @@ def _in_groups(indices: Sequence[int], size: int) -> list[Sequence[int]]:
 
 
 def moments(
-    family: Components,
+    family: FamilyForms,
     spins: object,
     x: object,
     powers: object,
@@ -250,7 +251,7 @@ def moments(
 
 
 def impact_moments(
-    family: Components,
+    family: FamilyForms,
     b: object,
     powers: object,
     digits: int | None,

@@ -1,10 +1,10 @@
 """Gauss nodes for users."""
 
+from pwnum.arguments.inputs import optional_digits
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.precision import bits_for
-from pwnum.family.inputs import optional_digits
-from pwnum.family.precise import finish
 from pwnum.irreps.labels import parse_count, parse_dimension
-from pwnum.quadrature.gauss import MAX_NODES, ball_rule, float_rule
+from pwnum.quadrature.gauss import MAX_NODES, ball_nodes, float_nodes
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.types import Numbers
 
@@ -24,11 +24,11 @@ def gauss_angles(d: int, count: int, *, digits: int | None = None) -> tuple[Numb
         raise ValueError(f"count = {count} is past the limit of {MAX_NODES} nodes")
     digits = optional_digits(digits)
     if digits is None:
-        theta, weights = float_rule(d, count)
+        theta, weights = float_nodes(d, count)
         return theta.copy(), weights.copy()
     require_memory(4 * count * number_bytes(digits))
-    angles, shares = ball_rule(d, count, bits_for(digits))
-    return finish(angles, digits), finish(shares, digits)
+    angles, shares = ball_nodes(d, count, bits_for(digits))
+    return to_digits(angles, digits), to_digits(shares, digits)
 
 
 def read_nodes(nodes: object, fewest: int) -> int | None:

@@ -7,12 +7,13 @@ from concurrent.futures import Executor
 import numpy as np
 from flint import acb
 
-from pwnum.arithmetic.conversions import all_to_mpmath, each, pack, to_floats, unpack
+from pwnum.arguments.exact_inputs import are_complex, exact_array, real_range
+from pwnum.arguments.results import to_digits
+from pwnum.arithmetic.conversions import each, pack, to_floats, unpack
 from pwnum.arithmetic.exact import ExactNumber, exact_number
 from pwnum.arithmetic.precision import bits_for, others_turn, working_precision
 from pwnum.balls import fixed_point
 from pwnum.balls.evaluation import certain_table
-from pwnum.family.exact_inputs import are_complex, exact_array, real_range
 from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes
 from pwnum.support.progress import progress
@@ -23,15 +24,6 @@ from pwnum.tables.pieces import PieceTable, check_roots
 _FEWEST_ANGLES_PER_TASK, _ENTRIES_PER_TASK = 16, 1 << 15
 _MOST_TASKS = 1024
 FLOAT_BITS = 56
-
-
-def finish(
-    balls: Objects, digits: int, *, as_balls: bool = False, is_complex: bool = False
-) -> Objects:
-    """A result for users: mpmath numbers of `digits` digits, or the balls themselves."""
-    if is_complex:
-        balls = each(acb, balls)
-    return balls if as_balls else all_to_mpmath(balls, bits_for(digits))
 
 
 def _packed_table(
@@ -78,7 +70,7 @@ def _in_fixed_point(table: PieceTable, angles: Objects, by_cosine: bool, digits:
             out[piece.spin_indices, 0, i] = np.fromiter(values, object)
         else:
             left.append(i)
-    out[..., left] = finish(ball_table(table, flat[left], by_cosine, digits, None), digits)
+    out[..., left] = to_digits(ball_table(table, flat[left], by_cosine, digits, None), digits)
     return out.reshape(*table.shape, *angles.shape)
 
 
@@ -97,7 +89,9 @@ def evaluate(
     if not (as_balls or executor or are_complex(angles)) and fixed_point.suits(table):
         return _in_fixed_point(table, angles, by_cosine, digits)
     values = ball_table(table, angles, by_cosine, digits, executor)
-    return finish(values, digits, as_balls=as_balls, is_complex=is_complex or are_complex(angles))
+    return to_digits(
+        values, digits, as_balls=as_balls, is_complex=is_complex or are_complex(angles)
+    )
 
 
 def float_balls(table: PieceTable, angles: Numbers, by_cosine: bool) -> Objects:

@@ -9,22 +9,22 @@ from fractions import Fraction
 import numpy as np
 from flint import acb
 
+from pwnum.arguments import inputs
+from pwnum.arguments.results import as_balls, to_digits
 from pwnum.arithmetic.conversions import each, rational_ball, to_mpmath
 from pwnum.arithmetic.precision import bits_for, mpmath_precision
-from pwnum.family import inputs
-from pwnum.family.components import Components
+from pwnum.family.family_forms import FamilyForms
 from pwnum.family.nodes import read_nodes
-from pwnum.family.overlaps import WaveSums, as_balls
-from pwnum.family.precise import finish
+from pwnum.family.overlaps import WaveSums
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, halve
-from pwnum.quadrature.refinement import Estimate, finite_values, overlap_bounds, refine
+from pwnum.quadrature.angular import Quadrature
+from pwnum.quadrature.refinement import QuadratureSums, finite_values, overlap_bounds, refine
 from pwnum.quadrature.resolution import ResolutionWarning
-from pwnum.quadrature.rules import Rule
 from pwnum.support.types import Floats, Ints, Numbers, NumbersLike
 
 
-def overlap_weights(family: Components) -> list[Fraction]:
+def overlap_weights(family: FamilyForms) -> list[Fraction]:
     """dim(mu) / (dim(rho) dim(sigma)) for each component."""
     vertices = dimension(family.rho, family.d - 2) * dimension(family.sigma, family.d - 2)
     return [Fraction(dimension(mu, family.d - 3), vertices) for mu in family.labels]
@@ -41,7 +41,7 @@ class _Functions:
 
     def __init__(
         self,
-        family: Components,
+        family: FamilyForms,
         function: Callable[..., NumbersLike],
         twice_spins: Ints,
         executor: Executor | None,
@@ -52,14 +52,14 @@ class _Functions:
         self._norms = wave_norms(family.d, family.rows, twice_spins)
         self.shape: tuple[int, ...] = ()
 
-    def _call(self, theta: Numbers, rule: Rule) -> Numbers:
-        if not rule.digits:
+    def _call(self, theta: Numbers, quadrature: Quadrature) -> Numbers:
+        if not quadrature.digits:
             values = inputs.numeric(self._function(theta.copy()), "the function's result")
         elif self._is_vectorized:
             values = as_balls(self._function(each(acb, theta)), "the function")
         else:
-            with mpmath_precision(rule.digits):
-                results = [self._function(to_mpmath(x, bits_for(rule.digits))) for x in theta]
+            with mpmath_precision(quadrature.digits):
+                results = [self._function(to_mpmath(x, bits_for(quadrature.digits))) for x in theta]
             values = np.moveaxis(as_balls(results, "the function"), 0, -1)
         shape = (len(self._family.labels), theta.size)
         if shape[0] == 1 and values.shape in ((), shape[1:]):
@@ -69,19 +69,23 @@ class _Functions:
                 f"the function gave shape {values.shape}, not (..., components, angles) = {shape}"
             )
         self.shape = values.shape[:-2]
-        return finite_values(values.reshape(-1, *shape), rule, "the function")
+        return finite_values(values.reshape(-1, *shape), quadrature, "the function")
 
-    def __call__(self, rule: Rule, which: Ints | None) -> Estimate:
+    def __call__(self, quadrature: Quadrature, which: Ints | None) -> QuadratureSums:
         shares, chosen = overlap_weights(self._family), slice(None) if which is None else which
         floats = np.array(shares, np.float64)
-        factors = np.array([rational_ball(share) for share in shares]) if rule.digits else floats
-        values = self._call(rule.theta, rule)[chosen]
-        sums = self._sums(rule, values * factors[:, None])
+        factors = (
+            np.array([rational_ball(share) for share in shares]) if quadrature.digits else floats
+        )
+        values = self._call(quadrature.theta, quadrature)[chosen]
+        sums = self._sums(quadrature, values * factors[:, None])
         if self._family.d == 3:  # both senses of rotation are distinct, and F(-theta) = conj(F)
-            others = self._call(-rule.theta, rule)[chosen]
-            sums = (sums + _conjugate(self._sums(rule, _conjugate(others)))) / 2
+            others = self._call(-quadrature.theta, quadrature)[chosen]
+            sums = (sums + _conjugate(self._sums(quadrature, _conjugate(others)))) / 2
             values = abs(values) + abs(others)
-        return Estimate(sums[0], sums[1], overlap_bounds(values, floats, rule, self._norms))
+        return QuadratureSums(
+            sums[0], sums[1], overlap_bounds(values, floats, quadrature, self._norms)
+        )
 
 
 def _conjugate(values: Numbers) -> Numbers:
@@ -89,7 +93,7 @@ def _conjugate(values: Numbers) -> Numbers:
 
 
 def project(
-    family: Components,
+    family: FamilyForms,
     function: Callable[..., NumbersLike],
     spins: object,
     nodes: int | None,
@@ -110,4 +114,4 @@ def project(
             stacklevel=3,
         )
     values = found.values.reshape(*functions.shape, len(twice_spins))
-    return finish(values, digits) if digits else values
+    return to_digits(values, digits) if digits else values

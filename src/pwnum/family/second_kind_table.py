@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pwnum.balls.hypergeometric import second_kind_sign
-from pwnum.family.components import Components
+from pwnum.family.family_forms import FamilyForms
 from pwnum.support.types import Complexes, Floats, Ints, Numbers
 from pwnum.symbolic.neighbours import neighbour_coefficients, powers_of_u
 from pwnum.tables.form import Form, Shape
@@ -58,7 +58,7 @@ def _extra_steps(z: Complexes) -> Ints:
     return np.where((steps < most) & (abs(z + 1) > 1e-2), steps, -1).astype(np.int64)
 
 
-def second_kind_table(family: Components, degrees: Ints, given: Numbers, is_real: bool) -> Numbers:
+def second_kind_table(family: FamilyForms, degrees: Ints, given: Numbers, is_real: bool) -> Numbers:
     """The shape (degrees, components, points), for ascending and distinct n = J - lowest_spin."""
     from pwnum.float64.kernels.second_kind import fill_second_kind
 
@@ -67,8 +67,8 @@ def second_kind_table(family: Components, degrees: Ints, given: Numbers, is_real
     with np.errstate(all="ignore"):
         steps = _extra_steps(z)
         for part in range(2):
-            columns = [c for c, forms in enumerate(family.forms) if part < len(forms)]
-            if forms := tuple(family.forms[c][part] for c in columns):
+            columns = [c for c, forms in enumerate(family.parts) if part < len(forms)]
+            if forms := tuple(family.parts[c][part] for c in columns):
                 shape = forms[0].shape
                 fronts = np.where(steps < 0, np.nan, _fronts(family.d, shape, z))
                 fronts[~(abs(np.log(abs(fronts))) < 600)] = np.nan

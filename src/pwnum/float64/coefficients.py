@@ -10,8 +10,8 @@ import numpy as np
 
 from pwnum.float64.kernels import END
 from pwnum.support.types import Floats, Ints, Numbers
+from pwnum.tables.bivariate import Bivariate, Powers
 from pwnum.tables.form import Form, Shape
-from pwnum.tables.polynomial import Bivariate, Powers
 
 
 def _has_parity(polynomial: Bivariate) -> bool:

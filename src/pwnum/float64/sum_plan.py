@@ -11,6 +11,7 @@ import numpy as np
 
 from pwnum.float64 import recurrences
 from pwnum.float64.kernels.grid import BASIS
+from pwnum.float64.kernels.jacobi_series import SERIES
 from pwnum.float64.kernels.regions import (
     EQUATORIAL,
     FAR,
@@ -21,7 +22,6 @@ from pwnum.float64.kernels.regions import (
     VANISHING,
     Scheme,
 )
-from pwnum.float64.kernels.series import SERIES
 from pwnum.float64.plan import Pass
 from pwnum.support.types import Floats, Ints, Numbers
 

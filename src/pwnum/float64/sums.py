@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pwnum.float64.kernels import sums
+from pwnum.float64.kernels import fused_sums
 from pwnum.float64.kernels.simd import WIDTH
 from pwnum.float64.plan import Plan
 from pwnum.float64.sum_plan import SumPlan
@@ -23,7 +23,7 @@ from pwnum.support.types import Complexes, Flags, Floats, Ints, Numbers
 Result = TypeVar("Result")
 
 #: Work and pairs of angles in one call of a kernel. Ctrl-C is seen between calls.
-_WORK_PER_CALL, _PAIRS_PER_CALL = 1 << 27, 11 * sums.TASK
+_WORK_PER_CALL, _PAIRS_PER_CALL = 1 << 27, 11 * fused_sums.TASK
 #: Partial sums that each thread may leave before they are added up.
 _RESULTS_HELD = 8
 _SCRATCH_ENTRIES = 1 << 16
@@ -64,7 +64,7 @@ def _over_pairs(
 def _in_range(linear: Callable[[Complexes], Complexes], data: Complexes) -> Complexes:
     """linear(data), with numbers that are too small or too large scaled and taken apart."""
     reals = data.view(np.float64)
-    if sums.is_within(reals.reshape(-1), 2.0**_LOWEST, 2.0**_HIGHEST):
+    if fused_sums.is_within(reals.reshape(-1), 2.0**_LOWEST, 2.0**_HIGHEST):
         return linear(data)
     exponents = np.frexp(reals)[1]
     shifts = np.where(exponents < _LOWEST, _LOWEST - 75, exponents.clip(0) // _HIGHEST * _HIGHEST)
@@ -119,10 +119,10 @@ def synthesize(
     def add_pass(part: SumPlan, data: Complexes, out: Complexes) -> None:
         memory = np.zeros(part.memory_size, np.complex128)
         np.ndarray(plan.shape, np.complex128, memory)[:] = 1j * data if part.imaginary else data
-        sums.change_basis(part.entries, part.factors, memory, False)
+        fused_sums.change_basis(part.entries, part.factors, memory, False)
 
         def call(pairs: slice) -> None:
-            sums.synthesize(
+            fused_sums.synthesize(
                 angles, by_cosine, pairs.start, pairs.stop, left_out, part.scheme, memory, out,
                 part is parts[0],
             )  # fmt: skip
@@ -160,13 +160,13 @@ def adjoint(
     def moments(part: SumPlan, data: Complexes) -> Complexes:
         def call(pairs: slice) -> Floats:
             memory = np.zeros(2 * part.memory_size)
-            sums.adjoint(
+            fused_sums.adjoint(
                 angles, by_cosine, pairs.start, pairs.stop, left_out, part.scheme, data, memory
             )
             return memory
 
         memory = functools.reduce(np.add, _over_pairs(call, part, angles.size, threads))
-        sums.change_basis(part.entries, part.factors, memory.view(np.complex128), True)
+        fused_sums.change_basis(part.entries, part.factors, memory.view(np.complex128), True)
         inputs: Complexes = np.ndarray(plan.shape, np.complex128, memory)
         return -1j * inputs if part.imaginary else inputs.copy()
 

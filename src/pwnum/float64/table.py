@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pwnum.float64.kernels import table
+from pwnum.float64.kernels import float_table
 from pwnum.float64.kernels.grid import fill_grid, new_grid
 from pwnum.float64.kernels.simd import CACHE_LINE, TABLE_WIDTH
 from pwnum.float64.plan import Fallback, Pass, Plan
@@ -107,10 +107,10 @@ def _run(
         grid, stride = new_grid(one.terms.basis_count, angles.size, angles.dtype)
         limit, unsafe = one.cosine_limit(angles.dtype.kind == "c"), np.empty(angles.size, np.int64)
         count = fill_grid(angles, by_cosine, limit, one.terms.layout, grid, stride, unsafe)
-        table.write_table(
+        float_table.write_table(
             grid, stride, angles.size, one.alpha, one.beta, one.terms.layout, one.degrees,
             one.coefficients, one.targets, out, out.shape[2], first,
-            out.nbytes > _STREAMED_BYTES, np.empty(3 * table.TILE),
+            out.nbytes > _STREAMED_BYTES, np.empty(3 * float_table.TILE),
         )  # fmt: skip
         if count == 0:
             return False

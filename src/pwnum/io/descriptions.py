@@ -5,9 +5,9 @@ from typing import Any
 from pwnum.irreps.labels import Label, parse_label
 from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.exchanges.vertices import Vertex
-from pwnum.scattering.exchanges.waves import Waves
+from pwnum.scattering.exchanges.wave_blocks import Waves
 from pwnum.scattering.particles import Particle
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.process_labels import ProcessLabels
 
 
 def describe_label(label: Label) -> list[int | float]:
@@ -26,7 +26,7 @@ def describe_particle(particle: Particle) -> dict[str, Any]:
     return {"spin": spin, "mass": particle.mass, "parity": particle.parity, "name": particle.name}
 
 
-def describe_process(process: Reaction | Waves) -> dict[str, object]:
+def describe_process(process: ProcessLabels | Waves) -> dict[str, object]:
     """The arguments of `Process`."""
     return {
         "d": process.d,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from flint import acb
 
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.family.precise import finish
 from pwnum.io.decimals import as_text, from_text
 from pwnum.io.descriptions import describe_label, describe_vertex, read_label, read_vertex
 from pwnum.scattering.exchanges.mappings import ByExchange, exchange_vertices
@@ -67,5 +67,5 @@ def read_expansion(arrays: dict[str, Numbers], metadata: dict[str, Any]) -> Expa
             raise ValueError(f"a matrix has shape {matrices[pi].shape}, against its labels")
         if digits:  # back to the very bits that were stored
             with working_precision(bits_for(2 * digits + 20)):
-                matrices[pi] = finish(each(acb, matrices[pi]), digits)
+                matrices[pi] = to_digits(each(acb, matrices[pi]), digits)
     return Expansion(process, s, ByExchange(exchanges), matrices, errors, digits)

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import pwnum
 from pwnum.io import containers
 from pwnum.io.descriptions import (
     describe_label,
@@ -20,11 +19,12 @@ from pwnum.io.descriptions import (
     read_label,
     read_vertex,
 )
-from pwnum.scattering.exchanges.waves import WaveBlock, Waves
+from pwnum.scattering.exchanges.wave_blocks import WaveBlock, Waves
 from pwnum.scattering.particles import Particle
 from pwnum.support.files import atomic_path
 from pwnum.support.progress import progress
 from pwnum.support.types import Numbers
+from pwnum.support.version import __version__
 
 if TYPE_CHECKING:
     from pwnum.scattering.projection.expansion import Expansion
@@ -97,8 +97,11 @@ def save(
     ...         file["spins_0000"]
     array([0, 2])
     """
-    if not isinstance(waves, Waves) and not isinstance(waves, pwnum.Expansion):
-        raise TypeError(f"save takes Waves or an Expansion, not {type(waves).__name__}")
+    if not isinstance(waves, Waves):
+        from pwnum.scattering.projection.expansion import Expansion
+
+        if not isinstance(waves, Expansion):
+            raise TypeError(f"save takes Waves or an Expansion, not {type(waves).__name__}")
     hdf5 = containers.is_hdf5_name(Path(path))
     with (
         atomic_path(path, overwrite=overwrite) as temporary,
@@ -113,7 +116,7 @@ def save(
             own = {"format": EXPANSION} | store_expansion(store, waves)
         process = waves if isinstance(waves, Waves) else waves.process
         metadata = {
-            "written_by": f"pwnum {pwnum.__version__}",
+            "written_by": f"pwnum {__version__}",
             **describe_process(process),
             "digits": waves.digits,
         } | own

@@ -68,7 +68,7 @@ def _upper_half(d: int, count: int, bits: int) -> list[tuple[arb, arb]]:
 
 
 @functools.lru_cache(maxsize=16)
-def ball_rule(d: int, count: int, bits: int) -> tuple[Objects, Objects]:
+def ball_nodes(d: int, count: int, bits: int) -> tuple[Objects, Objects]:
     """Ascending angles, and weights that add up to 1. They have `bits` bits, and no radius."""
     # 1 - x is as small as 1/count^2, and each step leaves its error to all later ones.
     wanted = bits + 3 * count.bit_length() + 8
@@ -85,7 +85,7 @@ def ball_rule(d: int, count: int, bits: int) -> tuple[Objects, Objects]:
 
 
 @functools.lru_cache(maxsize=32)
-def float_rule(d: int, count: int) -> tuple[Floats, Floats]:
+def float_nodes(d: int, count: int) -> tuple[Floats, Floats]:
     """The same, rounded to float64."""
-    angles, weights = ball_rule.__wrapped__(d, count, _FLOAT_BITS)
+    angles, weights = ball_nodes.__wrapped__(d, count, _FLOAT_BITS)
     return angles.astype(np.float64), weights.astype(np.float64)

@@ -13,7 +13,12 @@ from flint import arb
 
 from pwnum.arithmetic.conversions import each, log_sizes
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.quadrature.rules import Rule, gauss_rule, plain_rule, trapezoid_rule
+from pwnum.quadrature.angular import (
+    Quadrature,
+    gauss_quadrature,
+    plain_quadrature,
+    trapezoid_quadrature,
+)
 from pwnum.support.types import Floats, Ints, Numbers
 
 _SPARE_NODES, _GUARD_DIGITS = 40, 20
@@ -28,7 +33,7 @@ _SAFETY, _NOISY, _UNRESOLVED = 1.5, -6.0, -8.0
 _LOST_ANGLE = 1e-6
 
 
-class Estimate(NamedTuple):
+class QuadratureSums(NamedTuple):
     """For (functions, entries): a rule's two sums, a bound on their size, and any further error."""
 
     values: Numbers
@@ -46,7 +51,7 @@ class Overlaps(NamedTuple):
 
 
 #: The estimates of the listed functions, or of all.
-Integrate: TypeAlias = Callable[[Rule, Ints | None], Estimate]
+Integrate: TypeAlias = Callable[[Quadrature, Ints | None], QuadratureSums]
 
 
 def floor_digits(digits: int, top: int) -> int:
@@ -58,7 +63,7 @@ def _rounded_up(digits: float) -> int:
     return _DIGITS_STEP * math.ceil(digits / _DIGITS_STEP)
 
 
-def finite_values(values: Numbers, rule: Rule, what: str) -> Numbers:
+def finite_values(values: Numbers, quadrature: Quadrature, what: str) -> Numbers:
     """Values with the angles last. Those that are infinite right beside a pole are dropped."""
     is_finite = (
         each(lambda x: x.is_finite(), values).astype(bool)
@@ -67,14 +72,16 @@ def finite_values(values: Numbers, rule: Rule, what: str) -> Numbers:
     )
     if is_finite.all():
         return values
-    if not is_finite[..., rule.pole_distances > _LOST_ANGLE].all():
+    if not is_finite[..., quadrature.pole_distances > _LOST_ANGLE].all():
         raise ValueError(f"{what} is not finite at every Gauss node")
     kept = values.copy()
     kept[~is_finite] = arb(0) if values.dtype == object else 0
     return kept
 
 
-def overlap_bounds(values: Numbers, shares: Floats, rule: Rule, ceilings: Floats) -> Floats:
+def overlap_bounds(
+    values: Numbers, shares: Floats, quadrature: Quadrature, ceilings: Floats
+) -> Floats:
     """Bounds (functions, entries) from values (functions, components, angles).
 
     A wave is at most 1, and its norm with the weights `shares` is 10^ceiling.
@@ -83,7 +90,9 @@ def overlap_bounds(values: Numbers, shares: Floats, rule: Rule, ceilings: Floats
     logs = log_sizes(values[..., ::stride])
     top = np.maximum(logs.max(axis=(1, 2), initial=-np.inf), -1e9)
     sizes = 10 ** (logs - top[:, None, None])
-    weights = stride * (abs(rule.weights) + abs(rule.checks))[::stride].astype(np.float64)
+    weights = stride * (abs(quadrature.weights) + abs(quadrature.checks))[::stride].astype(
+        np.float64
+    )
     with np.errstate(divide="ignore"):
         mean, norm = np.log10(shares @ sizes @ weights), np.log10(shares @ sizes**2 @ weights) / 2
     return np.asarray(top[:, None] + np.minimum(mean[:, None], norm[:, None] + ceilings))
@@ -98,7 +107,7 @@ class _Refinement:
         self._floor = floor_digits(digits or 0, top)
         self.values: Numbers = np.empty(0)
 
-    def _start(self, estimate: Estimate) -> None:
+    def _start(self, estimate: QuadratureSums) -> None:
         count = len(estimate.values)
         self.values, self.errors = estimate.values.copy(), np.zeros(estimate.values.shape)
         #: The check over the bound; and by what factor the nodes fall short, if they do.
@@ -107,7 +116,7 @@ class _Refinement:
         self.stalls = np.zeros(count, int)
 
     def run(
-        self, make: Callable[[int, int, int | None], Rule], count: int, which: Ints | None
+        self, make: Callable[[int, int, int | None], Quadrature], count: int, which: Ints | None
     ) -> None:
         """One rule on some functions, again with more precision for those that lack only that."""
         while which is None or which.size:
@@ -123,7 +132,7 @@ class _Refinement:
                 if working:
                     self._judge_balls(estimate, which, working)
                 else:
-                    self._judge_floats(estimate, which, count, make is trapezoid_rule)
+                    self._judge_floats(estimate, which, count, make is trapezoid_quadrature)
             which = which[self.is_short[which]]
 
     def _note_shortfall(self, which: Ints, bounds: Floats, checks: Floats, goals: Floats) -> None:
@@ -132,7 +141,9 @@ class _Refinement:
         )
         self.shortfall[which] = np.where(checks > goals, ratios, 0).max(axis=1, initial=0)
 
-    def _judge_floats(self, estimate: Estimate, which: Ints, count: int, may_stall: bool) -> None:
+    def _judge_floats(
+        self, estimate: QuadratureSums, which: Ints, count: int, may_stall: bool
+    ) -> None:
         bounds, checks = estimate.bounds, log_sizes(estimate.checks)
         rounding = math.log10(4e-16 * (25 + self._top + math.sqrt(count)))
         noise = np.maximum(bounds + rounding, estimate.noise)
@@ -157,7 +168,7 @@ class _Refinement:
         self.values[kept] = estimate.values[~is_stalled]
         self.quality[kept] = np.where(is_open, quality, -np.inf)[~is_stalled]
 
-    def _judge_balls(self, estimate: Estimate, which: Ints, working: int) -> None:
+    def _judge_balls(self, estimate: QuadratureSums, which: Ints, working: int) -> None:
         digits, bounds = self._digits or 0, estimate.bounds
         sizes, checks = log_sizes(estimate.values), log_sizes(estimate.checks)
         radii = log_sizes(each(lambda ball: ball.rad(), estimate.values))
@@ -180,13 +191,13 @@ class _Refinement:
         """Gauss's rule while it converges fast, and then the trapezoid rule."""
         first = self.first_count
         most = 8 * first + 8192 * max(1, (self._digits or 0) // 10)
-        make: Callable[[int, int, int | None], Rule] = gauss_rule
+        make: Callable[[int, int, int | None], Quadrature] = gauss_quadrature
         level, count = 0, first
         self.run(make, count, None)
         while (which := np.flatnonzero(self.shortfall)).size and count < most:
             factor = float(self.shortfall.max())
-            if make is gauss_rule and count * max(factor, 1.4) > _MOST_GAUSS * first:
-                make, level = trapezoid_rule, 5
+            if make is gauss_quadrature and count * max(factor, 1.4) > _MOST_GAUSS * first:
+                make, level = trapezoid_quadrature, 5
             else:
                 level += min(4, math.ceil(2 * math.log2(1.1 * factor)))
             count = 2 * round(first * 2 ** (level / 2) / 2)
@@ -201,16 +212,16 @@ def refine(
     if nodes is None:
         loop.adapt()
     else:
-        loop.run(plain_rule, nodes, None)
+        loop.run(plain_quadrature, nodes, None)
     return Overlaps(loop.values, loop.errors, bool((loop.quality < _UNRESOLVED).all()))
 
 
-def checked_rule(
+def checked_quadrature(
     integrate: Integrate, d: int, top: int, digits: int | None, nodes: int
 ) -> Overlaps:
     """`refine` with `nodes`, and with errors from one checked rule of twice as many."""
     given, finer = refine(integrate, d, top, digits, nodes), _Refinement(integrate, d, top, digits)
-    finer.run(gauss_rule, max(2 * nodes + 2, finer.first_count), None)
+    finer.run(gauss_quadrature, max(2 * nodes + 2, finer.first_count), None)
     with working_precision(bits_for(floor_digits(digits or 0, top))):
         change = log_sizes(given.values - finer.values) + 0.3
     errors = np.maximum(given.errors, np.maximum(change, finer.errors + 0.3))

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pwnum.family import inputs
+from pwnum.arguments import inputs
 from pwnum.irreps import labels
 from pwnum.irreps.labels import Label, LabelLike, RowLike
 from pwnum.quadrature.resolution import ResolutionWarning
 from pwnum.scattering.exchanges import counting
-from pwnum.scattering.exchanges.couplings import exchange_table, find_coupling, towers
 from pwnum.scattering.exchanges.mappings import Vertices
 from pwnum.scattering.exchanges.streaming import BlockSequence, Evaluation, lazy_waves
+from pwnum.scattering.exchanges.vertex_pairs import exchange_table, find_vertex_pair, towers
 from pwnum.scattering.exchanges.vertices import VertexLike
-from pwnum.scattering.exchanges.waves import Waves
-from pwnum.scattering.reaction import Reaction, read_twice_spins
+from pwnum.scattering.exchanges.wave_blocks import Waves
+from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
 from pwnum.support.types import Numbers, NumbersLike
 
 if TYPE_CHECKING:
@@ -29,17 +29,17 @@ if TYPE_CHECKING:
 
     from pwnum.family.family import Family
     from pwnum.family.moments import KernelLike
-    from pwnum.scattering.crossing.contacts import Amplitude, ContactTerm, ContactTerms
-    from pwnum.scattering.exchanges.forward import ForwardBlock
-    from pwnum.scattering.polarisations.basis import Structures
+    from pwnum.scattering.amplitudes.contact_terms import Amplitude, ContactTerm, ContactTerms
+    from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
     from pwnum.scattering.projection.ansatz import Functions
-    from pwnum.scattering.projection.dispersion import Term
     from pwnum.scattering.projection.expansion import Expansion
+    from pwnum.scattering.projection.singularities import Term
+    from pwnum.scattering.structures.basis import Structures
     from pwnum.symbolic.polynomial import Polynomial
 
 
 @dataclasses.dataclass(frozen=True, init=False)
-class Process(Reaction):
+class Process(ProcessLabels):
     """The scattering 1 + 2 -> 3 + 4 in d >= 4, expanded as
 
         M = sum_pi sum_(out, in) weight(pi, out, in) a^pi[out, in](s) polarised_wave(pi, out, in).
@@ -126,7 +126,7 @@ class Process(Reaction):
         >>> p[0]
         array([1., 1., 0., 0.])
         """
-        from pwnum.scattering.polarisations import frames
+        from pwnum.scattering.kinematics import frames
 
         return frames.kinematics(self, s, theta, spin_vectors, seed)
 
@@ -145,12 +145,12 @@ class Process(Reaction):
         >>> float(process.polarised_wave(2, 0, 0, p, e).real.round(12))
         -0.5
         """
-        from pwnum.scattering.polarisations import frames
+        from pwnum.scattering.kinematics import frames
         from pwnum.scattering.projection.resummation import Series, at_polarisations
 
-        pi, coupling = find_coupling(self, pi, outgoing, incoming)
+        pi, vertex_pair = find_vertex_pair(self, pi, outgoing, incoming)
         series = Series(
-            coupling, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128)
+            vertex_pair, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128)
         )
         return at_polarisations(
             self, [series], *frames.read(self.d, self.particles, p, e), np.array(0)
@@ -176,8 +176,8 @@ class Process(Reaction):
         """
         from pwnum.scattering.exchanges.weights import weight
 
-        pi, coupling = find_coupling(self, pi, outgoing, incoming)
-        exact = weight(self, pi, coupling.outgoing, coupling.incoming)
+        pi, vertex_pair = find_vertex_pair(self, pi, outgoing, incoming)
+        exact = weight(self, pi, vertex_pair.outgoing, vertex_pair.incoming)
         return exact.rounded(inputs.optional_digits(digits))
 
     def phase_space(self, s: NumbersLike, *, digits: int | None = None) -> Numbers:
@@ -188,7 +188,7 @@ class Process(Reaction):
         >>> float(Process(4, Particle(0, mass=2)).phase_space(25.0).round(12))  # sqrt(1 - 16/s)
         0.6
         """
-        from pwnum.scattering.polarisations.energies import phase_space
+        from pwnum.scattering.kinematics.energies import phase_space
 
         return phase_space(self, s, inputs.optional_digits(digits))
 
@@ -215,7 +215,7 @@ class Process(Reaction):
         array([[1.]])
         """
         from pwnum.scattering.projection.projector import project_sampler
-        from pwnum.scattering.projection.sampling import PolarisationSampler
+        from pwnum.scattering.projection.samplers import PolarisationSampler
 
         twice_spins = read_twice_spins(self, j_max, spins)
         sampler = PolarisationSampler(self.d, self.particles, amplitude)
@@ -270,7 +270,7 @@ class Process(Reaction):
         array([1., 1.])
         """
         from pwnum.scattering.projection.projector import project_sampler
-        from pwnum.scattering.projection.sampling import HelicitySampler
+        from pwnum.scattering.projection.samplers import HelicitySampler
 
         self._require_four_dimensions()
         sampler = HelicitySampler(self.particles, amplitude)
@@ -298,7 +298,7 @@ class Process(Reaction):
         >>> f"{a[10].real.item():.6e}"
         '1.025510e-68'
         """
-        from pwnum.scattering.projection.dispersion import at_whole_spins
+        from pwnum.scattering.projection.singularities import at_whole_spins
 
         return at_whole_spins(self, s, read_twice_spins(self, j_max, spins), t, u)
 
@@ -321,7 +321,7 @@ class Process(Reaction):
         >>> (a[()].real * 8 * np.pi).round(8)  # log(2)
         array([[0.69314718]])
         """
-        from pwnum.scattering.projection.dispersion import at_complex_spin
+        from pwnum.scattering.projection.singularities import at_complex_spin
 
         return at_complex_spin(self, s, complex(spin), signature, t, u)
 
@@ -381,7 +381,7 @@ class Process(Reaction):
         [<ForwardBlock J = 0, rows = (), vertices ['(0)']>,
          <ForwardBlock J = 2*x + 2, rows = (), vertices ['(0)', '(2)']>]
         """
-        from pwnum.scattering.exchanges.forward import ForwardBlock
+        from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
 
         return [ForwardBlock(self, tower) for tower in towers(self, by_parity=True)]
 
@@ -392,7 +392,7 @@ class Process(Reaction):
         >>> len(Process(10, "graviton").structures)
         56
         """
-        from pwnum.scattering.polarisations.basis import Structures
+        from pwnum.scattering.structures.basis import Structures
 
         return Structures(self)
 
@@ -410,8 +410,8 @@ class Process(Reaction):
         >>> bool((x @ x == np.eye(len(x))).all())
         True
         """
-        from pwnum.scattering.crossing.matrices import exact_crossing
-        from pwnum.scattering.polarisations.basis import rounded
+        from pwnum.scattering.amplitudes.crossing import exact_crossing
+        from pwnum.scattering.structures.basis import rounded
 
         return rounded(exact_crossing(self, order), digits, exact)
 
@@ -423,7 +423,7 @@ class Process(Reaction):
         >>> [len(Process(7, "photon").contact_terms(n)) for n in range(3, 7)]
         [1, 2, 0, 3]
         """
-        from pwnum.scattering.crossing.contacts import ContactTerms
+        from pwnum.scattering.amplitudes.contact_terms import ContactTerms
 
         return ContactTerms(self, derivatives)
 
@@ -436,7 +436,7 @@ class Process(Reaction):
         >>> [term.derivatives for term in Process(8, "photon").contact_generators()]
         [4, 4, 6, 6, 6, 8, 8]
         """
-        from pwnum.scattering.crossing.contacts import contact_generators
+        from pwnum.scattering.amplitudes.contact_terms import contact_generators
 
         return contact_generators(self)
 
@@ -460,7 +460,7 @@ class Process(Reaction):
         >>> Process(6, "photon").moments([0.5, 1.0], [0, 1, 2], 4)[4].shape
         (14, 2, 3, 2, 2)
         """
-        from pwnum.scattering.polarisations.smeared import exchange_moments, grid_shape
+        from pwnum.scattering.structures.smeared import exchange_moments, grid_shape
 
         def moments(family: Family, own: Numbers) -> Numbers:
             return family.moments(
@@ -487,7 +487,7 @@ class Process(Reaction):
         >>> [one.shape for one in Process(4, "scalar").impact_moments([1.0], [0, 1]).values()]
         [(1, 1, 2, 1, 1)]
         """
-        from pwnum.scattering.polarisations.smeared import grid_shape, tower_moments
+        from pwnum.scattering.structures.smeared import grid_shape, tower_moments
 
         def moments(family: Family) -> Numbers:
             return family.impact_moments(

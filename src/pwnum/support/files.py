@@ -3,13 +3,8 @@
 import contextlib
 import errno
 import os
-import signal
-import threading
 from collections.abc import Iterator
 from pathlib import Path
-
-#: What a terminal or a batch system sends to end a job.
-_ENDING_SIGNALS = ("SIGHUP", "SIGTERM", "SIGQUIT", "SIGXCPU", "SIGALRM", "SIGUSR1", "SIGUSR2")
 
 
 def refuse_existing(path: Path) -> None:
@@ -31,38 +26,17 @@ def atomic_path(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Pa
     if not overwrite:
         refuse_existing(target)
     temporary = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}.tmp")
-    with _removed_on_signal(temporary):
-        try:
-            yield temporary
-            with temporary.open("rb+") as written:
-                os.fsync(written.fileno())
-            if overwrite:
-                temporary.replace(target)
-            else:
-                _claim(temporary, target)
-        finally:
-            with contextlib.suppress(OSError):
-                temporary.unlink()
-
-
-@contextlib.contextmanager
-def _removed_on_signal(temporary: Path) -> Iterator[None]:
-    """A signal without a handler ends the process before any `finally` has run."""
-    writer = os.getpid()
-
-    def end(number: int, _frame: object) -> None:
-        if os.getpid() == writer:  # a forked worker inherits the handler
-            temporary.unlink(missing_ok=True)
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-    with contextlib.ExitStack() as handlers:
-        if threading.current_thread() is threading.main_thread():
-            for number in signal.Signals:
-                if number.name in _ENDING_SIGNALS and signal.getsignal(number) == signal.SIG_DFL:
-                    signal.signal(number, end)
-                    handlers.callback(signal.signal, number, signal.SIG_DFL)
-        yield
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if overwrite:
+            temporary.replace(target)
+        else:
+            _claim(temporary, target)
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
 def _claim(temporary: Path, target: Path) -> None:

@@ -15,6 +15,8 @@ Objects: TypeAlias = NDArray[Any]
 #: float64, complex128 or objects of many digits, as the labels and the arguments decide.
 Numbers: TypeAlias = NDArray[Any]
 
+#: A value of a library that need not be installed, known only by its attributes.
+Foreign: TypeAlias = Any
 #: A number of Python, NumPy, mpmath, flint or SymPy, or text such as "0.1" or "1/3".
 NumberLike: TypeAlias = complex | SupportsFloat | SupportsComplex | str
 #: An array, or nested lists, of those.

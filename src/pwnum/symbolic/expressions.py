@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pwnum.irreps.generator import spin_binomials
 from pwnum.irreps.labels import Label
+from pwnum.support.horner import horner
 from pwnum.support.optional import optional
 from pwnum.tables import records
 from pwnum.tables.form import Form, wave_shape
-from pwnum.tables.records import Quotient, Record, horner
+from pwnum.tables.records import Quotient, Record
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -42,7 +43,7 @@ def _sympy() -> ModuleType:
 
 
 def stored_expression(stored: Quotient, *variables: Expr) -> Expr:
-    def nested(entries: Any, depth: int) -> Expr:
+    def nested(entries: Quotient, depth: int) -> Expr:
         if depth == len(variables):
             return _sympy().Integer(entries)
         return horner([nested(entry, depth + 1) for entry in entries], variables[depth])

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias, overload
@@ -28,7 +27,7 @@ class Polynomial:
 
     It is built from ascending coefficients: integers, fractions, decimal strings, or floats and
     mpmath numbers at their exact binary value. It has +, -, *, ** and division by a constant.
-    `variable` is the name that it prints with; combining two different names gives a warning.
+    `variable` is the name that it prints with; combining two different names is an error.
 
     >>> J = Polynomial([0, 1], "J")
     >>> p = Polynomial.root(8) * J * (J + 1) / 4
@@ -43,18 +42,19 @@ class Polynomial:
             raise TypeError(f"coefficients must be a sequence, not the string {coefficients!r}")
         self.variable = variable
         #: Maps a squarefree r, of either sign, to the rational polynomial that sqrt(r) multiplies.
-        self._parts: dict[int, fmpq_poly] = {}
+        self.parts: dict[int, fmpq_poly] = {}
         for power, coefficient in enumerate(coefficients):
             for radicand, part in _parts_of(coefficient).items():
                 self._add(radicand, part.left_shift(power))
 
     def _add(self, radicand: int, part: fmpq_poly) -> None:
-        total = self._parts.pop(radicand, fmpq_poly([])) + part
+        total = self.parts.pop(radicand, fmpq_poly([])) + part
         if not total.is_zero():
-            self._parts[radicand] = total
+            self.parts[radicand] = total
 
     @classmethod
-    def _of(cls, parts: Iterable[tuple[int, fmpq_poly]], variable: str) -> "Polynomial":
+    def from_parts(cls, parts: Iterable[tuple[int, fmpq_poly]], variable: str) -> "Polynomial":
+        """The sum of sqrt(r) p over the pairs (r, p), for squarefree r."""
         result = cls((), variable)
         for radicand, part in parts:
             result._add(radicand, part)
@@ -73,7 +73,7 @@ class Polynomial:
         for prime, power in fmpz(abs(value.numerator) * value.denominator).factor():
             radicand *= int(prime) ** (power % 2)
             outside *= int(prime) ** (power // 2)
-        return cls._of([(radicand, fmpq_poly([to_fmpq(outside)]))], "x")
+        return cls.from_parts([(radicand, fmpq_poly([to_fmpq(outside)]))], "x")
 
     def sqrt(self) -> "Polynomial":
         """The root with a positive leading term, of a positive rational times a perfect square.
@@ -84,29 +84,33 @@ class Polynomial:
         top = self[self.degree]
         if self.is_rational and isinstance(top, Fraction) and top > 0:
             with contextlib.suppress(DomainError):
-                monic = (self._parts[1] / self._parts[1].leading_coefficient()).sqrt()
+                monic = (self.parts[1] / self.parts[1].leading_coefficient()).sqrt()
                 return from_flint(monic, self.variable) * self.root(top)
         raise ValueError(f"{self} is not a positive rational times a perfect square")
 
     @property
     def degree(self) -> int:
         """The degree; -1 for zero."""
-        return max((int(part.degree()) for part in self._parts.values()), default=-1)
+        return max((int(part.degree()) for part in self.parts.values()), default=-1)
 
     @property
     def is_rational(self) -> bool:
         """Whether every coefficient is rational."""
-        return set(self._parts) <= {1}
+        return set(self.parts) <= {1}
 
     @property
     def real(self) -> "Polynomial":
         """The real part, for real x."""
-        return self._of(((r, part) for r, part in self._parts.items() if r > 0), self.variable)
+        return self.from_parts(
+            ((r, part) for r, part in self.parts.items() if r > 0), self.variable
+        )
 
     @property
     def imag(self) -> "Polynomial":
         """The imaginary part, for real x."""
-        return self._of(((-r, part) for r, part in self._parts.items() if r < 0), self.variable)
+        return self.from_parts(
+            ((-r, part) for r, part in self.parts.items() if r < 0), self.variable
+        )
 
     @property
     def coefficients(self) -> tuple["Fraction | Polynomial", ...]:
@@ -116,13 +120,16 @@ class Polynomial:
     def __getitem__(self, power: int) -> "Fraction | Polynomial":
         if power < 0:
             return Fraction(0)
-        return self._of(((r, fmpq_poly([p[power]])) for r, p in self._parts.items()), "x")._plain()
+        return self.from_parts(
+            ((r, fmpq_poly([p[power]])) for r, p in self.parts.items()), "x"
+        ).plain()
 
     __iter__ = None  # indexing never ends, so iteration must not fall back on it
 
-    def _plain(self) -> "Fraction | Polynomial":
+    def plain(self) -> "Fraction | Polynomial":
+        """A rational constant as a fraction, and anything else as it is."""
         if self.is_rational and self.degree < 1:
-            return to_fraction(self._parts[1][0]) if self._parts else Fraction(0)
+            return to_fraction(self.parts[1][0]) if self.parts else Fraction(0)
         return self
 
     @overload
@@ -133,41 +140,44 @@ class Polynomial:
         """The value: a polynomial at a polynomial, a float at a float, and otherwise exact."""
         inner = x if isinstance(x, Polynomial) else Polynomial([x])
         if inner.is_rational:
-            argument = inner._parts.get(1, fmpq_poly([]))
-            result = self._of(((r, p(argument)) for r, p in self._parts.items()), inner.variable)
+            argument = inner.parts.get(1, fmpq_poly([]))
+            result = self.from_parts(
+                ((r, p(argument)) for r, p in self.parts.items()), inner.variable
+            )
         else:
             result = Polynomial((), inner.variable)
             for coefficient in reversed(self.coefficients):
                 result = result * inner + coefficient
         if isinstance(x, float | complex):
             return complex(result) if isinstance(x, complex) or self.imag else float(result)
-        return result if isinstance(x, Polynomial) else result._plain()
+        return result if isinstance(x, Polynomial) else result.plain()
 
     def _name_with(self, other: object) -> str:
         if not isinstance(other, Polynomial):
             return self.variable
         if self.variable != other.variable and min(self.degree, other.degree) > 0:
-            warnings.warn(
-                f"a polynomial in {self.variable} meets one in {other.variable}, and the two are "
-                "taken as one variable; substitute first, as in entry(block.spin)",
-                stacklevel=3,
+            raise ValueError(
+                f"a polynomial in {self.variable} meets one in {other.variable}; substitute "
+                "first, as in entry(block.spin)"
             )
         return other.variable if self.degree < 1 else self.variable
 
     def __add__(self, other: "PolynomialLike") -> "Polynomial":
         if _is_array(other):
             return NotImplemented
-        return self._of([*self._parts.items(), *_parts_of(other).items()], self._name_with(other))
+        return self.from_parts(
+            [*self.parts.items(), *_parts_of(other).items()], self._name_with(other)
+        )
 
     def __mul__(self, other: "PolynomialLike") -> "Polynomial":
         if _is_array(other):
             return NotImplemented
         products = []
         for second, right in _parts_of(other).items():
-            for first, left in self._parts.items():
+            for first, left in self.parts.items():
                 common = math.gcd(first, second) * (-1 if first < 0 and second < 0 else 1)
                 products.append((first * second // common**2, left * right * common))
-        return self._of(products, self._name_with(other))
+        return self.from_parts(products, self._name_with(other))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -182,27 +192,39 @@ class Polynomial:
         return NotImplemented if _is_array(other) else -self + other
 
     def __truediv__(self, other: "PolynomialLike") -> "Polynomial":
-        return self * Polynomial([other])._inverse()
+        return self * Polynomial([other]).inverse()
 
     def __rtruediv__(self, other: "PolynomialLike") -> "Polynomial":
-        return NotImplemented if _is_array(other) else self._inverse() * other
+        return NotImplemented if _is_array(other) else self.inverse() * other
 
-    def _inverse(self) -> "Polynomial":
+    def inverse(self) -> "Polynomial":
+        """1 over a constant."""
         if self.degree > 0:
             raise TypeError("a polynomial can only be divided by a constant")
-        if isinstance(plain := self._plain(), Fraction):
-            return Polynomial([1 / plain])
-        # Multiplying by the conjugate under sqrt(p) -> -sqrt(p) removes the prime p, or i.
-        largest = max(map(abs, self._parts))
-        prime = int(fmpz(largest).factor()[0][0]) if largest > 1 else None
-        conjugate = self._of(
-            (
-                (r, -p if (r % prime == 0 if prime else r < 0) else p)
-                for r, p in self._parts.items()
-            ),
-            self.variable,
-        )
-        return conjugate * (self * conjugate)._inverse()
+        cofactor, norm = self.rationalised()
+        return cofactor * (1 / norm[0])
+
+    def rationalised(self) -> tuple["Polynomial", fmpq_poly]:
+        """A product of conjugates, and this polynomial times it, which is rational."""
+        cofactor, norm = Polynomial([1], self.variable), self
+        while not norm.is_rational:
+            # Multiplying by the conjugate under sqrt(p) -> -sqrt(p) removes the prime p, or i.
+            largest = max(map(abs, norm.parts))
+            prime = int(fmpz(largest).factor()[0][0]) if largest > 1 else None
+            conjugate = self.from_parts(
+                (
+                    (r, -p if (r % prime == 0 if prime else r < 0) else p)
+                    for r, p in norm.parts.items()
+                ),
+                self.variable,
+            )
+            cofactor, norm = cofactor * conjugate, norm * conjugate
+        return cofactor, norm.parts.get(1, fmpq_poly())
+
+    def __floordiv__(self, divisor: "Polynomial") -> "Polynomial":
+        cofactor, norm = divisor.rationalised()
+        parts = (self * cofactor).parts.items()
+        return self.from_parts(((r, part // norm) for r, part in parts), self.variable)
 
     def __pow__(self, power: int) -> "Polynomial":
         if power < 0:
@@ -211,16 +233,16 @@ class Polynomial:
 
     def __eq__(self, other: object) -> bool:
         try:
-            return self._parts == _parts_of(other)
+            return self.parts == _parts_of(other)
         except ValueError:
             return NotImplemented
 
     def __hash__(self) -> int:
-        plain = self._plain()
-        return hash(plain if isinstance(plain, Fraction) else frozenset(self._parts))
+        plain = self.plain()
+        return hash(plain if isinstance(plain, Fraction) else frozenset(self.parts))
 
     def __bool__(self) -> bool:
-        return bool(self._parts)
+        return bool(self.parts)
 
     def __complex__(self) -> complex:
         if self.degree > 0:
@@ -240,18 +262,18 @@ class Polynomial:
         [1.41421356237309 +/- ...]
         """
         total = acb_poly([])
-        for radicand, part in self._parts.items():
+        for radicand, part in self.parts.items():
             root = arb(abs(radicand)).sqrt()
             total += acb_poly(part) * (acb(root) if radicand > 0 else acb(0, root))
         return total
 
     def __getstate__(self) -> tuple[str, dict[int, list[Fraction]]]:
-        parts = {r: [to_fraction(c) for c in part.coeffs()] for r, part in self._parts.items()}
+        parts = {r: [to_fraction(c) for c in part.coeffs()] for r, part in self.parts.items()}
         return self.variable, parts
 
     def __setstate__(self, state: tuple[str, dict[int, list[Fraction]]]) -> None:
         self.variable = state[0]
-        self._parts = {r: fmpq_poly([to_fmpq(c) for c in part]) for r, part in state[1].items()}
+        self.parts = {r: fmpq_poly([to_fmpq(c) for c in part]) for r, part in state[1].items()}
 
     def to_sympy(self) -> "Expr":
         """The same polynomial in a plain SymPy symbol.
@@ -263,13 +285,13 @@ class Polynomial:
         x = sympy.Symbol(self.variable)
         return sympy.Add(*(
             sympy.sqrt(radicand) * sympy.Rational(int(c.p), int(c.q)) * x**k
-            for radicand, part in self._parts.items()
+            for radicand, part in self.parts.items()
             for k, c in enumerate(part.coeffs())
         ))  # fmt: skip
 
     def __repr__(self) -> str:
         terms = []
-        for radicand, part in sorted(self._parts.items()):
+        for radicand, part in sorted(self.parts.items()):
             monomials = [
                 f"{c}" if k == 0 else f"{c}*".removeprefix("1*") + self.variable + f"^{k}" * (k > 1)
                 for k, c in reversed(list(enumerate(part.coeffs())))
@@ -290,7 +312,7 @@ def _is_array(value: object) -> bool:
 
 def _parts_of(value: object) -> dict[int, fmpq_poly]:
     if isinstance(value, Polynomial):
-        return value._parts
+        return value.parts
     if isinstance(value, fmpq_poly | fmpz_poly):
         return {} if value.is_zero() else {1: fmpq_poly(value)}
     number = exact_number(value, _CONSTANT_BITS)
@@ -302,9 +324,4 @@ def _parts_of(value: object) -> dict[int, fmpq_poly]:
 
 def from_flint(polynomial: fmpq_poly, variable: str) -> Polynomial:
     """Wrap a rational polynomial of flint."""
-    return Polynomial._of([(1, polynomial)], variable)
-
-
-def by_radicand(polynomial: Polynomial) -> dict[int, fmpq_poly]:
-    """For each squarefree r, the rational polynomial that sqrt(r) multiplies."""
-    return polynomial._parts
+    return Polynomial.from_parts([(1, polynomial)], variable)

@@ -5,7 +5,7 @@ import math
 from flint import fmpq_poly
 
 from pwnum.arithmetic.rationals import to_fmpq
-from pwnum.tables.polynomial import Bivariate
+from pwnum.tables.bivariate import Bivariate
 
 
 def in_powers_of_u(polynomial: Bivariate) -> list[fmpq_poly]:

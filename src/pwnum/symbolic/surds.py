@@ -7,7 +7,7 @@ from fractions import Fraction
 from flint import fmpq
 
 from pwnum.support.types import Objects
-from pwnum.symbolic.polynomial import Polynomial, by_radicand
+from pwnum.symbolic.polynomial import Polynomial
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Surd:
     @classmethod
     def root(cls, square: Fraction) -> "Surd":
         """The root of a rational that is not zero."""
-        [(radicand, part)] = by_radicand(Polynomial.root(square)).items()
+        [(radicand, part)] = Polynomial.root(square).parts.items()
         return cls(radicand, part[0])
 
     def __mul__(self, other: "Surd | fmpq | int") -> "Surd":

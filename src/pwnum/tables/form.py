@@ -6,7 +6,7 @@ from fractions import Fraction
 from pwnum.irreps.branching import distance, mirror
 from pwnum.irreps.generator import spin_binomials
 from pwnum.irreps.labels import Label, Row, first_row, is_spinor
-from pwnum.tables.polynomial import ONE, ZERO, Bivariate, N, T
+from pwnum.tables.bivariate import ONE, ZERO, Bivariate, N, T
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from pwnum.irreps.labels import Label
+from pwnum.support.horner import horner
+from pwnum.tables.bivariate import Bivariate
 from pwnum.tables.form import Form, wave_shape
-from pwnum.tables.polynomial import Bivariate
 
 FORMAT_VERSION = 1
 
@@ -66,14 +67,6 @@ def _nested(terms: list[tuple[tuple[int, ...], int]]) -> list[Any]:
     if terms and len(terms[0][0]) == 1:
         return [group[0][1] if group else 0 for group in groups]
     return [_nested(group) for group in groups]
-
-
-def horner(coefficients: Iterable[Any], x: Any) -> Any:
-    """A polynomial from its ascending coefficients, in the arithmetic of `x`."""
-    total = 0
-    for coefficient in reversed(list(coefficients)):
-        total = total * x + coefficient
-    return total
 
 
 def number(stored: Quotient, d: int) -> Fraction:

@@ -8,8 +8,8 @@ from typing import TypeAlias
 from numba import types
 
 from pwnum.float64.kernels.jit import by_type, helper
+from pwnum.float64.kernels.kernel_types import Compiler, Scalar
 from pwnum.float64.kernels.simd import fused
-from pwnum.float64.kernels.types import Compiler, Scalar
 
 Pair: TypeAlias = tuple[Scalar, Scalar]
 

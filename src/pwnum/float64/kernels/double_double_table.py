@@ -31,7 +31,7 @@ from pwnum.float64.kernels.grid import (
     term_list,
 )
 from pwnum.float64.kernels.jit import by_type, helper, kernel
-from pwnum.float64.kernels.types import Compiler, Scalar
+from pwnum.float64.kernels.kernel_types import Compiler, Scalar
 from pwnum.support.types import Flags, Floats, Ints, Numbers
 
 BLOCK = 128

@@ -12,6 +12,7 @@ from numba import types
 from numpy.typing import DTypeLike
 
 from pwnum.float64.kernels.jit import by_type, helper, kernel
+from pwnum.float64.kernels.kernel_types import Batch, Compiler, Scalar
 from pwnum.float64.kernels.simd import (
     TABLE_WIDTH,
     aligned_start,
@@ -23,7 +24,6 @@ from pwnum.float64.kernels.simd import (
     zeros,
 )
 from pwnum.float64.kernels.trigonometry import sines_and_cosines
-from pwnum.float64.kernels.types import Batch, Compiler, Scalar
 from pwnum.support.types import Ints, Numbers
 
 POWER_A, POWER_B, USES_PARITY, BASIS_COUNT, COMPONENT_COUNT, HEADER = range(6)

@@ -7,7 +7,7 @@ E_n = z - 1 + A_n E_(n+1) / (B_(n+1) + E_(n+1)). For z > 1 nothing in it cancels
 import numpy as np
 
 from pwnum.float64.kernels.jit import helper, kernel
-from pwnum.float64.kernels.types import Scalar
+from pwnum.float64.kernels.kernel_types import Scalar
 from pwnum.support.types import Floats, Ints, Numbers
 
 _POINTS_AT_ONCE = 32

@@ -4,9 +4,10 @@ A few steps of a batch lie in a tile in the first-level cache, and every series 
 Series k has the rows 2k and 2k + 1 of the scratch space, and the recurrence its last two.
 """
 
+from pwnum.float64.kernels.jacobi_series import gather, scatter
 from pwnum.float64.kernels.jit import helper
+from pwnum.float64.kernels.kernel_types import Batch
 from pwnum.float64.kernels.regions import GENERAL, GENERAL_W, Scheme, Workspace
-from pwnum.float64.kernels.series import gather, scatter
 from pwnum.float64.kernels.simd import (
     REGISTER,
     WIDTH,
@@ -18,7 +19,6 @@ from pwnum.float64.kernels.simd import (
     store_totals,
     zeros,
 )
-from pwnum.float64.kernels.types import Batch
 from pwnum.support.types import Floats, Numbers
 
 #: The steps in a tile. The transpose also keeps partial sums for each of them, so it takes fewer.

@@ -15,7 +15,7 @@ from numba.core import cgutils, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pwnum.float64.kernels.jit import lowered
-from pwnum.float64.kernels.types import Compiler
+from pwnum.float64.kernels.kernel_types import Compiler
 
 
 def _has_wide_registers() -> bool:

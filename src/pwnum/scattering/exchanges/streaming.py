@@ -7,12 +7,12 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from pwnum.family import inputs
+from pwnum.arguments import inputs
+from pwnum.arguments.inputs import COMPLEX, FLOAT, read_threads
 from pwnum.family.family import Family
-from pwnum.family.inputs import COMPLEX, FLOAT, read_threads
-from pwnum.scattering.exchanges.couplings import Coupling, couplings_at
-from pwnum.scattering.exchanges.waves import WaveBlock, Waves
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.exchanges.vertex_pairs import VertexPair, vertex_pairs_at
+from pwnum.scattering.exchanges.wave_blocks import WaveBlock, Waves
+from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.types import Floats, Ints, Numbers, Objects
 
@@ -47,7 +47,7 @@ class Evaluation:
         if digits is None:
             angles = inputs.read_angles(theta, cos_theta).given
         else:
-            from pwnum.family.exact_inputs import plain_array
+            from pwnum.arguments.exact_inputs import plain_array
 
             angles = plain_array(given, digits, is_angle=not by_cosine)
         variable = ("cos_theta" if in_cosine else "theta") if order else None
@@ -72,11 +72,11 @@ class Evaluation:
 class BlockSequence(Sequence[WaveBlock]):
     """The blocks of a process, each computed when it is asked for and not kept."""
 
-    def __init__(self, reaction: Reaction, twice_spins: Ints, evaluation: Evaluation) -> None:
+    def __init__(self, process: ProcessLabels, twice_spins: Ints, evaluation: Evaluation) -> None:
         self._evaluation = evaluation
         self._jobs = [
-            (coupling, inputs.spin_array(twice))
-            for coupling, twice in couplings_at(reaction, twice_spins)
+            (vertex_pair, inputs.spin_array(twice))
+            for vertex_pair, twice in vertex_pairs_at(process, twice_spins)
         ]
 
     def __len__(self) -> int:
@@ -87,9 +87,9 @@ class BlockSequence(Sequence[WaveBlock]):
 
     def _layout(self, index: int) -> tuple[tuple[int, ...], bool]:
         """A block's shape, and whether it is complex."""
-        (coupling, spins), theta = self._jobs[index], self._evaluation.theta
-        components = sum(len(family.components) for family, _ in coupling.parts)
-        is_complex = theta.dtype.kind == "c" or coupling.parts[0][0].is_complex
+        (vertex_pair, spins), theta = self._jobs[index], self._evaluation.theta
+        components = sum(len(family.components) for family, _ in vertex_pair.parts)
+        is_complex = theta.dtype.kind == "c" or vertex_pair.parts[0][0].is_complex
         return (len(spins), components, *theta.shape), is_complex
 
     def _bytes(self, index: int) -> int:
@@ -97,11 +97,11 @@ class BlockSequence(Sequence[WaveBlock]):
         return math.prod(shape) * number_bytes(self._evaluation.digits, is_complex)
 
     def _block(self, index: int, memory: Floats | None) -> WaveBlock:
-        (coupling, spins), (shape, is_complex) = self._jobs[index], self._layout(index)
-        parts, dtype = coupling.parts, COMPLEX if is_complex else FLOAT
+        (vertex_pair, spins), (shape, is_complex) = self._jobs[index], self._layout(index)
+        parts, dtype = vertex_pair.parts, COMPLEX if is_complex else FLOAT
         require_memory(self._bytes(index) if memory is None else 0)
         if self._evaluation.digits:
-            values = self._precise(coupling, spins, self._evaluation.digits)
+            values = self._precise(vertex_pair, spins, self._evaluation.digits)
         else:
             values = np.empty(shape, dtype) if memory is None else memory.view(dtype).reshape(shape)
             for out, (family, sign) in zip(np.split(values, len(parts), 1), parts, strict=True):
@@ -109,21 +109,26 @@ class BlockSequence(Sequence[WaveBlock]):
                 if len(parts) > 1:
                     out *= sign / math.sqrt(len(parts))
         return WaveBlock(
-            coupling.rows, coupling.outgoing, coupling.incoming, coupling.components, spins, values
+            vertex_pair.rows,
+            vertex_pair.outgoing,
+            vertex_pair.incoming,
+            vertex_pair.components,
+            spins,
+            values,
         )
 
-    def _precise(self, coupling: Coupling, spins: Numbers, digits: int) -> Objects:
+    def _precise(self, vertex_pair: VertexPair, spins: Numbers, digits: int) -> Objects:
         from flint import arb
 
+        from pwnum.arguments.results import to_digits
         from pwnum.arithmetic.precision import bits_for, working_precision
-        from pwnum.family.precise import finish
 
-        tables = [self._evaluation.run(family, spins) for family, _ in coupling.parts]
+        tables = [self._evaluation.run(family, spins) for family, _ in vertex_pair.parts]
         if len(tables) > 1:
             with working_precision(bits_for(digits) + 16):
-                weights = [sign * arb(len(tables)).rsqrt() for _, sign in coupling.parts]
+                weights = [sign * arb(len(tables)).rsqrt() for _, sign in vertex_pair.parts]
                 tables = [table * weight for table, weight in zip(tables, weights, strict=True)]
-        return finish(np.concatenate(tables, 1), digits)
+        return to_digits(np.concatenate(tables, 1), digits)
 
     def computed(self) -> tuple[WaveBlock, ...]:
         """All blocks. In float64 they share one allocation, which gets large memory pages."""
@@ -136,17 +141,17 @@ class BlockSequence(Sequence[WaveBlock]):
         return tuple(self._block(i, memory[edges[i] : edges[i + 1]]) for i in range(len(self)))
 
 
-def lazy_waves(reaction: Reaction, twice_spins: Ints, evaluation: Evaluation) -> Waves:
+def lazy_waves(process: ProcessLabels, twice_spins: Ints, evaluation: Evaluation) -> Waves:
     """Waves whose blocks are computed one at a time, as for writing a file."""
     return Waves(
-        reaction.d,
-        reaction.particles,
-        reaction.identical,
-        reaction.parity,
+        process.d,
+        process.particles,
+        process.identical,
+        process.parity,
         evaluation.theta,
         evaluation.by_cosine,
         evaluation.digits,
-        BlockSequence(reaction, twice_spins, evaluation),
+        BlockSequence(process, twice_spins, evaluation),
         derivative=evaluation.derivative,
         wrt=evaluation.wrt,
     )

@@ -13,7 +13,7 @@ from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label
 from pwnum.scattering.exchanges.vertices import Vertex
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.overflow import warn_of_overflow
 
 if TYPE_CHECKING:
@@ -50,17 +50,17 @@ class Weight(NamedTuple):
             return math.inf
 
 
-def common_weight(reaction: Reaction) -> Weight:
+def common_weight(process: ProcessLabels) -> Weight:
     """2^(d-1) (2 pi)^(d-2) / vol(S^(d-2)), times sqrt(2) for each pair of identical particles."""
-    d, (one, two, three, four) = reaction.d, reaction.particles
+    d, (one, two, three, four) = process.d, process.particles
     # Gamma((d-1)/2), without its sqrt(pi) in even d
     gamma = math.prod((Fraction(k, 2) for k in range(d - 3, 0, -2)), start=Fraction(1))
-    pairs = reaction.identical * ((one == two) + (three == four))
+    pairs = process.identical * ((one == two) + (three == four))
     return Weight((4 ** (d - 2) * gamma) ** 2 * 2**pairs, d - 2 - (d - 1) // 2)
 
 
-def weight(reaction: Reaction, pi: Label, outgoing: Vertex, incoming: Vertex) -> Weight:
+def weight(process: ProcessLabels, pi: Label, outgoing: Vertex, incoming: Vertex) -> Weight:
     """The common weight times dim(pi) / sqrt(dim(rho) dim(sigma))."""
-    d, common = reaction.d, common_weight(reaction)
+    d, common = process.d, common_weight(process)
     vertices = dimension(outgoing.irrep, d - 2) * dimension(incoming.irrep, d - 2)
     return Weight(common.square * dimension(pi, d - 1) ** 2 / vertices, common.power)

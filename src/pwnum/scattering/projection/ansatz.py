@@ -9,22 +9,21 @@ from typing import TypeAlias
 import numpy as np
 from flint import acb
 
+from pwnum.arguments.inputs import optional_digits
 from pwnum.arithmetic.conversions import Ball, each
-from pwnum.family.family import components_of
-from pwnum.family.inputs import optional_digits
 from pwnum.family.overlaps import WaveSums
 from pwnum.family.projection import wave_norms
-from pwnum.quadrature.refinement import Estimate, finite_values, overlap_bounds
-from pwnum.quadrature.rules import Rule, plain_rule
-from pwnum.scattering.crossing.contacts import Amplitude
-from pwnum.scattering.polarisations.energies import transfers
+from pwnum.quadrature.angular import Quadrature, plain_quadrature
+from pwnum.quadrature.refinement import QuadratureSums, finite_values, overlap_bounds
+from pwnum.scattering.amplitudes.contact_terms import Amplitude
+from pwnum.scattering.kinematics.energies import transfers
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.scattering.projection.bands import PolynomialStructure, scalar_family
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.projection.polynomials import PolynomialStructure, scalar_family
 from pwnum.scattering.projection.projector import project, read_energies
-from pwnum.scattering.projection.sampling import checked_values
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.projection.samplers import checked_values
 from pwnum.support.types import Ints, Numbers, NumbersLike
 
 #: Arrays of s, t and u to values with a leading axis of terms.
@@ -55,37 +54,41 @@ class Ansatz:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_sums": None}
 
-    def _values(self, functions: Functions, energies: Sequence[Ball], rule: Rule) -> Numbers:
+    def _values(
+        self, functions: Functions, energies: Sequence[Ball], quadrature: Quadrature
+    ) -> Numbers:
         """The shape (energies, terms, angles)."""
-        s, squares = np.array(energies)[:, None], _half_angle_squares(rule)
+        s, squares = np.array(energies)[:, None], _half_angle_squares(quadrature)
         t, u = transfers(self._entries.process.particles, s, squares, squares[::-1])
         arrays = np.broadcast_arrays(s, t, u)
-        given = functions(*(each(acb, x) if rule.digits else x.astype(complex) for x in arrays))
-        values = checked_values(given, t.shape, rule.digits)
+        given = functions(
+            *(each(acb, x) if quadrature.digits else x.astype(complex) for x in arrays)
+        )
+        values = checked_values(given, t.shape, quadrature.digits)
         if values.ndim != 3:
             raise ValueError(f"the functions gave shape {values.shape}, not (terms, *{t.shape})")
-        return finite_values(values, rule, "a function of the ansatz").swapaxes(0, 1)
+        return finite_values(values, quadrature, "a function of the ansatz").swapaxes(0, 1)
 
     def _inspect(self, s: Ball, digits: int | None, defects: Defects) -> None:
         for structure, functions in zip(self._structures, self._functions, strict=True):
-            rule = plain_rule(self._entries.process.d, 4, digits)
-            samples = structure.sampler.sample(s, rule)
-            products = self._values(functions, [s], rule)[0][:, None] * samples.coefficients
-            defects.inspect(self._entries, samples._replace(coefficients=products), rule)
+            quadrature = plain_quadrature(self._entries.process.d, 4, digits)
+            samples = structure.sampler.sample(s, quadrature)
+            products = self._values(functions, [s], quadrature)[0][:, None] * samples.coefficients
+            defects.inspect(self._entries, samples._replace(coefficients=products), quadrature)
 
     def estimate(
-        self, energies: Sequence[Ball], rule: Rule, which: Ints | None, defects: Defects
-    ) -> Estimate:
+        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None, defects: Defects
+    ) -> QuadratureSums:
         """See `Source`. Pairs that share their functions call them once."""
         d, spins = self._entries.process.d, 2 * np.arange(self.top + 1)
-        self._sums = self._sums or WaveSums(components_of(scalar_family(d)), spins)
+        self._sums = self._sums or WaveSums(scalar_family(d).forms, spins)
         if not self._is_inspected:
-            self._inspect(energies[len(energies) // 2], rule.digits, defects)
+            self._inspect(energies[len(energies) // 2], quadrature.digits, defects)
             self._is_inspected = True
         size = math.prod(self.shape)
         active = np.arange(len(energies)) if which is None else np.unique(which // size)
         values_of = functools.cache(
-            lambda k: self._values(self._functions[k], [energies[i] for i in active], rule)
+            lambda k: self._values(self._functions[k], [energies[i] for i in active], quadrature)
         )
         firsts = [self._functions.index(functions) for functions in self._functions]
         if which is None:
@@ -93,7 +96,7 @@ class Ansatz:
             self.shape = (size := int(self._edges[-1]),)
             which = np.arange(len(energies) * size)
         places, parts, norms = [], [], wave_norms(d, (), spins)
-        scalars: dict[tuple[int, bytes], Estimate] = {}
+        scalars: dict[tuple[int, bytes], QuadratureSums] = {}
         for k, structure in enumerate(self._structures):
             own = np.flatnonzero(
                 (self._edges[k] <= which % size) & (which % size < self._edges[k + 1])
@@ -101,25 +104,27 @@ class Ansatz:
             at, terms = which[own] // size, which[own] % size - self._edges[k]
             if own.size and (key := (firsts[k], at.tobytes() + terms.tobytes())) not in scalars:
                 values = values_of(firsts[k])[np.searchsorted(active, at), terms][:, None]
-                sums = self._sums(rule, values)
-                scalars[key] = Estimate(
-                    sums[0], sums[1], overlap_bounds(values, np.ones(1), rule, norms)
+                sums = self._sums(quadrature, values)
+                scalars[key] = QuadratureSums(
+                    sums[0], sums[1], overlap_bounds(values, np.ones(1), quadrature, norms)
                 )
             for rows in structure.groups(at):
-                some = Estimate(*(field[rows] for field in scalars[key][:3]))
+                some = QuadratureSums(*(field[rows] for field in scalars[key][:3]))
                 places.append(own[rows])
                 parts.append(structure.apply([energies[i] for i in at[rows]], some))
         order = np.argsort(np.concatenate(places))
-        return Estimate(*(np.concatenate(fields)[order] for fields in zip(*parts, strict=True)))
+        return QuadratureSums(
+            *(np.concatenate(fields)[order] for fields in zip(*parts, strict=True))
+        )
 
 
 @functools.lru_cache(maxsize=16)
-def _half_angle_squares(rule: Rule) -> Numbers:
-    return np.asarray(np.sin(rule.theta / 2) ** 2)
+def _half_angle_squares(quadrature: Quadrature) -> Numbers:
+    return np.asarray(np.sin(quadrature.theta / 2) ** 2)
 
 
 def project_ansatz(
-    process: Reaction,
+    process: ProcessLabels,
     pairs: Iterable[tuple[Amplitude | None, Functions]],
     s: object,
     twice_spins: Ints,

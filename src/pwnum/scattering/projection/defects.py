@@ -8,13 +8,13 @@ import numpy as np
 
 from pwnum.arithmetic.conversions import log_sizes
 from pwnum.irreps.labels import is_spinor
+from pwnum.quadrature.angular import Quadrature
 from pwnum.quadrature.resolution import ResolutionWarning
-from pwnum.quadrature.rules import Rule
-from pwnum.scattering.polarisations import symmetry
-from pwnum.scattering.polarisations.structures import all_structures
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import SymmetryWarning
-from pwnum.scattering.projection.sampling import SAFE_ANGLE, Samples, relative_size
+from pwnum.scattering.projection.samplers import SAFE_ANGLE, StructureSamples, relative_size
+from pwnum.scattering.structures import symmetry
+from pwnum.scattering.structures.values import all_structures
 from pwnum.support.types import Numbers
 
 #: Relative to the amplitude's size, a defect that is more than rounding.
@@ -39,7 +39,7 @@ class Defects:
         for defect, size in other.sizes.items():
             self._note(defect, size)
 
-    def inspect(self, entries: Entries, samples: Samples, rule: Rule) -> None:
+    def inspect(self, entries: Entries, samples: StructureSamples, quadrature: Quadrature) -> None:
         """Look at the fit, and at the symmetries of the process."""
         self._note("is not gauge invariant", samples.gauge_violation)
         self._note(
@@ -60,11 +60,11 @@ class Defects:
                 ("violates parity", symmetry.parity_defects(d, structures, values, intrinsic))
             )
         for name, defects in found:
-            self._note(name, relative_size(defects, values, rule.pole_distances > SAFE_ANGLE))
+            self._note(name, relative_size(defects, values, quadrature.pole_distances > SAFE_ANGLE))
 
-    def look_for_poles(self, values: Numbers, rule: Rule) -> None:
+    def look_for_poles(self, values: Numbers, quadrature: Quadrature) -> None:
         """An integrable pole has partial waves, but their sum does not converge near it."""
-        sizes, distances = log_sizes(values).max(axis=1), rule.pole_distances
+        sizes, distances = log_sizes(values).max(axis=1), quadrature.pole_distances
         is_first_half = np.arange(len(distances)) < len(distances) / 2
         for name, side in (("0", is_first_half), ("pi", ~is_first_half)):
             far, near, nearer = (

@@ -7,34 +7,36 @@ import mpmath
 import numpy as np
 from flint import acb
 
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each, log_sizes, rational_ball, to_mpmath
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.family.family import Family, components_of
+from pwnum.family.family import Family
 from pwnum.family.overlaps import WaveSums
-from pwnum.family.precise import finish
 from pwnum.family.projection import wave_norms
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label
-from pwnum.quadrature.rules import Rule
-from pwnum.scattering.exchanges.couplings import couplings_at, exchange_table
+from pwnum.quadrature.angular import Quadrature
+from pwnum.scattering.exchanges.vertex_pairs import exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import common_weight
-from pwnum.scattering.polarisations.rings import ball_root, float_root, total
-from pwnum.scattering.polarisations.structures import all_structures
-from pwnum.scattering.polarisations.terms import structure_terms
+from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.structures.rings import ball_root, float_root, total
+from pwnum.scattering.structures.terms import structure_terms
+from pwnum.scattering.structures.values import all_structures
 from pwnum.support.types import Floats, Ints, Numbers
 
 
 class Entries:
-    """The entries of every coupling at each of its spins: a^pi times the common weight."""
+    """The entries of every vertex pair at each of its spins: a^pi times the common weight."""
 
-    def __init__(self, process: Reaction, twice_spins: Ints) -> None:
+    def __init__(self, process: ProcessLabels, twice_spins: Ints) -> None:
         self.process, self.exchanges = process, exchange_table(process, twice_spins)
-        self._jobs = couplings_at(process, twice_spins)
+        self._jobs = vertex_pairs_at(process, twice_spins)
         self.top = -(-int(twice_spins.max(initial=0)) // 2)
         self.spins = np.concatenate([np.zeros(0), *(twice / 2 for _, twice in self._jobs)])
-        norms = [wave_norms(process.d, coupling.rows, twice) for coupling, twice in self._jobs]
+        norms = [
+            wave_norms(process.d, vertex_pair.rows, twice) for vertex_pair, twice in self._jobs
+        ]
         #: By Parseval's identity no entry exceeds the amplitude's norm times 10 to these.
         self.norms = np.concatenate([np.zeros(0), *norms])
         structures = all_structures(process.d, process.particles)
@@ -42,16 +44,16 @@ class Entries:
         self.states = np.array([float(dimension(one.mu, process.d - 3)) for one in structures])
         self._sums: dict[tuple[Family, bytes], WaveSums] = {}
 
-    def __reduce__(self) -> tuple[type["Entries"], tuple[Reaction, Ints]]:
+    def __reduce__(self) -> tuple[type["Entries"], tuple[ProcessLabels, Ints]]:
         return Entries, (self.process, np.unique(2 * self.spins).astype(np.int64))
 
-    def sums(self, rule: Rule, values: Numbers) -> Numbers:
+    def sums(self, quadrature: Quadrature, values: Numbers) -> Numbers:
         """From values (functions, structures, angles): the two sums (2, functions, entries)."""
         d, found = self.process.d, [np.zeros((2, len(values), 0), values.dtype)]
-        root = ball_root if rule.digits else float_root
-        for coupling, twice in self._jobs:
-            count, parts = len(coupling.outgoing.terms) * len(coupling.incoming.terms), []
-            for family, terms in structure_terms(coupling):
+        root = ball_root if quadrature.digits else float_root
+        for vertex_pair, twice in self._jobs:
+            count, parts = len(vertex_pair.outgoing.terms) * len(vertex_pair.incoming.terms), []
+            for family, terms in structure_terms(vertex_pair):
                 data = total(
                     values[:, [self._index[one] for one in row]] * (1 if weight > 0 else -1)
                     for row, weight in terms
@@ -61,8 +63,8 @@ class Entries:
                     root(Fraction(dimension(mu, d - 3) ** 2, vertices)) for mu in family.components
                 ]
                 if (key := (family, twice.tobytes())) not in self._sums:
-                    self._sums[key] = WaveSums(components_of(family), twice)
-                parts.append(self._sums[key](rule, data * np.array(shares)[:, None]))
+                    self._sums[key] = WaveSums(family.forms, twice)
+                parts.append(self._sums[key](quadrature, data * np.array(shares)[:, None]))
             found.append(total(parts))
         return np.concatenate(found, axis=2)
 
@@ -73,11 +75,11 @@ class Entries:
             for pi, v in self.exchanges.items()
         }
         places = ((one, pi) for one, twice in self._jobs for pi in one.exchanges(twice))
-        for k, (coupling, pi) in enumerate(places):
+        for k, (vertex_pair, pi) in enumerate(places):
             vertices = self.exchanges[pi]
             row, column = (
-                vertices.outgoing.index(coupling.outgoing),
-                vertices.incoming.index(coupling.incoming),
+                vertices.outgoing.index(vertex_pair.outgoing),
+                vertices.incoming.index(vertex_pair.incoming),
             )
             found[pi][..., row, column] = flat[..., k]
         return found
@@ -94,7 +96,7 @@ class Entries:
             sizes = self.matrices(10**errors, 0)
             return Expansion(self.process, s, self.exchanges, self.matrices(values + 0j, 0), sizes)
         with working_precision(bits_for(2 * digits + 20)):
-            values = finish(values * acb(1 / weight.ball()), digits)
+            values = to_digits(values * acb(1 / weight.ball()), digits)
         largest = max((max(x.numerator, x.denominator).bit_length() for x in s.flat), default=0)
         with working_precision(bits := bits_for(2 * digits + 20) + largest):
             energies = each(lambda x: to_mpmath(rational_ball(x), bits), s)

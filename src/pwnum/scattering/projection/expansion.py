@@ -12,9 +12,9 @@ from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.irreps.labels import Label
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
-from pwnum.scattering.exchanges.waves import are_equal
-from pwnum.scattering.polarisations.energies import ball_phase_space
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.exchanges.wave_blocks import are_equal
+from pwnum.scattering.kinematics.energies import ball_phase_space
+from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.overflow import warn_of_overflow
 from pwnum.support.types import Flags, Numbers, Objects
 
@@ -61,11 +61,9 @@ class Expansion(ByExchange[Numbers]):
     (array([[1.]]), True)
     """
 
-    digits: int | None = None  # for pickles that lack it
-
     def __init__(
         self,
-        process: Reaction,
+        process: ProcessLabels,
         s: Numbers,
         exchanges: ByExchange[Vertices],
         matrices: dict[Label, Numbers],

@@ -7,17 +7,17 @@ from typing import Protocol
 
 import numpy as np
 
+from pwnum.arguments import inputs
 from pwnum.arithmetic.conversions import Ball, each, pack, rational_ball, unpack
-from pwnum.family import inputs
 from pwnum.family.nodes import read_nodes
-from pwnum.quadrature.refinement import Estimate, checked_rule, overlap_bounds, refine
-from pwnum.quadrature.rules import Rule
-from pwnum.scattering.polarisations.energies import read_exact_s, read_s
+from pwnum.quadrature.angular import Quadrature
+from pwnum.quadrature.refinement import QuadratureSums, checked_quadrature, overlap_bounds, refine
+from pwnum.scattering.kinematics.energies import read_exact_s, read_s
+from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.projection.sampling import Sampler
-from pwnum.scattering.reaction import Reaction
+from pwnum.scattering.projection.samplers import AmplitudeSampler
 from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.types import Floats, Ints, Numbers
@@ -33,40 +33,40 @@ class Source(Protocol):
     top: int
 
     def estimate(
-        self, energies: Sequence[Ball], rule: Rule, which: Ints | None, defects: Defects
-    ) -> Estimate:
+        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None, defects: Defects
+    ) -> QuadratureSums:
         """For the listed functions, which run over (energies, *shape). The first call has all."""
 
 
 class Amplitudes:
     """A sampler as a `Source`."""
 
-    def __init__(self, entries: Entries, sampler: Sampler) -> None:
+    def __init__(self, entries: Entries, sampler: AmplitudeSampler) -> None:
         self._entries, self._sampler, self.top = entries, sampler, entries.top
         self.shape: tuple[int, ...] = ()
 
     def estimate(
-        self, energies: Sequence[Ball], rule: Rule, which: Ints | None, defects: Defects
-    ) -> Estimate:
+        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None, defects: Defects
+    ) -> QuadratureSums:
         """See `Source`."""
         entries, size = self._entries, math.prod(self.shape)
         require_memory(
-            48 * len(energies) * size * entries.states.size * rule.theta.size,
+            48 * len(energies) * size * entries.states.size * quadrature.theta.size,
             "the sampled amplitude",
         )
         values, misfits = [], []
         for index in range(len(energies)) if which is None else np.unique(which // size).tolist():
-            samples = self._sampler.sample(energies[index], rule)
+            samples = self._sampler.sample(energies[index], quadrature)
             own = slice(None) if which is None else which[which // size == index] % size
             values.append(samples.coefficients[own])
             misfits += [samples.misfit] * len(values[-1])
             if which is None:
-                defects.inspect(entries, samples, rule)
-                defects.look_for_poles(samples.coefficients, rule)
+                defects.inspect(entries, samples, quadrature)
+                defects.look_for_poles(samples.coefficients, quadrature)
         self.shape, joined = self._sampler.shape, np.concatenate(values)
-        sums = entries.sums(rule, joined)
-        bounds = overlap_bounds(joined, entries.states, rule, entries.norms)
-        return Estimate(sums[0], sums[1], bounds, bounds + np.log10(misfits)[:, None])
+        sums = entries.sums(quadrature, joined)
+        bounds = overlap_bounds(joined, entries.states, quadrature, entries.norms)
+        return QuadratureSums(sums[0], sums[1], bounds, bounds + np.log10(misfits)[:, None])
 
 
 def _project_energies(
@@ -77,12 +77,14 @@ def _project_energies(
     # With digits, each energy takes the precision that it needs.
     for some in np.split(energies, len(energies)) if digits else [energies]:
 
-        def integrate(rule: Rule, which: Ints | None, some: Numbers = some) -> Estimate:
+        def integrate(
+            quadrature: Quadrature, which: Ints | None, some: Numbers = some
+        ) -> QuadratureSums:
             values = [rational_ball(s) for s in some] if digits else some.tolist()
-            return source.estimate(values, rule, which, defects)
+            return source.estimate(values, quadrature, which, defects)
 
         found.append(
-            checked_rule(integrate, d, source.top, digits, nodes)
+            checked_quadrature(integrate, d, source.top, digits, nodes)
             if nodes
             else refine(integrate, d, source.top, digits)
         )
@@ -94,7 +96,7 @@ def _project_energies(
     return each(pack, values) if packs else values, errors, defects
 
 
-def read_energies(process: Reaction, s: object, digits: int | None) -> Numbers:
+def read_energies(process: ProcessLabels, s: object, digits: int | None) -> Numbers:
     """Floats, or with digits fractions."""
     particles = process.particles
     return read_exact_s(particles, s, digits) if digits else read_s(particles, s)
@@ -131,8 +133,8 @@ def project(
 
 
 def project_sampler(
-    process: Reaction,
-    sampler: Sampler,
+    process: ProcessLabels,
+    sampler: AmplitudeSampler,
     s: object,
     twice_spins: Ints,
     nodes: int | None,

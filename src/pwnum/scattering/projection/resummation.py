@@ -9,25 +9,26 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pwnum.family import inputs
+from pwnum.arguments import inputs
 from pwnum.family.projection import wave_norms
 from pwnum.irreps.labels import Label, LabelLike, RowLike, first_row, parse_label, parse_row, show
 from pwnum.quadrature.resolution import ResolutionWarning
-from pwnum.scattering.exchanges.couplings import Coupling, couplings_at, exchange_table
+from pwnum.scattering.exchanges.vertex_pairs import VertexPair, exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import weight
+from pwnum.scattering.kinematics import frames
 from pwnum.scattering.particles import tensor_rank
-from pwnum.scattering.polarisations import frames, structures
-from pwnum.scattering.polarisations.structures import Structure, helicities
-from pwnum.scattering.polarisations.terms import structure_terms
+from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.reaction import Reaction, read_twice_spins
+from pwnum.scattering.structures import values as structure_values
+from pwnum.scattering.structures.terms import structure_terms
+from pwnum.scattering.structures.values import Structure, helicities
 from pwnum.support.types import Complexes, Floats, Numbers
 
 
 class Series(NamedTuple):
-    """A coupling, its spins, and weighted coefficients of shape (values of s, spins)."""
+    """A vertex pair, its spins, and weighted coefficients of shape (values of s, spins)."""
 
-    coupling: Coupling
+    vertex_pair: VertexPair
     spins: Numbers
     coefficients: Numbers
 
@@ -38,8 +39,8 @@ _POINTS_AT_ONCE = 4096
 Matrices: TypeAlias = Mapping[LabelLike, ArrayLike] | Mapping[Label, Numbers]
 
 
-def _series(process: Reaction, a: Matrices) -> tuple[list[Series], tuple[int, ...]]:
-    """The series of each coupling, and the shape of the matrices' leading axes."""
+def _series(process: ProcessLabels, a: Matrices) -> tuple[list[Series], tuple[int, ...]]:
+    """The series of each vertex pair, and the shape of the matrices' leading axes."""
     if isinstance(a, Expansion) and a.process != process:
         raise ValueError(f"these matrices belong to {a.process}, not to {process}")
     matrices = {parse_label(pi, "pi"): inputs.numeric(matrix, "a[pi]") for pi, matrix in a.items()}
@@ -62,10 +63,10 @@ def _series(process: Reaction, a: Matrices) -> tuple[list[Series], tuple[int, ..
         ].any():
             raise ValueError(f"a[{show(pi)}] joins vertices of opposite parity")
 
-    def coefficient(coupling: Coupling, pi: Label) -> Complexes:
-        row = exchanges[pi].outgoing.index(coupling.outgoing)
-        column = exchanges[pi].incoming.index(coupling.incoming)
-        mantissa, exponent = weight(process, pi, coupling.outgoing, coupling.incoming).split()
+    def coefficient(vertex_pair: VertexPair, pi: Label) -> Complexes:
+        row = exchanges[pi].outgoing.index(vertex_pair.outgoing)
+        column = exchanges[pi].incoming.index(vertex_pair.incoming)
+        mantissa, exponent = weight(process, pi, vertex_pair.outgoing, vertex_pair.incoming).split()
         given = matrices[pi][..., row, column].ravel().astype(np.complex128) * mantissa
         with np.errstate(over="ignore"):
             parts = np.ldexp(given.view(np.float64), exponent)
@@ -74,11 +75,11 @@ def _series(process: Reaction, a: Matrices) -> tuple[list[Series], tuple[int, ..
         return np.asarray(parts).view(np.complex128)
 
     series = []
-    for coupling, twice in couplings_at(process, twice_spins):
-        if present := [pi for pi in coupling.exchanges(twice) if pi in matrices]:
+    for vertex_pair, twice in vertex_pairs_at(process, twice_spins):
+        if present := [pi for pi in vertex_pair.exchanges(twice) if pi in matrices]:
             spins = np.array([float(first_row(pi)) for pi in present])
-            columns = np.array([coefficient(coupling, pi) for pi in present]).T
-            series.append(Series(coupling, spins, columns))
+            columns = np.array([coefficient(vertex_pair, pi) for pi in present]).T
+            series.append(Series(vertex_pair, spins, columns))
     return series, batch
 
 
@@ -87,8 +88,8 @@ def _coefficients(
 ) -> dict[Structure, Numbers]:
     """The coefficient of each structure at one value of s; or a sum of its terms' sizes."""
     found: dict[Structure, Numbers] = defaultdict(lambda: np.zeros(theta.shape))
-    for coupling, spins, coefficients in series:
-        for family, terms in structure_terms(coupling):
+    for vertex_pair, spins, coefficients in series:
+        for family, terms in structure_terms(vertex_pair):
             if is_bound:
                 sums = np.tensordot(abs(coefficients[index]), abs(family.evaluate(spins, theta)), 1)
             else:
@@ -102,7 +103,7 @@ def _coefficients(
 
 
 def at_polarisations(
-    process: Reaction,
+    process: ProcessLabels,
     series: Sequence[Series],
     p: Numbers,
     e: Numbers,
@@ -121,17 +122,19 @@ def at_polarisations(
         for chunk in np.split(points, range(_POINTS_AT_ONCE, points.size, _POINTS_AT_ONCE)):
             theta, w = frames.resolve(process.particles, p[chunk], e[chunk])
             coefficients = _coefficients(series, which, theta, is_bound)
-            values = structures.evaluate(process.d, process.particles, list(coefficients), w)
+            values = structure_values.evaluate(process.d, process.particles, list(coefficients), w)
             pairs = zip(coefficients.values(), abs(values) if is_bound else values, strict=True)
             total[chunk] = sum(c * value for c, value in pairs)
     return total.reshape(shape)[()]
 
 
-def _typical_sizes(process: Reaction, series: Sequence[Series], batch: tuple[int, ...]) -> Floats:
+def _typical_sizes(
+    process: ProcessLabels, series: Sequence[Series], batch: tuple[int, ...]
+) -> Floats:
     """Roughly the amplitude's mean size over the angles, for each s."""
     sizes = np.zeros(math.prod(batch))
-    for coupling, spins, coefficients in series:
-        norms = 10 ** wave_norms(process.d, coupling.rows, (2 * spins).astype(np.int64))
+    for vertex_pair, spins, coefficients in series:
+        norms = 10 ** wave_norms(process.d, vertex_pair.rows, (2 * spins).astype(np.int64))
         sizes = np.maximum(sizes, (abs(coefficients) * norms).max(axis=1))
     return sizes.reshape(batch)
 
@@ -147,7 +150,7 @@ def _warn_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> None
 
 
 def resum(
-    process: Reaction, a: Matrices, given_p: object, given_e: object
+    process: ProcessLabels, a: Matrices, given_p: object, given_e: object
 ) -> tuple[Numbers, Numbers]:
     """See `Process.resum`: the amplitude and its error."""
     p, e = frames.read(process.d, process.particles, given_p, given_e)
@@ -181,11 +184,11 @@ def _float_errors(a: Expansion) -> dict[Label, Numbers]:
 
 
 def resum_helicities(
-    process: Reaction, a: Matrices, theta: object, given: Sequence[RowLike]
+    process: ProcessLabels, a: Matrices, theta: object, given: Sequence[RowLike]
 ) -> tuple[Numbers, Numbers]:
     """See `Process.resum_helicities`: the amplitude and its error."""
     wanted = tuple(parse_row(helicity, "a helicity") for helicity in given)
-    known = {helicities(one): one for one in structures.all_structures(4, process.particles)}
+    known = {helicities(one): one for one in structure_values.all_structures(4, process.particles)}
     if wanted not in known:
         raise ValueError(f"the four particles have no helicities {show(wanted)}")
     structure, angles = known[wanted], inputs.numeric(theta, "theta", is_angle=True)

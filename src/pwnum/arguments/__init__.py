@@ -1,0 +1,1 @@
+"""Users' numbers, digits and units: reading them, and giving results back."""

@@ -1,1 +1,0 @@
-"""Dispersive sum rules for four identical massless bosons."""

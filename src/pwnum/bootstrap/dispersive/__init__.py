@@ -1,0 +1,1 @@
+"""Dispersive sum rules, and the bounds that they prove."""

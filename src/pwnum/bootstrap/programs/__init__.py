@@ -1,1 +1,0 @@
-"""Polynomial matrix programs and their solvers. They know nothing of physics."""

@@ -1,0 +1,189 @@
+"""The Froissart-Gribov formula: overlaps from poles and discontinuities, with no cancellation.
+
+    sum_mu dim(mu) <conj(F_mu) f_mu / (z - cos(theta))>
+        = 2 (z - 1)^((d-4)/2) (z + 1)^((d-4)/2) / B(1/2, (d-2)/2) sum_mu dim(mu) Q_mu(z) f_mu(z),
+
+where the imaginary part of the forms in Q has its sign reversed.
+"""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb
+from scipy import special
+
+from pwnum.arguments import inputs
+from pwnum.arguments.exact_inputs import exact_array
+from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.balls.hypergeometric import continued_waves
+from pwnum.balls.ladder import with_rising_precision
+from pwnum.balls.point import Point
+from pwnum.family.continuation import check_poles, continued, read_complex_spins
+from pwnum.family.family_forms import FamilyForms
+from pwnum.family.projection import overlap_weights
+from pwnum.quadrature.resolution import ResolutionWarning
+from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike
+
+#: A cut is sampled at z = start (1 + exp(2y)), between these y and with these steps.
+_LOWEST, _HIGHEST, _STEPS = -17.5, 46.0, (0.1, 0.05, 0.025)
+_SETTLED, _UNRESOLVED = 1e-12, 1e-6
+
+
+class Pole(NamedTuple):
+    """The term residue / (position - x), where x is t or u, or +-cos(theta) for a family.
+
+    >>> Pole(2.0).residue
+    1.0
+    """
+
+    position: float
+    residue: NumbersLike | Callable[..., NumbersLike] = 1.0
+
+
+class Cut(NamedTuple):
+    """The term (1/pi) int_start^inf dx' discontinuity(x') / (x' - x), with x as in `Pole`.
+
+    The discontinuity is [f(x + i0) - f(x - i0)] / 2i.
+
+    >>> Cut(4.0, lambda s, t, u: np.sqrt(t - 4) / t).start
+    4.0
+    """
+
+    start: float
+    discontinuity: Callable[..., NumbersLike]
+
+
+def read_signature(
+    family: FamilyForms, spins: Sequence[complex], signature: int | None
+) -> Complexes:
+    """For each spin, what replaces (-1)^J in the second kind at negative z, over that sign."""
+    if signature not in (None, 1, -1):
+        raise ValueError(f"signature must be +1 or -1, not {signature!r}")
+    whole = np.array(spins) - float(family.lowest_spin % 1)
+    if signature is None and (whole != whole.real.round()).any():
+        raise ValueError("a u channel at complex spin needs signature=+1 or -1")
+    if signature is None:
+        return np.ones(len(spins), complex)
+    return np.asarray(signature * np.exp(1j * np.pi * whole))
+
+
+def _front(d: int, z: Floats) -> Complexes:
+    powers = np.exp((d - 4) / 2 * (np.log(z - 1 + 0j) + np.log(z + 1 + 0j)))
+    return np.asarray(powers * 2 / special.beta(0.5, (d - 2) / 2))
+
+
+def _pole_weights(family: FamilyForms, spins: Sequence[complex], z: Floats) -> Complexes:
+    """The shape (spins, components, points), to be summed against the residues."""
+    q = continued(family.conjugate, spins, z + 0j, None, True)
+    return np.asarray(q * np.array(overlap_weights(family), float)[:, None] * _front(family.d, z))
+
+
+def wave_weights(
+    family: FamilyForms, spin: complex, other: FamilyForms, other_spin: int, z: Floats
+) -> Complexes:
+    """The same, summed against another wave: shape (1, 1, points). It cancels, so Arb sums."""
+    check_poles(family, exact_array([spin], 16))
+    shares = np.array([to_fmpq(share) for share in overlap_weights(family)])
+
+    def attempt(places: list[float]) -> Iterator[complex | None]:
+        for place in places:
+            point = Point.at(exact_number(complex(place), 0), by_cosine=True)
+            q = continued_waves(family.d, family.conjugate.parts, acb(spin), point, True)
+            value = (q * shares) @ continued_waves(
+                family.d, other.parts, acb(other_spin), point, False
+            )
+            yield complex(value) if value.rel_accuracy_bits() > 53 or abs(value) < 1e-300 else None
+
+    return np.asarray(
+        np.array(with_rising_precision(attempt, z.tolist(), 128, "the wave")) * _front(family.d, z)
+    )[None, None]
+
+
+def _residues(components: int, given: object, z: Floats) -> Numbers:
+    """The shape (..., components, points)."""
+    values = inputs.numeric(
+        given(z + 0j) if callable(given) else np.asarray(given)[..., None], "a residue"
+    )
+    shape = components, z.size
+    if shape[0] == 1 and values.ndim < 2:
+        values = np.broadcast_to(values, shape)
+    if values.shape[-2:] != shape or not np.isfinite(values).all():
+        raise ValueError(
+            f"a residue or a discontinuity is not finite, or has shape {values.shape} and not "
+            f"(..., components, points) = {shape}"
+        )
+    return values
+
+
+def overlaps(
+    family: FamilyForms, spins: Sequence[complex], term: Pole | Cut, side: int
+) -> tuple[Complexes, Floats]:
+    """Of one term in side cos(theta), before any signature: values (..., spins) and errors."""
+    weights = functools.partial(_pole_weights, family, spins)
+    return integrated(weights, spins, term, side, family.d + 2 * int(family.lowest_spin))
+
+
+def integrated(
+    weights_at: Callable[[Floats], Complexes],
+    spins: Sequence[complex],
+    term: Pole | Cut,
+    side: int,
+    growth: int,
+) -> tuple[Complexes, Floats]:
+    """`overlaps` from any weights, whose factors grow no faster than z^growth."""
+    if not isinstance(term, Pole | Cut) or not 1 < term[0] < math.inf:
+        raise ValueError(f"{term!r} is no Pole or Cut beyond the physical angles")
+
+    def terms(z: Floats) -> Complexes:
+        weights = weights_at(side * z) * side
+        return np.asarray(
+            np.einsum("jcp,...cp->...jp", weights, _residues(weights.shape[1], term[1], side * z))
+        )
+
+    # The position's own rounding moves the result this much.
+    rounding = 1e-13 + 2e-16 * term[0] / (term[0] - 1)
+    if isinstance(term, Pole):
+        values = terms(np.array([float(term.position)]))[..., 0]
+        return values, np.asarray(abs(values) * rounding)
+    for step in _STEPS:
+        y = np.arange(_LOWEST, min(_HIGHEST, 250 / growth), step)
+        z = term.start * (1 + np.exp(2 * y))
+        parts = terms(z) * (2 * step / np.pi * term.start * np.exp(2 * y))
+        values, size = parts.sum(axis=-1), abs(parts).sum(axis=-1)
+        change = abs(values - 2 * parts[..., ::2].sum(axis=-1))
+        if (change <= _SETTLED * size).all():
+            break
+    ends = abs(parts[..., [0, -1]]) * (4 / step)
+    for index in np.argwhere(ends[..., 1] > _UNRESOLVED * size)[:1]:
+        raise ValueError(
+            f"the integral over the cut diverges for J = {spins[index[-1]]:g}: the "
+            "discontinuity grows too fast. Such spins need `project`"
+        )
+    errors = change + ends.sum(axis=-1) + rounding * size
+    if (errors > _UNRESOLVED * size).any():
+        warnings.warn("the integral over a cut did not settle", ResolutionWarning, stacklevel=4)
+    return values, errors
+
+
+def froissart_gribov(
+    family: FamilyForms,
+    given_spins: object,
+    t: Iterable[Pole | Cut],
+    u: Iterable[Pole | Cut],
+    signature: int | None,
+) -> Complexes:
+    """See `Family.froissart_gribov`."""
+    spins = [complex(spin.ball()) for spin in read_complex_spins(family, given_spins, None)]
+    parts = [overlaps(family, spins, term, 1)[0] for term in t]
+    for term in u:
+        parts.append(
+            overlaps(family, spins, term, -1)[0] * read_signature(family, spins, signature)
+        )
+    if not parts:
+        raise ValueError("give a Pole or a Cut in t= or u=")
+    return np.asarray(functools.reduce(np.add, parts))

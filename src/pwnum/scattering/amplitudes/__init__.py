@@ -1,0 +1,1 @@
+"""Polynomial amplitudes: crossing, contact terms, and a user's own."""

@@ -1,0 +1,136 @@
+"""Crossing and parity as exact matrices on the structures.
+
+Each structure is E_a = sqrt(r_a) R_a, where R_a is rational on spin vectors whose last (d-2)//2
+components are imaginary. All matrices here are rational, and act on the coefficients of the R_a.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+from flint import fmpq
+
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.rational_matrices import echelon
+from pwnum.irreps.labels import is_spinor, show
+from pwnum.scattering.particles import Particle, tensor_rank
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.scattering.structures.values import Structure, all_structures, transverse_values
+from pwnum.support.types import Ints, Objects
+from pwnum.symbolic.polynomial import Polynomial
+from pwnum.symbolic.surds import Surd
+
+Ranks: TypeAlias = tuple[int, ...]
+Permutation: TypeAlias = tuple[int, ...]
+IDENTITY: Permutation = (0, 1, 2, 3)
+#: The permutations that leave s, t and u alone, as generators.
+DOUBLE_SWAPS: tuple[Permutation, ...] = ((1, 0, 3, 2), (2, 3, 0, 1))
+S_WITH_T: Permutation = (0, 2, 1, 3)
+S_WITH_U: Permutation = (0, 3, 2, 1)
+#: Five vectors are generic in six dimensions, and have no epsilon there.
+_MOST_COMPONENTS = 6
+_SPARE_POINTS = 12
+
+
+def massless_ranks(process: ProcessLabels, what: str) -> Ranks:
+    """The four spins, if the particles are massless and have polarisation vectors."""
+    for i, particle in enumerate(process.particles):
+        if particle.mass:
+            raise ValueError(
+                f"{what} needs massless particles, but particle {i + 1} is massive: its crossing "
+                "matrix depends on s and t"
+            )
+        if len(particle.spin) > 1 or is_spinor(particle.spin):
+            raise ValueError(f"{what} needs integer spins of one row, not {show(particle.spin)}")
+    return tuple(tensor_rank(process.d, particle) for particle in process.particles)
+
+
+def read_permutation(permutation: Iterable[int]) -> Permutation:
+    """A permutation of the four particles."""
+    given = tuple(permutation) if isinstance(permutation, Iterable) else (permutation,)
+    if len(given) != 4 or set(given) != set(IDENTITY):
+        raise ValueError(f"order = {permutation!r} is not a permutation of (0, 1, 2, 3)")
+    return tuple(map(int, given))
+
+
+def crossed(ranks: Ranks, permutation: Permutation) -> Ranks:
+    """The spins of the process whose amplitude is M(p[order], e[order])."""
+    return tuple(ranks[permutation.index(leg)] for leg in range(4))
+
+
+@functools.lru_cache(maxsize=64)
+def structures_of(d: int, ranks: Ranks) -> list[Structure]:
+    """The structures of massless particles with these spins."""
+    return all_structures(d, [Particle(rank) for rank in ranks])
+
+
+def _points(d: int, ranks: Ranks) -> Ints:
+    """(particle, component, point). Structures are traceless, so these need not be null."""
+    shape = 4, min(d - 2, _MOST_COMPONENTS), len(structures_of(d, ranks)) + _SPARE_POINTS
+    return np.random.default_rng(0).integers(-30, 31, shape)
+
+
+def _values(d: int, ranks: Ranks, points: Ints) -> list[Surd]:
+    real = points.shape[1] - points.shape[1] // 2
+    w = [
+        [Surd(1 if k < real else -1, each(fmpq, row.astype(object))) for k, row in enumerate(one)]
+        for one in points
+    ]
+    return transverse_values(d, structures_of(d, ranks), w, Surd.root)
+
+
+@functools.lru_cache(maxsize=64)
+def _reference(d: int, ranks: Ranks) -> list[Surd]:
+    return _values(d, ranks, _points(d, ranks))
+
+
+@functools.lru_cache(maxsize=64)
+def roots(d: int, ranks: Ranks) -> Objects:
+    """The sqrt(r_a), as constant `Polynomial`s."""
+    return np.fromiter((Polynomial.root(one.radicand) for one in _reference(d, ranks)), object)
+
+
+def _matrix(d: int, ranks: Ranks, target: Ranks, moved: Ints) -> Objects:
+    """X with R(moved points) = X^T R_target(points)."""
+    values = [one.value for one in (*_reference(d, target), *_values(d, ranks, moved))]
+    basis, pivots = echelon(np.array(values).T)
+    count = len(values) // 2
+    if pivots != list(range(count)):
+        raise ArithmeticError("the moved structures are no combination of the others")
+    return basis[:, count:]
+
+
+@functools.lru_cache(maxsize=256)
+def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
+    """M(p[order], e[order]) has the coefficients X f, at the permuted invariants."""
+    target, signs = crossed(ranks, permutation), np.array([[1], [-1], [1], [-1]])
+    points = _points(d, target)
+    points[:, 0] *= signs
+    points = points[list(permutation)]
+    points[:, 0] *= signs
+    if sum(a > b for a, b in itertools.combinations(permutation, 2)) % 2:
+        points[:, :2] *= -1
+    return _matrix(d, ranks, target, points)
+
+
+@functools.lru_cache(maxsize=64)
+def reflection_matrix(d: int, ranks: Ranks) -> Objects:
+    """The action of a reflection that leaves the scattering plane alone."""
+    points = _points(d, ranks)
+    points[:, -1] *= -1
+    return _matrix(d, ranks, ranks, points)
+
+
+def exact_crossing(process: ProcessLabels, given: Iterable[int]) -> Objects:
+    """The matrix on the structures themselves, of constant `Polynomial`s."""
+    d, ranks, permutation = process.d, massless_ranks(process, "crossing"), read_permutation(given)
+    matrix, inverses = (
+        crossing_matrix(d, ranks, permutation),
+        1 / roots(d, crossed(ranks, permutation)),
+    )
+    found = np.full(matrix.shape, Polynomial(), object)
+    for a, b in np.argwhere(matrix != 0):
+        found[a, b] = inverses[a] * roots(d, ranks)[b] * matrix[a, b]
+    return found

@@ -1,1 +1,0 @@
-"""Crossing and contact terms of massless particles."""

@@ -1,0 +1,1 @@
+"""Momenta, energies and frames, for any masses."""

@@ -1,0 +1,94 @@
+"""Functions of s alone, in floats or balls: momenta, energies, transfers and the phase space."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+from flint import arb
+
+from pwnum.arguments import inputs
+from pwnum.arguments.exact_inputs import exact_array
+from pwnum.arguments.results import to_digits
+from pwnum.arithmetic.conversions import Ball, each, rational_ball
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.scattering.particles import Particle
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.types import Floats, Numbers, Objects
+
+
+def read_s(particles: Sequence[Particle], s: object) -> Floats:
+    """Values of s above both thresholds."""
+    values = inputs.numeric(s, "s")
+    threshold = (
+        max(particles[0].mass + particles[1].mass, particles[2].mass + particles[3].mass) ** 2
+    )
+    if values.dtype.kind == "c" or not (np.isfinite(values) & (values > threshold)).all():
+        raise ValueError(f"s must be real, finite and above the threshold {threshold:g}")
+    return values.astype(np.float64)
+
+
+def read_exact_s(particles: Sequence[Particle], s: object, digits: int) -> Objects:
+    """The same as fractions, with no rounding."""
+    numbers = exact_array(s, digits)
+    threshold = (
+        max(sum(Fraction(one.mass) for one in pair) for pair in (particles[:2], particles[2:])) ** 2
+    )
+    if any(
+        number.imag or number.real is None or number.real <= threshold for number in numbers.flat
+    ):
+        raise ValueError(f"s must be real, finite and above the threshold {float(threshold):g}")
+    return each(lambda number: number.real, numbers)
+
+
+def _masses(s: Numbers, *particles: Particle) -> list[Ball]:
+    return [arb(one.mass) if s.dtype == object else one.mass for one in particles]
+
+
+def momentum(first: Particle, second: Particle, s: Numbers) -> Numbers:
+    """The size of each particle's momentum, at floats or balls."""
+    one, two = _masses(s, first, second)
+    return np.asarray(np.sqrt((s - (one + two) ** 2) * (1 - s**-1 * (one - two) ** 2)) / 2)
+
+
+def energy(own: Particle, other: Particle, s: Numbers) -> Numbers:
+    """The energy of one particle of a pair."""
+    one, two = _masses(s, own, other)
+    if not own.mass:
+        return momentum(own, other, s)
+    return np.asarray((s + (one - two) * (one + two)) / np.sqrt(s) / 2)
+
+
+def transfers(
+    particles: Sequence[Particle], s: Numbers, forward: Numbers, backward: Numbers
+) -> tuple[Numbers, Numbers]:
+    """t and u, from sin(theta/2)^2 and cos(theta/2)^2, so that neither cancels near a pole."""
+    one, two, three, four = particles
+    before, after, first = momentum(one, two, s), momentum(three, four, s), energy(one, two, s)
+    t, u = (
+        np.square(first - last) - np.square(before - after) - square * (before * after * 4)
+        for last, square in ((energy(three, four, s), forward), (energy(four, three, s), backward))
+    )
+    return t, u
+
+
+def ball_phase_space(process: ProcessLabels, s: Objects) -> Objects:
+    """`Process.phase_space` at balls, whose range has no limit."""
+    one, two, three, four = process.particles
+    flat = s.ravel()
+    momenta = momentum(one, two, flat) * momentum(three, four, flat)
+    return np.asarray(np.sqrt((momenta * 4) ** (process.d - 3) / flat)).reshape(s.shape)
+
+
+def phase_space(process: ProcessLabels, s: object, digits: int | None) -> Numbers:
+    """See `Process.phase_space`."""
+    if digits is None and any(isinstance(x, mpmath.mpf) for x in np.asarray(s, object).flat):
+        digits = mpmath.mp.dps
+    given = read_exact_s(process.particles, s, digits) if digits else read_s(process.particles, s)
+    with working_precision(2 * bits_for(digits or 16) + 64):
+        balls = ball_phase_space(process, each(lambda x: rational_ball(Fraction(x)), given))
+    values = to_digits(balls, digits) if digits else balls.astype(np.float64)
+    if not digits and np.isinf(values).any():
+        warn_of_overflow("the phase space")
+    return values[()]

@@ -1,0 +1,183 @@
+"""Momenta and polarisations in the centre-of-mass frame, and the way back to it.
+
+All momenta are incoming and the metric is mostly plus. A spin vector lists its components along
+e1, ..., e_(d-1) before the particle is boosted along +-e1 and, if outgoing, rotated by theta. Those
+of the outgoing pair are held already conjugated, like their polarisations. See section 2.1 of the
+paper.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from flint import acb
+
+from pwnum.arguments import inputs
+from pwnum.scattering.kinematics.energies import energy, momentum, read_s
+from pwnum.scattering.particles import Particle, tensor_rank
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.support.types import Complexes, Floats, Numbers
+
+#: How far, relatively, a user's momenta and polarisations may be from their constraints.
+_TOLERANCE = 1e-7
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed: Seed) -> Complexes:
+    """Unit spin vectors (count, 4, d - 1): null from spin 2 on, and zero for a scalar."""
+    generator = np.random.default_rng(seed)
+    vectors = np.zeros((count, 4, d - 1), np.complex128)
+    for i, particle in enumerate(particles):
+        rank, start = tensor_rank(d, particle), 0 if particle.mass else 1
+        x, y = generator.normal(size=(2, count, d - 1 - start))
+        if rank >= 2:
+            x /= np.linalg.norm(x, axis=1, keepdims=True)
+            for _ in range(2):  # twice, so that nearly parallel draws end up orthogonal too
+                y -= x * (x * y).sum(axis=1, keepdims=True)
+                y /= np.linalg.norm(y, axis=1, keepdims=True)
+        if rank:
+            vectors[:, i, start:] = (x + 1j * y) / np.linalg.norm(x + 1j * y, axis=1, keepdims=True)
+    return vectors
+
+
+def _rotate_outgoing(vectors: Numbers, theta: Numbers, axis: int) -> None:
+    """Apply exp(-theta L12) to particles 3 and 4, whose e1 component has the index `axis`."""
+    sine, cosine = np.sin(theta[..., None]), np.cos(theta[..., None])
+    x, y = vectors[..., 2:, axis].copy(), vectors[..., 2:, axis + 1].copy()
+    vectors[..., 2:, axis], vectors[..., 2:, axis + 1] = (
+        cosine * x - sine * y,
+        sine * x + cosine * y,
+    )
+
+
+def build(
+    particles: Sequence[Particle], s: Numbers, theta: Numbers, w: Numbers
+) -> tuple[Numbers, Numbers]:
+    """Momenta and polarisations (..., 4, d), in floats or balls. The batch axes broadcast."""
+    shape = (*np.broadcast_shapes(s.shape, theta.shape, w.shape[:-2]), 4, w.shape[-1] + 1)
+    if w.dtype == object:
+        p, e = np.full(shape, acb(0), object), np.full(shape, acb(0), object)
+    else:
+        p, e = np.zeros(shape), np.zeros(shape, np.complex128)
+    e[..., 1:] = w
+    for i, particle in enumerate(particles):
+        k, own = (
+            momentum(particle, particles[i ^ 1], s) * (-1) ** i,
+            energy(particle, particles[i ^ 1], s),
+        )
+        p[..., i, 0] += own
+        p[..., i, 1] += k
+        if particle.mass:
+            e[..., i, 0], e[..., i, 1] = (w[..., i, 0] * part / particle.mass for part in (k, own))
+    _rotate_outgoing(p, theta, 1)
+    _rotate_outgoing(e, theta, 1)
+    p[..., 2:, :] *= -1
+    return p, e
+
+
+def minkowski_dot(x: Numbers, y: Numbers) -> Numbers:
+    """Over the last axis, with the metric mostly plus."""
+    return np.asarray((x[..., 1:] * y[..., 1:]).sum(axis=-1) - x[..., 0] * y[..., 0])
+
+
+def read(
+    d: int, particles: Sequence[Particle], given_p: object, given_e: object
+) -> tuple[Numbers, Numbers]:
+    """A user's momenta and polarisations, broadcast to one shape and checked."""
+    p, e = inputs.numeric(given_p, "p"), inputs.numeric(given_e, "e").astype(np.complex128)
+    for array, name in ((p, "p"), (e, "e")):
+        if array.shape[-2:] != (4, d):
+            raise ValueError(f"{name} has shape {array.shape}, not (..., 4, {d})")
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} is not finite")
+    if p.imag.any():
+        raise ValueError("p must be real")
+    p, e = np.broadcast_arrays(p.real.astype(np.float64), e)
+    ranks = np.array([tensor_rank(d, particle) for particle in particles])
+    masses = np.array([particle.mass for particle in particles])
+    p_size, e_size = np.linalg.norm(p, axis=-1), np.linalg.norm(e, axis=-1)
+    failures = {
+        "the momenta do not add up to zero; all four count as incoming": (
+            np.linalg.norm(p.sum(axis=-2), axis=-1) > _TOLERANCE * p_size.sum(axis=-1)
+        ),
+        "particles 1 and 2 need positive energy, and 3 and 4 negative": p[..., 0] * [1, 1, -1, -1]
+        <= 0,
+        "a momentum is off its mass shell, p^2 = -m^2": abs(minkowski_dot(p, p) + masses**2)
+        > _TOLERANCE * p_size**2,
+        "a polarisation is not transverse, e.p = 0": (ranks > 0)
+        & (abs(minkowski_dot(e, p)) > _TOLERANCE * p_size * e_size),
+        "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1)
+        & (abs(minkowski_dot(e, e)) > _TOLERANCE * e_size**2),
+    }
+    for message, failed in failures.items():
+        if failed.any():
+            raise ValueError(message)
+    read_s(particles, mandelstam_s(p))
+    return p, e
+
+
+def mandelstam_s(p: Numbers) -> Numbers:
+    """-(p1 + p2)^2."""
+    total = p[..., 0, :] + p[..., 1, :]
+    return -minkowski_dot(total, total)
+
+
+def _at_rest(vectors: Numbers, velocity: Numbers) -> Numbers:
+    """The spatial parts of (points, 4, d) in the frame of a unit four-velocity (points, d)."""
+    along = np.einsum("pia,pa->pi", vectors[..., 1:], velocity[:, 1:])
+    shift = along / (1 + velocity[:, :1]) - vectors[..., 0]
+    return np.asarray(vectors[..., 1:] + shift[..., None] * velocity[:, None, 1:])
+
+
+def resolve(particles: Sequence[Particle], p: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
+    """The inverse of `build` in any frame: theta and spin vectors, from (points, 4, d)."""
+    s = mandelstam_s(p)
+    velocity = (p[:, 0] + p[:, 1]) / np.sqrt(s)[:, None]
+    k, w = _at_rest(p, velocity), _at_rest(e, velocity)
+    size = max(1, (1 << 20) // p.shape[-1] ** 2)
+    theta = np.empty(len(p))
+    for start in range(0, len(p), size):
+        chunk = slice(start, start + size)
+        axes, triangle = np.linalg.qr(
+            np.stack([k[chunk, 0], -k[chunk, 2]], axis=-1), mode="complete"
+        )
+        signs = np.where(triangle[:, [0, 1], [0, 1]] < 0, -1.0, 1.0)
+        axes[..., :2] *= signs[:, None]
+        axes[..., -1] *= np.sign(np.linalg.det(axes))[:, None]
+        theta[chunk] = np.arctan2(abs(triangle[:, 1, 1]), signs[:, 0] * triangle[:, 0, 1])
+        w[chunk] = w[chunk] @ axes
+    _rotate_outgoing(w, -theta, 0)
+    for i, particle in enumerate(particles):
+        # This undoes the boost of a massive particle, and drops the pure gauge of a massless one.
+        w[:, i, 0] *= particle.mass / np.hypot(
+            momentum(particle, particles[i ^ 1], s), particle.mass
+        )
+    return theta, w
+
+
+def read_spin_vectors(d: int, spin_vectors: object) -> Complexes:
+    """A user's spin vectors (..., 4, d - 1), with the outgoing ones conjugated."""
+    w = inputs.numeric(spin_vectors, "spin_vectors").astype(np.complex128)
+    if w.shape[-2:] != (4, d - 1):
+        raise ValueError(f"spin_vectors has shape {w.shape}, not (..., 4, {d - 1})")
+    w[..., 2:, :] = w[..., 2:, :].conj()
+    return w
+
+
+def kinematics(
+    process: ProcessLabels, s: object, theta: object, spin_vectors: object, seed: Seed
+) -> tuple[Floats, Complexes]:
+    """See `Process.kinematics`."""
+    d, particles = process.d, process.particles
+    energies, angles = read_s(particles, s), inputs.numeric(theta, "theta", is_angle=True)
+    if angles.dtype.kind == "c":
+        raise ValueError("theta must be real")
+    if spin_vectors is None:
+        shape = np.broadcast_shapes(energies.shape, angles.shape)
+        w = random_spin_vectors(d, particles, math.prod(shape), seed).reshape(*shape, 4, d - 1)
+    else:
+        w = read_spin_vectors(d, spin_vectors)
+    p, e = build(particles, energies, angles.astype(np.float64), w)
+    read(d, particles, p, e)
+    return p, e

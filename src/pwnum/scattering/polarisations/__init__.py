@@ -1,1 +1,0 @@
-"""Momenta and polarisations, and the four-point structures made of them."""

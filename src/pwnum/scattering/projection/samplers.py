@@ -1,0 +1,155 @@
+"""Amplitudes as vectors of functions of theta, one for each four-point structure."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from flint import acb
+
+from pwnum.arguments.results import as_balls
+from pwnum.arithmetic.conversions import Ball, each, log_sizes
+from pwnum.quadrature.angular import Quadrature
+from pwnum.quadrature.refinement import finite_values
+from pwnum.scattering.amplitudes.contact_terms import ContactTerm
+from pwnum.scattering.kinematics import frames
+from pwnum.scattering.particles import Particle
+from pwnum.scattering.structures import values as structure_values
+from pwnum.scattering.structures.fit import ball_design, float_design
+from pwnum.scattering.structures.values import helicities
+from pwnum.support.types import Flags, Numbers, NumbersLike
+
+_NUMBERS_PER_CALL = 1 << 18
+#: Nearer to a pole, an amplitude's own rounding would pass for a defect.
+SAFE_ANGLE = 1e-3
+
+
+class StructureSamples(NamedTuple):
+    """Coefficients (functions, structures, angles), and two defects relative to their size."""
+
+    coefficients: Numbers
+    misfit: float = 0.0
+    gauge_violation: float = 0.0
+
+
+class AmplitudeSampler(Protocol):
+    """What the projection needs of an amplitude. `shape` holds its leading axes, once sampled."""
+
+    shape: tuple[int, ...]
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """The coefficients at the rule's angles. s is a float or a ball, like the rule."""
+
+
+def checked_values(values: object, shape: tuple[int, ...], digits: int | None = None) -> Numbers:
+    """What a user's function gave, as (leading axes, *shape)."""
+    array = as_balls(values, "the amplitude") if digits else np.asarray(values)
+    if (not digits and array.dtype.kind not in "fciu") or array.shape[-len(shape) :] not in (
+        (),
+        shape,
+    ):
+        raise ValueError(
+            f"the amplitude gave {array.dtype} of shape {array.shape}, not numbers of shape "
+            f"{shape}, after any leading axes"
+        )
+    array = np.broadcast_to(array, array.shape or shape)
+    return array if digits else array.astype(np.complex128)
+
+
+def relative_size(defects: Numbers, values: Numbers, is_safe: Flags) -> float:
+    """The largest ratio of any function (the first axis), at the safe angles (the last)."""
+    tops = [
+        log_sizes(array).reshape(len(array), -1).max(axis=1, initial=-1e9)
+        for array in (defects[..., is_safe], values)
+    ]
+    return float(
+        10 ** np.where(tops[0] > -1e9, tops[0] - tops[1], -np.inf).clip(max=9).max(initial=-np.inf)
+    )
+
+
+class PolarisationSampler:
+    """For `amplitude(p, e)`: about 1.5 calls a structure, and one for each gauge symmetry."""
+
+    def __init__(
+        self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
+    ) -> None:
+        self._d, self._particles, self._amplitude = d, particles, amplitude
+        float_design(d, particles)  # this refuses what cannot be fitted
+        count = len(structure_values.all_structures(d, particles))
+        self.shape: tuple[int, ...] = ()
+        gauged = [i for i, particle in enumerate(particles) if particle.spin and not particle.mass]
+        # Null vectors in d = 4 have pure helicity, so one round would miss most violations.
+        rounds = max(1, 2 * count // max(1, len(gauged))) if d == 4 else 1
+        self._gauged = gauged * rounds
+
+    def _call(self, s: Ball, quadrature: Quadrature, w: Numbers) -> Numbers:
+        """The shape (functions, samples, angles)."""
+        values, size = [], max(1, _NUMBERS_PER_CALL // w.size)
+        for start in range(0, len(quadrature.theta), size):
+            theta = quadrature.theta[start : start + size, None]
+            p, e = frames.build(self._particles, np.array([s]), theta, w)
+            for sample, i in enumerate(self._gauged, len(w) - len(self._gauged)):
+                e[:, sample, i] += p[:, sample, i] / p[:, sample, i, :1]
+            found = checked_values(self._amplitude(p, e), p.shape[:2], quadrature.digits)
+            self.shape = found.shape[:-2]
+            values.append(found.reshape(-1, *p.shape[:2]).swapaxes(1, 2))
+        return finite_values(np.concatenate(values, axis=2), quadrature, "the amplitude")
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """Fit the structures at each angle."""
+        key = self._d, self._particles
+        design = ball_design(*key, quadrature.digits) if quadrature.digits else float_design(*key)
+        w = design.all_vectors()
+        count, repeated = len(w), np.arange(len(self._gauged)) % len(w)
+        values = self._call(s, quadrature, np.concatenate([w, w[repeated]]))
+        coefficients, misfit = design.fit(values[:, :count].swapaxes(0, 1))
+        is_safe = quadrature.pole_distances > SAFE_ANGLE
+        return StructureSamples(
+            coefficients.swapaxes(0, 1),
+            relative_size(misfit.swapaxes(0, 1), values, is_safe),
+            relative_size(values[:, count:] - values[:, repeated], values, is_safe),
+        )
+
+
+class HelicitySampler:
+    """For `amplitude(s, theta, helicities)` in d = 4, where a structure is a set of helicities."""
+
+    def __init__(
+        self, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
+    ) -> None:
+        self._amplitude = amplitude
+        self._structures = structure_values.all_structures(4, particles)
+        self.shape: tuple[int, ...] = ()
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """Call the amplitude once for each set of helicities."""
+        s, theta = (
+            (acb(s), each(acb, quadrature.theta)) if quadrature.digits else (s, quadrature.theta)
+        )
+        found = [
+            checked_values(
+                self._amplitude(s, theta.copy(), helicities(one)), theta.shape, quadrature.digits
+            )
+            for one in self._structures
+        ]
+        values = np.stack(np.broadcast_arrays(*found), axis=-2)
+        self.shape = values.shape[:-2]
+        return StructureSamples(
+            finite_values(values.reshape(-1, *values.shape[-2:]), quadrature, "the amplitude")
+        )
+
+
+class ContactSampler:
+    """A contact term for the projection, with no fit: its coefficients are known."""
+
+    def __init__(self, term: ContactTerm) -> None:
+        self._term = term
+        self.shape: tuple[int, ...] = ()
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """The coefficients at the rule's angles."""
+        energies = quadrature.theta * 0 + s
+        t, root = (
+            -energies * np.sin(quadrature.theta / 2) ** 2,
+            energies * np.sqrt(energies) * np.sin(quadrature.theta) / 2,
+        )
+        return StructureSamples(self._term.on_structures(energies, t, root)[None])

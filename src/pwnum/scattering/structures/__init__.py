@@ -1,0 +1,1 @@
+"""The four-point structures that polarisations make."""

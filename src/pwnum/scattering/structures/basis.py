@@ -1,0 +1,164 @@
+"""The class `Structures`."""
+
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+
+from pwnum.arguments import inputs
+from pwnum.arguments.results import to_digits
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.irreps.labels import LabelLike, first_row, is_spinor, parse_count, show
+from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
+from pwnum.scattering.exchanges.vertex_pairs import find_vertex_pair
+from pwnum.scattering.exchanges.vertices import VertexLike
+from pwnum.scattering.kinematics import frames
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.scattering.structures import values as structure_values
+from pwnum.scattering.structures.rings import float_root
+from pwnum.scattering.structures.terms import exact_component, exact_terms, forward_terms
+from pwnum.scattering.structures.values import Structure
+from pwnum.support.types import Numbers, NumbersLike, Objects
+from pwnum.symbolic.polynomial import Polynomial
+
+
+def exact_spin_vectors(d: int, spin_vectors: NumbersLike) -> Objects:
+    """A user's spin vectors as constant `Polynomial`s, with the outgoing ones conjugated."""
+    w = each(lambda x: Polynomial([x]), np.asarray(spin_vectors, object))
+    if w.shape[-2:] != (4, d - 1):
+        raise ValueError(f"spin_vectors has shape {w.shape}, not (..., 4, {d - 1})")
+    w[..., 2:, :] = each(lambda x: x.real - x.imag * 1j, w[..., 2:, :])
+    return w
+
+
+def rounded(constants: Objects, digits: int | None, exact: bool) -> Numbers:
+    """Constant `Polynomial`s as they are, as mpmath numbers, or in complex128."""
+    if exact and digits is not None:
+        raise ValueError("give digits= or exact=True, not both")
+    if (digits := inputs.optional_digits(digits)) is None:
+        return constants if exact else each(complex, constants).astype(np.complex128)
+    with working_precision(2 * bits_for(digits)):
+        return to_digits(each(lambda x: x.to_balls()[0], constants), digits)
+
+
+class Structures(Sequence[Structure]):
+    """The four-point structures E of a process, on which M = sum_a f_a(s, t) E_a(w).
+
+    They are a basis of the Spin(d-3) invariants of the four spin vectors w, whatever `identical`
+    and `parity` are. In d = 4 each is one set of helicities.
+
+    >>> len(Process(4, "photon").structures), len(Process(10, "photon").structures)
+    (16, 10)
+    """
+
+    def __init__(self, process: ProcessLabels) -> None:
+        self._reaction = process
+        self._all = structure_values.all_structures(process.d, process.particles)
+        self._index = {structure: i for i, structure in enumerate(self._all)}
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    @overload
+    def __getitem__(self, index: int) -> Structure: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Structure]: ...
+    def __getitem__(self, index: int | slice) -> Structure | Sequence[Structure]:
+        return self._all[index]
+
+    def values(
+        self, spin_vectors: NumbersLike, *, digits: int | None = None, exact: bool = False
+    ) -> Numbers:
+        """E_a(w), of shape (structures, ...), at spin vectors (..., 4, d - 1) as in `kinematics`.
+
+        They are complex128, mpmath numbers with `digits`, or constant `Polynomial`s with `exact`.
+
+        >>> Process(8, "photon").structures.values([[0, 1, 0, 0, 0, 0, 0]] * 4, exact=True)[0]
+        1/6
+        """
+        d, particles = self._reaction.d, self._reaction.particles
+        is_float = digits is None and not exact
+        w = (frames.read_spin_vectors if is_float else exact_spin_vectors)(d, spin_vectors)
+        for i, particle in enumerate(particles):
+            lengths = abs(w[..., i, :].astype(np.complex128))
+            if (
+                particle.spin
+                and not particle.mass
+                and (lengths[..., 0] > 1e-7 * lengths.max(-1)).any()
+            ):
+                raise ValueError(
+                    f"particle {i + 1} is massless, so its spin vector has no part along e1"
+                )
+        root = float_root if is_float else Polynomial.root
+        found = structure_values.evaluate(d, particles, self._all, w.reshape(-1, 4, d - 1), root)
+        found = found.reshape(len(self), *w.shape[:-2])
+        return found if is_float else rounded(found, digits, exact)
+
+    def wave(
+        self,
+        pi: LabelLike,
+        outgoing: VertexLike,
+        incoming: VertexLike,
+        theta: NumbersLike,
+        *,
+        digits: int | None = None,
+    ) -> Numbers:
+        """The f_a(theta) of `Process.polarised_wave`: shape (structures, *theta.shape).
+
+        >>> Process(4, "scalar").structures.wave(2, 0, 0, np.pi / 2).real.round(12)
+        array([-0.5])
+        """
+        pi, vertex_pair = find_vertex_pair(self._reaction, pi, outgoing, incoming)
+        tables = {
+            family: family.evaluate(
+                [first_row(pi)], theta, digits=digits, balls=digits is not None
+            )[0]
+            for family, _ in vertex_pair.parts
+        }
+        shape = next(iter(tables.values())).shape[1:]
+        found: Numbers = np.zeros(
+            (len(self), *shape), complex if digits is None else np.dtype(object)
+        )
+        with working_precision(2 * bits_for(digits or 16)):
+            for structure, family, component, weight in exact_terms(vertex_pair):
+                factor = complex(weight) if digits is None else weight.to_balls()[0]
+                found[self._index[structure]] = tables[family][component] * factor
+            return found if digits is None else to_digits(found, digits, is_complex=True)
+
+    def exact_wave(self, pi: LabelLike, outgoing: VertexLike, incoming: VertexLike) -> Objects:
+        """`wave` as P(z) + sin(theta) Q(z) with z = cos(theta), for bosons.
+
+        The result holds the `Polynomial`s P and Q, in the shape (2, structures).
+
+        >>> Process(4, "scalar").structures.exact_wave(2, 0, 0)[:, 0]
+        array([3/2*z^2 - 1/2, 0], dtype=object)
+        """
+        pi, vertex_pair = find_vertex_pair(self._reaction, pi, outgoing, incoming)
+        if is_spinor(pi):
+            raise ValueError(f"the wave of pi = {show(pi)} has half angles; see wave_expression")
+        found, u = np.full((2, len(self)), Polynomial(), object), Polynomial(["1/2", "-1/2"], "z")
+        for structure, family, component, weight in exact_terms(vertex_pair):
+            even, odd = exact_component(family, component, int(first_row(pi)))
+            found[:, self._index[structure]] = even(u) * weight, odd(u) * weight / 2
+        return found
+
+    def forward(self, block: ForwardBlock, power: int) -> Objects:
+        """The coefficient of sin(theta/2)^power in the waves of one of `Process.forward_blocks`.
+
+        The shape is (structures, out, in). Entries are exact `Polynomial`s in J, and each vertex
+        carries its root as in `ForwardBlock`.
+
+        >>> process = Process(4, "scalar")
+        >>> process.structures.forward(process.forward_blocks()[0], 2)[0, 0, 0]
+        -1*J^2 - 1*J
+        """
+        shape = len(self), len(block.vertices.outgoing), len(block.vertices.incoming)
+        found = np.full(shape, Polynomial([], "J"), object)
+        order = parse_count(power, "power") // 2
+        for structure, row, column, own, term in forward_terms(self._reaction.d, block, order):
+            if structure not in self._index:
+                raise ValueError(f"{block} belongs to another process")
+            if own == power:
+                found[self._index[structure], row, column] += term
+        return found

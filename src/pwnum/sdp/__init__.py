@@ -1,0 +1,1 @@
+"""Polynomial matrix programs, their solvers and their proofs. They know nothing of physics."""

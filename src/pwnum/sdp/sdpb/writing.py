@@ -1,0 +1,140 @@
+"""SDPB's two input formats, streamed a block at a time."""
+
+import functools
+import json
+import math
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import TextIO
+
+import numpy as np
+from flint import arb
+
+from pwnum.sdp.presolve import Problem
+from pwnum.sdp.sdpb.scaling import Scaled, times_powers
+from pwnum.sdp.stack import snapped
+from pwnum.support.progress import progress
+from pwnum.support.types import Numbers
+
+FEWEST_DIGITS = 130
+
+
+def needed_digits(problem: Problem) -> int:
+    """Digits with which SDPB converges. Its Schur complement squares any ill conditioning."""
+    degree = max((stack.degree for stack in problem.stacks), default=0)
+    return max(FEWEST_DIGITS, 80 + 6 * problem.lost_digits + 8 * degree)
+
+
+def _decimal(value: arb, digits: int) -> str:
+    mantissa, mark, exponent = value.mid().str(digits, radius=False).partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
+
+
+def _decimals(values: Numbers, digits: int) -> list[str]:
+    if values.dtype == object:
+        return [_decimal(value, digits) for value in values.flat]
+    return list(map(f"%.{digits}g".__mod__, values.ravel().tolist()))
+
+
+def _blocks(program: Scaled) -> Iterator[Numbers]:
+    """Each scaled block, as (row, column, variable, power)."""
+    for stack, shifts in zip(program.problem.stacks, program.shifts, strict=True):
+        for start in range(0, len(shifts), 64):
+            chunk = slice(start, start + 64)
+            values = times_powers(
+                stack.coefficients[chunk], shifts[chunk, ..., None] + program.units
+            )
+            yield from np.moveaxis(values, 1, -1)
+
+
+def _with_progress(program: Scaled) -> Iterable[Numbers]:
+    count = sum(len(stack.names) for stack in program.problem.stacks)
+    return progress(_blocks(program), "writing blocks", count)
+
+
+def _vectors(block: Numbers, digits: int, between: str) -> Iterator[list[str]]:
+    """For each entry of a block, a polynomial for each variable, without trailing zeros."""
+    texts, (variables, length) = _decimals(block, digits), block.shape[-2:]
+    if length > 1:
+        counts = np.max((block != 0) * np.arange(length), axis=-1).ravel() + 1
+        texts = [
+            between.join(texts[k * length : k * length + n]) for k, n in enumerate(counts.tolist())
+        ]
+    return (texts[start : start + variables] for start in range(0, len(texts), variables))
+
+
+def write_json(file: TextIO, program: Scaled, digits: int) -> None:
+    """pmp.json, for SDPB 2.7 and later. Its parser refuses unknown keys, so it has no metadata."""
+    vectors = {"objective": program.objective, "normalization": program.normalization}
+    head = {name: _decimals(vector, digits) for name, vector in vectors.items()}
+    sizes = [Decimal(text).copy_abs() for text in head["normalization"]]
+    if sizes.index(max(sizes)) != program.pivot(is_json=True):
+        raise ValueError(
+            f"{digits} digits cannot tell the largest entries of the normalization apart, so SDPB "
+            "would eliminate another variable; give more digits"
+        )
+    prefactor = json.dumps({"constant": "1", "base": _decimal(arb(-1).exp(), digits), "poles": []})
+    file.write(json.dumps(head)[:-1] + ', "PositiveMatrixWithPrefactorArray": [')
+    for index, block in enumerate(_with_progress(program)):
+        entries = ['[["' + '"], ["'.join(one) + '"]]' for one in _vectors(block, digits, '", "')]
+        size = len(block)
+        rows = ", ".join(f"[{', '.join(entries[i * size : (i + 1) * size])}]" for i in range(size))
+        file.write(
+            ", " * bool(index) + f'{{"DampedRational": {prefactor}, "polynomials": [{rows}]}}'
+        )
+    file.write("]}")
+
+
+def _tagged(tag: str, children: Iterable[str], child_tag: str = "") -> str:
+    if child_tag:
+        children = [
+            f"<{child_tag}>",
+            f"</{child_tag}><{child_tag}>".join(children),
+            f"</{child_tag}>",
+        ]
+    return f"<{tag}>{''.join(children)}</{tag}>\n"
+
+
+@functools.lru_cache(maxsize=64)
+def _sampling(count: int, digits: int) -> str:
+    """The weight is exp(-x): points near Laguerre's zeros, and his polynomials as the basis."""
+    points = [arb(5 * (4 * k + 3) ** 2) / (16 * (2 * count + 1)) for k in range(count)]
+    laguerre = (
+        [arb((-1) ** k * math.comb(n, k)) / math.factorial(k) for k in range(n + 1)]
+        for n in range((count + 1) // 2)
+    )
+    basis = (_tagged("polynomial", (_decimal(c, digits) for c in p), "coeff") for p in laguerre)
+    return (
+        _tagged("samplePoints", (_decimal(x, digits) for x in points), "elt")
+        + _tagged("sampleScalings", (_decimal((-x).exp(), digits) for x in points), "elt")
+        + _tagged("bilinearBasis", basis)
+    )
+
+
+def write_xml(file: TextIO, program: Scaled, digits: int) -> None:
+    """The XML of SDPB 1, which has the normalisation already eliminated."""
+    norms, pivot = program.normalization, program.pivot(is_json=False)
+    others = [k for k in range(len(norms)) if k != pivot]
+    is_plain = all(x == 0 for x in norms[others]) and norms[pivot] == 1
+
+    def eliminated(block: Numbers) -> Numbers:
+        """The terms on (1, y), where y is z without the pivot."""
+        if is_plain:
+            return block[..., [pivot, *others], :]
+        constant = block[..., [pivot], :].astype(object) / norms[pivot]
+        rest = block[..., others, :].astype(object) - constant * norms[others, None]
+        return snapped(np.concatenate([constant, rest], axis=-2))
+
+    objective = _decimals(eliminated(program.objective[:, None]), digits)
+    file.write(f"<sdp>\n{_tagged('objective', objective, 'elt')}<polynomialVectorMatrices>\n")
+    for block in _with_progress(program):
+        vectors = (
+            "<polynomialVector><polynomial><coeff>"
+            + "</coeff></polynomial><polynomial><coeff>".join(one)
+            + "</coeff></polynomial></polynomialVector>\n"
+            for one in _vectors(eliminated(block), digits, "</coeff><coeff>")
+        )
+        shape = f"<rows>{len(block)}</rows><cols>{len(block)}</cols>"
+        parts = [shape, _tagged("elements", vectors), _sampling(block.shape[-1], digits)]
+        file.write(_tagged("polynomialVectorMatrix", parts))
+    file.write("</polynomialVectorMatrices>\n</sdp>\n")
