@@ -1,12 +1,23 @@
 """Exact linear algebra on object arrays of rationals. Vectors are rows."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
 from pwnum.arithmetic.conversions import from_matrix
+from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.support.types import Objects
+
+#: A float this close to a short fraction stands for it.
+_ROUNDING, _LARGEST_DENOMINATOR = 1e-11, 10_000
+
+
+def recognised(value: float) -> fmpq:
+    """The short fraction that a float of order 1 was rounded from, or else the float exactly."""
+    near = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    return to_fmpq(near if abs(near - value) < _ROUNDING * max(1, abs(value)) else Fraction(value))
 
 
 def zeros(*shape: int) -> Objects:

@@ -1,11 +1,38 @@
 """Sum rules, programs for positivity solvers, and their results."""
 
-from pwnum.bootstrap.dispersive.search import State
+from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
+from pwnum.bootstrap.dispersive.region import Region
+from pwnum.bootstrap.dispersive.spectrum import State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.program import Program
-from pwnum.sdp.arrays import Arrays
-from pwnum.sdp.solution import Solution
+from pwnum.scattering.flavour import Charges, ColourOrdered, InvariantTensors, Orthogonal
+from pwnum.scattering.system import System
+from pwnum.sdp.core import Conditions
+from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
+from pwnum.sdp.export import Arrays
+from pwnum.sdp.solution import ActivePoint, Solution
 from pwnum.symbolic.polynomial import Polynomial
 
-__all__ = ["Arrays", "Polynomial", "Program", "Solution", "State", "SumRules", "WilsonCoefficient"]
+__all__ = [
+    "ActivePoint",
+    "Arrays",
+    "Certificate",
+    "Charges",
+    "ColourOrdered",
+    "Conditions",
+    "InfeasibleError",
+    "InvariantTensors",
+    "NullConstraint",
+    "Orthogonal",
+    "Polynomial",
+    "Program",
+    "Region",
+    "Solution",
+    "State",
+    "SumRules",
+    "System",
+    "UnboundedError",
+    "UnverifiedError",
+    "WilsonCoefficient",
+]

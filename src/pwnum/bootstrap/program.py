@@ -1,30 +1,23 @@
 """The class `Program`."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pwnum.arguments.inputs import optional_digits
-from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.bootstrap.primal.unitarity import unitarity_stacks
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.sdp.arrays import Arrays, solve_sampled
-from pwnum.sdp.blocks import MatrixLike, read_block, read_blocks, read_vector
-from pwnum.sdp.default_solver import Optimum, optimise
-from pwnum.sdp.errors import UnboundedError
-from pwnum.sdp.presolve import BITS, Problem, as_given, presolve
-from pwnum.sdp.sdpb import scaling, writing
-from pwnum.sdp.sdpb.reading import read_output, solution_from
-from pwnum.sdp.sdpb.running import requested_digits, run_sdpb, words
-from pwnum.sdp.sdpb.scaling import Scaled
-from pwnum.sdp.solution import Solution, solution_of
-from pwnum.sdp.stack import Stack
-from pwnum.support.files import atomic_path
-from pwnum.support.types import Floats, Objects
+from pwnum.sdp.blocks import MatrixLike, read_block, read_blocks
+from pwnum.sdp.core import Conditions, Core
+from pwnum.sdp.export import Arrays
+from pwnum.sdp.presolve import presolve
+from pwnum.sdp.sdpb import files, writing
+from pwnum.sdp.solution import Solution
+from pwnum.sdp.solvers import choose_solver
+from pwnum.support.types import Floats
 from pwnum.symbolic.polynomial import PolynomialLike
 
 
@@ -58,19 +51,8 @@ class Program:
         *,
         rescale: bool = True,
     ) -> None:
-        self._objective = read_vector(objective, "objective")
-        self._normalization = read_vector(normalization, "normalization")
-        if len(self._objective) != len(self._normalization) or len(self._objective) < 2:
-            raise ValueError(
-                "objective and normalization need one length of at least 2, not "
-                f"{len(self._objective)} and {len(self._normalization)}"
-            )
-        if np.all(self._normalization == 0):
-            raise ValueError("normalization is zero")
-        self._rescale = rescale
-        self._stacks: list[Stack] = []
-        self._names: set[str] = set()
-        self._equalities: list[Objects] = []
+        #: For the layers that build on a program; no part of the public interface.
+        self.core, self._rescale = Core(objective, normalization), rescale
 
     def add_block(self, matrices: Iterable[MatrixLike], *, name: str | None = None) -> None:
         """Add one condition: `matrices[k]` is the Hermitian W^k, or a single entry for 1 x 1.
@@ -82,8 +64,8 @@ class Program:
         Traceback (most recent call last):
         ValueError: block 'J=2', variable 0, is not Hermitian: compare [0, 1] with [1, 0]
         """
-        name = f"#{len(self._names)}" if name is None else str(name)
-        self._add([read_block(matrices, name, len(self._objective))])
+        name = f"#{len(self.core.names)}" if name is None else str(name)
+        self.core.add_stacks([read_block(matrices, name, len(self.core.objective))])
 
     def add_blocks(self, array: ArrayLike, *, name: str | None = None) -> None:
         """Add many conditions, from an array (blocks, variables) or (blocks, variables, n, n).
@@ -96,12 +78,12 @@ class Program:
         >>> float(program.solve().objective)
         2.0
         """
-        first = len(self._names)
+        first = len(self.core.names)
 
         def name_of(i: int) -> str:
             return f"#{first + i}" if name is None else f"{name}[{i}]"
 
-        self._add(read_blocks(array, name_of, len(self._objective)))
+        self.core.add_stacks(read_blocks(array, name_of, len(self.core.objective)))
 
     def add_equality(self, row: Iterable[PolynomialLike], value: PolynomialLike) -> None:
         """Add the condition row . z = value, where `row` has one real number for each variable.
@@ -114,12 +96,24 @@ class Program:
         >>> round(float(program.solve().objective), 12)
         1.5
         """
-        equality = read_vector([*row, value], "an equality")
-        if len(equality) != len(self._objective) + 1:
-            raise ValueError(
-                f"the row has {len(equality) - 1} entries for {len(self._objective)} variables"
-            )
-        self._equalities.append(equality)
+        self.core.add_equality(row, value)
+
+    def add_conditions(self, conditions: Conditions) -> None:
+        """Add infinitely many blocks: `conditions.first()` now, and others as `solve` needs them.
+
+        Those stay in the program. See `Conditions`.
+
+        >>> class Powers(Conditions):  # c <= 2 + 2^-k for k = 0 ... 5
+        ...     def first(self):
+        ...         return {"k=0": [3, -1]}
+        ...     def violated(self, solution):
+        ...         return {"k=5": [2 + 2**-5, -1]} if solution.functional[1] > 2 + 2**-5 else {}
+        >>> program = Program([0, 1], [1, 0])
+        >>> program.add_conditions(Powers())
+        >>> float(program.solve().objective)
+        2.03125
+        """
+        self.core.add_conditions(conditions)
 
     def add_unitarity(self, a: Expansion, *, name: str = "") -> None:
         """Add S^dagger S <= 1 for each exchange and energy of a result of `project_ansatz`.
@@ -134,45 +128,11 @@ class Program:
         >>> round(float(program.solve().objective) / np.pi, 4)
         32.0
         """
-        if self._normalization[0] != 1 or np.any(self._normalization[1:] != 0):
+        if self.core.normalization[0] != 1 or np.any(self.core.normalization[1:] != 0):
             raise ValueError("add_unitarity needs the normalization (1, 0, ...)")
-        is_taken = any(one.startswith(f"{name}(") for one in self._names)
-        prefix = f"{name}#{len(self._names)} " if is_taken else name
-        self._add(unitarity_stacks(a, len(self._objective), prefix))
-
-    def _add(self, stacks: list[Stack]) -> None:
-        names = {name for stack in stacks for name in stack.names}
-        for name in sorted(names & self._names)[:1]:
-            raise ValueError(f"there is already a block {name!r}")
-        self._names |= names
-        self._stacks += stacks
-
-    def _problem(self) -> Problem:
-        """The program for solvers, at the working precision."""
-        given = as_given(self._objective, self._normalization, self._stacks)
-        return presolve(given, self._equalities)
-
-    def _scaled(self, digits: int | None) -> tuple[Scaled, int]:
-        """The program for SDPB, and its digits: those given, or else those that it needs."""
-        bits = max(BITS, 2 * bits_for(digits or 0))
-        with working_precision(bits):
-            problem = self._problem()
-            digits = digits or writing.needed_digits(problem)
-            if 2 * bits_for(digits) > bits:
-                return self._scaled(digits)
-            return (scaling.current if self._rescale else scaling.unscaled)(problem), digits
-
-    def _write(
-        self,
-        writer: Callable[[TextIO, Scaled, int], None],
-        path: str | os.PathLike[str],
-        digits: int | None,
-        overwrite: bool,
-    ) -> None:
-        with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("w") as file:
-            scaled, digits = self._scaled(optional_digits(digits))
-            with working_precision(2 * bits_for(digits)):
-                writer(file, scaled, digits)
+        is_taken = any(one.startswith(f"{name}(") for one in self.core.names)
+        prefix = f"{name}#{len(self.core.names)} " if is_taken else name
+        self.core.add_stacks(unitarity_stacks(a, len(self.core.objective), prefix))
 
     def write_json(
         self,
@@ -183,7 +143,8 @@ class Program:
     ) -> None:
         """Write `pmp.json` for SDPB 2.7 and later, with the prefactor exp(-x).
 
-        By default it has the digits that SDPB needs for this program, and at least 130.
+        By default it has the digits that SDPB needs for this program, and at least 130. The scaling
+        goes into `pmp.pwnum.json` beside it, for `read_sdpb`.
 
         >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -193,7 +154,14 @@ class Program:
         ...     Path(folder, "pmp.json").read_text()
         '{"objective": ["0", "1"], ... "polynomials": [[[["2", "0.33333"], ["-1"]]]]}]}'
         """
-        self._write(writing.write_json, path, digits, overwrite)
+        files.write(
+            self.core,
+            writing.write_json,
+            Path(path),
+            optional_digits(digits),
+            self._rescale,
+            overwrite,
+        )
 
     def write_xml(
         self,
@@ -212,13 +180,23 @@ class Program:
         ...     Path(folder, "pmp.xml").read_text().splitlines()[1]
         '<objective><elt>0</elt><elt>1</elt></objective>'
         """
-        self._write(writing.write_xml, path, digits, overwrite)
+        files.write(
+            self.core,
+            writing.write_xml,
+            Path(path),
+            optional_digits(digits),
+            self._rescale,
+            overwrite,
+        )
 
-    def read_sdpb(self, path: str | os.PathLike[str]) -> Solution:
+    def read_sdpb(
+        self, path: str | os.PathLike[str], *, scaling: str | os.PathLike[str] | None = None
+    ) -> Solution:
         """Read SDPB's result: the .out file of version 1, or a later output folder.
 
-        It raises unless SDPB found a functional that has the stated objective and is positive on
-        the blocks. Results of files that an earlier release wrote are read too.
+        It raises unless the functional is positive on every block. A run that was stopped gives its
+        bound, with `is_optimal` False. `scaling` is the .pwnum.json file that was written with
+        SDPB's input. By default it is the one of the result's name, or else made again.
 
         >>> import tempfile
         >>> program = Program([0, 1], [1, 0], rescale=False)
@@ -229,16 +207,9 @@ class Program:
         ...     program.read_sdpb(f"{folder}/pmp.out").z
         (mpf('1.0'), mpf('2.0'))
         """
-        output = read_output(Path(path))
-        try:
-            scalings = [self._scaled(output.digits)[0]]
-        except UnboundedError:  # an earlier release wrote such programs too
-            scalings = []
-        with working_precision(2 * bits_for(max(output.digits, 30))):
-            if not self._equalities:
-                given = as_given(self._objective, self._normalization, self._stacks)
-                scalings.append((scaling.released if self._rescale else scaling.unscaled)(given))
-            return solution_from(output, scalings)
+        return files.read(
+            self.core, Path(path), None if scaling is None else Path(scaling), self._rescale
+        )
 
     def arrays(self, points: ArrayLike | None = None) -> Arrays:
         """The program in float64 at the given x >= 0; by default at about 850 from 0 to infinity.
@@ -248,8 +219,8 @@ class Program:
         >>> program.arrays().blocks["#0"].ravel()
         array([ 1. , -0.5])
         """
-        with working_precision(BITS):
-            return Arrays(self._problem(), _read_points(points), self._rescale)
+        problem = self.core.problem()
+        return Arrays(problem, presolve(problem), _read_points(points), self._rescale)
 
     def solve(
         self,
@@ -259,51 +230,33 @@ class Program:
         digits: int | None = None,
         options: str | Sequence[str] = (),
         launcher: str | Sequence[str] = (),
+        folder: str | os.PathLike[str] | None = None,
     ) -> Solution:
-        """Solve it here. A `RuntimeError` says why if there is no verified optimum.
+        """A functional that is proved positive, and whose objective is the optimum to `digits`.
+
+        Otherwise it raises `InfeasibleError`, `UnboundedError` or `UnverifiedError`.
 
         Args:
-            solver: "auto" runs HiGHS or Clarabel, and checks the functional on the exact entries
-                for all x >= 0, and the optimum against the dual. "sdpb" runs SDPB from the PATH.
-                "scipy" runs HiGHS once on `arrays(points)`, and warns if its functional dips.
-            points: for "auto" and "scipy", impose and verify positivity at these x only.
-            digits: for SDPB; by default, those that the program needs.
+            solver: "auto" is built in, and "sdpb" runs SDPB. Both pass the same exact check.
+            points: impose and check positivity at these x only.
+            digits: those of the objective; by default 10, or 30 with SDPB.
             options: further command-line options of SDPB.
-            launcher: what starts SDPB 2.7 or later, such as "mpirun -n 8".
+            launcher: what starts SDPB, such as "mpirun -n 8".
+            folder: where SDPB keeps its files. Solving again there goes on from its checkpoint.
 
         >>> program = Program([0, 1], [1, 0])
-        >>> program.add_block([[[2, 1j], [-1j, 2]], -np.eye(2)])
-        >>> round(float(program.solve().objective), 6)
-        1.0
+        >>> program.add_block([[[2, 1], [1, 1]], -np.eye(2)])  # (3 - sqrt(5)) / 2
+        >>> import mpmath
+        >>> mpmath.nstr(program.solve(digits=30).objective, 25)
+        '0.3819660112501051517954132'
         """
-        if solver not in ("auto", "scipy", "sdpb"):
-            raise ValueError(f'solver must be "auto", "scipy" or "sdpb", not {solver!r}')
-        if solver == "sdpb":
-            flags = words(options)
-            scaled, digits = self._scaled(
-                optional_digits(digits) or requested_digits(flags) or None
-            )
-            output = run_sdpb(scaled, digits, flags, words(launcher))
-            with working_precision(2 * bits_for(max(digits, output.digits))):
-                return solution_from(output, [scaled])
-        if solver == "scipy":
-            with working_precision(BITS):
-                return solve_sampled(self._problem(), _read_points(points), self._rescale)
-        return self._optimise(_read_points(points))[0]
-
-    def _optimise(self, points: Floats | None) -> tuple[Solution, Optimum]:
-        with working_precision(BITS):
-            problem = self._problem()
-            best = optimise(problem, points)
-            solution = solution_of(problem, best.z, best.status, best.digits, best.margin, best.gap)
-            return solution, best
-
-
-def add_stacks(program: Program, stacks: list[Stack]) -> None:
-    """Add blocks that are already real, symmetric and exact."""
-    program._add(stacks)
-
-
-def solve_in_detail(program: Program) -> tuple[Solution, Optimum]:
-    """The default solver's solution, and all that it found."""
-    return program._optimise(None)
+        chosen = choose_solver(
+            solver,
+            digits=digits,
+            options=options,
+            launcher=launcher,
+            folder=folder,
+            rescale=self._rescale,
+            has_conditions=bool(self.core.conditions),
+        )
+        return self.core.solve(chosen, _read_points(points))

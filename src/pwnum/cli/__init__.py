@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from pwnum.cli import check, contacts, exchanges, plot, show, tables, waves
 from pwnum.support.version import __version__

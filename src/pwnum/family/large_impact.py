@@ -18,17 +18,11 @@ from pwnum.balls.impact_moments import mellin, oscillation, taylor_series, unit
 from pwnum.balls.moment_matrices import off_poles
 from pwnum.family.family_forms import FamilyForms
 from pwnum.family.limits import impact_limits
-from pwnum.family.moments import (
-    read_powers,
-    read_reals,
-)
+from pwnum.family.moments import read_powers, read_reals
 from pwnum.irreps.labels import parse_count
 from pwnum.support.types import NumberLike, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial
-from pwnum.symbolic.smearing import (
-    check_convergence,
-    valuation,
-)
+from pwnum.symbolic.smearing import check_convergence, valuation
 
 #: The highest degree of a block, which is the range of the powers over their common step.
 _MOST_DEGREE = 200

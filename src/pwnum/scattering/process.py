@@ -22,14 +22,15 @@ from pwnum.scattering.exchanges.vertex_pairs import exchange_table, find_vertex_
 from pwnum.scattering.exchanges.vertices import VertexLike
 from pwnum.scattering.exchanges.wave_blocks import Waves
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
-from pwnum.support.types import Numbers, NumbersLike
+from pwnum.support.types import Complexes, Numbers, NumbersLike
 
 if TYPE_CHECKING:
     from mpmath import mpf
 
     from pwnum.family.family import Family
     from pwnum.family.moments import KernelLike
-    from pwnum.scattering.amplitudes.contact_terms import Amplitude, ContactTerm, ContactTerms
+    from pwnum.scattering.amplitudes.contact_terms import ContactTerm, ContactTerms
+    from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
     from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
     from pwnum.scattering.projection.ansatz import Functions
     from pwnum.scattering.projection.expansion import Expansion
@@ -129,6 +130,19 @@ class Process(ProcessLabels):
         from pwnum.scattering.kinematics import frames
 
         return frames.kinematics(self, s, theta, spin_vectors, seed)
+
+    def helicities(self, signs: str) -> Complexes:
+        """Unit spin vectors (4, d - 1), from one letter for each particle, as in "+-+-".
+
+        + and - are (0, 1, +-i, 0, ...)/sqrt(2) for particles 1 and 3, and the conjugates for 2 and
+        4. L is longitudinal, and 0 is a scalar. A particle of spin k has k times the helicity.
+
+        >>> Process(4, ["photon", "scalar"] * 2).helicities("+0-0")[2] * np.sqrt(2)
+        array([0.+0.j, 1.+0.j, 0.-1.j])
+        """
+        from pwnum.scattering.kinematics.frames import helicity_vectors
+
+        return helicity_vectors(self.d, self.particles, signs)
 
     def polarised_wave(
         self, pi: LabelLike, outgoing: VertexLike, incoming: VertexLike, p: ArrayLike, e: ArrayLike

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwnum.sdp.stack import Stack, scale
+from pwnum.sdp.exact_numbers import NO_EXPONENT
+from pwnum.sdp.stack import Stack
 from pwnum.support.types import Floats, Ints, Objects
 
 
@@ -26,8 +27,8 @@ def balance(stacks: Sequence[Stack], vectors: Sequence[Objects]) -> Balance:
     matrix, right, fits = np.zeros((count, count)), np.zeros(count), []
     for stack in (*stacks, Stack([""] * len(vectors), np.array(vectors)[:, None, None, None])):
         # Axes: block, power, variable, row
-        mantissas, exponents = (np.diagonal(part, axis1=2, axis2=3) for part in stack.split)
-        present = mantissas != 0
+        exponents = stack.diagonal_exponents
+        present = exponents > NO_EXPONENT
         sizes = np.maximum(present.sum(axis=(1, 2), keepdims=True), 1)
         logs, powers = (
             present * (values - (present * values).sum(axis=(1, 2), keepdims=True) / sizes)
@@ -51,13 +52,8 @@ def _visible_entries(stacks: Sequence[Stack], units: Floats) -> int:
     """How many entries float64 can tell from zero, beside the largest of their row."""
     count = 0
     for stack in stacks:
-        mantissas, exponents = (np.diagonal(part, axis1=2, axis2=3) for part in stack.split)
+        exponents = stack.diagonal_exponents
         logs = exponents + units[:, None]
-        count += int(((mantissas != 0) & (logs > logs.max(axis=2, keepdims=True) - 30)).sum())
+        is_visible = logs > logs.max(axis=2, keepdims=True) - 30
+        count += int(((exponents > NO_EXPONENT) & is_visible).sum())
     return count
-
-
-def unit_rows(mantissas: Floats, exponents: Ints) -> tuple[Floats, Ints]:
-    """Vectors along the last axis, as rows whose largest entry is near 1, and their exponents."""
-    largest = exponents.max(axis=-1)
-    return scale(mantissas, exponents - largest[..., None]), largest

@@ -2,22 +2,19 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import mpmath
 import numpy as np
-from flint import acb, arb, fmpq
+from flint import fmpq
 from numpy.typing import ArrayLike
 
 from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.precision import working_precision
-from pwnum.arithmetic.rationals import to_fmpq
-from pwnum.sdp.stack import Exact, Stack, split
+from pwnum.sdp.exact_numbers import Exact, exact, exponent
+from pwnum.sdp.stack import Stack
 from pwnum.support.progress import progress
-from pwnum.support.types import Numbers, Objects
+from pwnum.support.types import Foreign, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial, PolynomialLike
 
 #: Entries that were rounded may miss being Hermitian by this much of the matrix's size.
@@ -30,16 +27,13 @@ _ZERO = fmpq(0)
 MatrixLike: TypeAlias = PolynomialLike | ArrayLike | Sequence[Sequence[PolynomialLike]]
 
 
-def _coefficients(entry: Any) -> tuple[Sequence[Exact], Sequence[Exact]]:
+def _coefficients(entry: PolynomialLike) -> tuple[Sequence[Exact], Sequence[Exact]]:
     """The real and the imaginary parts, by ascending powers."""
-    if isinstance(entry, mpmath.mpf | mpmath.mpc) and mpmath.isfinite(entry):
-        entry = acb(entry)
-    if isinstance(entry, arb | acb) and entry.is_finite():
-        return [entry.real.mid()], [entry.imag.mid()]
+    if isinstance(entry, fmpq):
+        return [entry], []
     polynomial = entry if isinstance(entry, Polynomial) else Polynomial([entry])
     real, imag = (
-        [to_fmpq(c) if isinstance(c, Fraction) else c for c in part.coefficients]
-        for part in (polynomial.real, polynomial.imag)
+        [exact(c) for c in part.coefficients] for part in (polynomial.real, polynomial.imag)
     )
     return real, imag
 
@@ -56,7 +50,7 @@ def _is_sequence(value: object) -> bool:
     return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
 
 
-def _read_matrix(matrix: Any, where: str) -> Objects:
+def _read_matrix(matrix: Foreign, where: str) -> Objects:
     rows = list(matrix) if _is_sequence(matrix) else [[matrix]]
     if not rows or not all(_is_sequence(row) and len(row) == len(rows) for row in rows):
         raise ValueError(f"{where} is ragged or not square")
@@ -71,10 +65,8 @@ def _read_matrix(matrix: Any, where: str) -> Objects:
 
 
 def _log_size(polynomial: Polynomial) -> float:
-    """log2 of the largest coefficient; -inf for zero."""
-    with working_precision(128):
-        sizes = np.array([abs(c) for c in polynomial.to_balls().coeffs()], object)
-    return float(split(sizes)[1].max()) if sizes.size else -math.inf
+    """About log2 of the largest coefficient."""
+    return max(map(exponent, itertools.chain(*_coefficients(polynomial))), default=-math.inf)
 
 
 def _is_rounded(polynomial: Polynomial) -> bool:
@@ -126,10 +118,9 @@ def _exact_stack(matrices: Sequence[Objects], name: str) -> Stack:
         if isinstance(entry, Polynomial) and entry.degree > 0
     }
     if len(variables) > 1:
-        warnings.warn(
-            f"block {name!r} has polynomials in {' and '.join(sorted(variables))}, which are taken "
-            "as one variable; substitute first, as in entry(block.spin)",
-            stacklevel=4,
+        raise ValueError(
+            f"block {name!r} has polynomials in {' and '.join(sorted(variables))}; substitute "
+            "first, as in entry(block.spin)"
         )
     entries: dict[tuple[int, ...], Exact] = {}
     for k, matrix in enumerate(matrices):
@@ -137,7 +128,7 @@ def _exact_stack(matrices: Sequence[Objects], name: str) -> Stack:
         parts = _exact_parts(matrix, where)
         if not all(
             type(mirror := parts.get((side, p, j, i))) is type(c)
-            and c == (negated(mirror) if side else mirror)
+            and c == (-mirror if side else mirror)
             for (side, p, i, j), c in parts.items()
         ):
             parts = _exact_parts(_hermitian(matrix, where), where)
@@ -149,34 +140,29 @@ def _exact_stack(matrices: Sequence[Objects], name: str) -> Stack:
     return real_stack([name], both[0], both[1])
 
 
-def negated(value: Any) -> Exact:
-    """-value, which for a ball must not round."""
-    result: Exact = value.neg(exact=True) if isinstance(value, arb) else -value
-    return result
-
-
 def real_stack(names: Sequence[str], real: Numbers, imag: Numbers) -> Stack:
     """Hermitian blocks H, as [[Re H, -Im H], [Im H, Re H]] unless all are real."""
     if np.all(imag == 0):
         return Stack(names, real)
-    minus = each(negated, imag) if imag.dtype == object else -imag
-    halves = [np.concatenate(pair, axis=3) for pair in ((real, minus), (imag, real))]
+    halves = [np.concatenate(pair, axis=3) for pair in ((real, -imag), (imag, real))]
     return Stack(names, np.concatenate(halves, axis=2))
 
 
 def _float_stack(array: Numbers, names: Sequence[str]) -> Stack:
     """From (blocks, variables, n, n)."""
-    for block, k, i, j in np.argwhere(~np.isfinite(array))[:1]:
+    if not np.isfinite(array).all():
+        block, k, i, j = np.argwhere(~np.isfinite(array))[0]
         raise ValueError(f"block {names[block]!r}, variable {k}, entry [{i}, {j}] is not finite")
     if array.shape[-1] > 1 or array.dtype.kind == "c":
         gaps = array - array.conj().swapaxes(2, 3)
         allowed = abs(array).max(axis=(2, 3), keepdims=True) * 2.0**-_ROUNDING_BITS
-        for block, k, i, j in np.argwhere(abs(gaps) > allowed)[:1]:
+        if (abs(gaps) > allowed).any():
+            block, k, i, j = np.argwhere(abs(gaps) > allowed)[0]
             raise ValueError(
                 f"block {names[block]!r}, variable {k}, is not Hermitian: compare [{i}, {j}] with "
                 f"[{j}, {i}]"
             )
-        array = array / 2 + array.conj().swapaxes(2, 3) / 2
+        array = np.where(gaps == 0, array, array / 2 + array.conj().swapaxes(2, 3) / 2)
     ordered = array.transpose(0, 2, 3, 1)[:, None]
     return real_stack(names, ordered.real.astype(np.float64, order="C"), ordered.imag)
 
@@ -222,7 +208,7 @@ def read_blocks(given: ArrayLike, name_of: Callable[[int], str], count: int) -> 
     array = array[..., None, None] if array.ndim == 2 else array
     if array.dtype == object and all(map(_is_float, array.flat)):
         array = array.astype(np.complex128)
-    if _is_float(array):
-        return [_float_stack(array.astype(np.result_type(array, np.float64)), names)] * bool(names)
+    if names and _is_float(array):
+        return [_float_stack(array.astype(np.result_type(array, np.float64)), names)]
     pairs = zip(progress(array.astype(object), "reading blocks"), names, strict=True)
     return [_exact_stack(list(block), name) for block, name in pairs]

@@ -1,143 +1,362 @@
-"""Removing equalities, and variables that no block needs, before any solver sees a program."""
+"""What is removed exactly, before any solver runs.
+
+That is the user's equalities, those that positivity forces, rows of blocks that repeat others, and
+variables that no block sees. Zeros are found on random functionals. A chance zero could only cost
+the optimum its proof, since the final check uses the blocks as they were given.
+"""
 
 import dataclasses
-import math
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
 
-from pwnum.arithmetic.conversions import BallMatrix, each, from_matrix, to_matrix
-from pwnum.sdp.balance import balance, unit_rows
-from pwnum.sdp.errors import InfeasibleError, UnboundedError
-from pwnum.sdp.stack import Stack, merged, snapped, to_ball
-from pwnum.support.types import Objects
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.precision import working_precision
+from pwnum.arithmetic.rational_matrices import echelon, unit_matrix
+from pwnum.sdp.balance import balance
+from pwnum.sdp.errors import InfeasibleError, infeasible
+from pwnum.sdp.exact_numbers import (
+    Exact,
+    RootMatrix,
+    approximation,
+    exact,
+    kernel,
+    product,
+    without_direction,
+)
+from pwnum.sdp.stack import Block, Stack, exponents, merged, scale
+from pwnum.sdp.verify import as_floats
+from pwnum.support.types import Flags, Floats, Ints, Objects
 
-#: The working precision for float64 solvers.
-BITS = 768
-#: Blocks whose Gram matrix is better conditioned than this in float64 need no check in Arb.
-_WELL_CONDITIONED = 1e-11
+_PRIME = 2**61 - 1
+#: In float64, what is larger than this against its terms is not zero.
+_CLEAR = 1e-9
 
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """Maximise objective . y with normalization . y = 1, where the user's z is basis y.
+    """Maximise objective . z, with normalization . z = 1, row . z = 0, and positive stacks."""
 
-    Vectors hold balls, and stacks floats or balls.
-    """
+    objective: Objects
+    normalization: Objects
+    equalities: Sequence[Objects]
+    stacks: Sequence[Stack]
+
+
+@dataclasses.dataclass(frozen=True)
+class Presolved:
+    """The same optimum on z = basis y, for independent y. The stacks are still functions of z."""
 
     objective: Objects
     normalization: Objects
     stacks: list[Stack]
     basis: Objects
-    #: Digits by which the variables' columns fall short of being independent.
-    lost_digits: int = 0
+    #: z_k is of size 2^units[k].
+    units: Ints
+    #: Whether directions that no block sees were left out; and one in which the objective rises.
+    is_partial: bool
+    ray: Objects | None
 
-    def substituted(self, matrix: Objects) -> "Problem":
-        """The program in new variables, where y = matrix (the new ones)."""
-        change = to_matrix(matrix)
-        stacks = [Stack(one.names, snapped(one.times(change).coefficients)) for one in self.stacks]
-        objective, normalization = (
-            snapped(v @ matrix) for v in (self.objective, self.normalization)
+    def with_stacks(self, stacks: Sequence[Stack]) -> "Presolved | None":
+        """With further blocks; None if those need another basis."""
+        if self.is_partial:
+            return None
+        kept, forced = _Subspace(self.basis, self.units).inspect(stacks, [])
+        return None if forced else dataclasses.replace(self, stacks=[*self.stacks, *kept])
+
+
+def largest_term(basis: Objects, row: Objects, units: Ints) -> int:
+    """The column on which a linear function is largest, in the units of z."""
+    return int(np.argmax(exponents(row) - (exponents(basis) - units[:, None]).max(axis=0)))
+
+
+def _degrees(is_present: Flags) -> Ints:
+    """The degree of each diagonal entry, from (power, row, column); very negative for zero."""
+    powers = np.arange(len(is_present))[:, None]
+    diagonal = np.diagonal(is_present, axis1=1, axis2=2)
+    return np.asarray(np.where(diagonal, powers, -2 * len(powers) - 9).max(axis=0))
+
+
+def _leading_entries(coefficients: Objects, degrees: Ints) -> Objects:
+    """The limit of large x, once each row and column is over x^(degree / 2)."""
+    twice, (rows, columns) = degrees[:, None] + degrees, np.indices(degrees.shape * 2)
+    found = coefficients[np.maximum(twice // 2, 0), rows, columns]
+    found[(twice % 2 == 1) | (twice < 0)] = fmpq(0)
+    return np.asarray(found)
+
+
+def at_infinity(coefficients: Objects) -> Objects:
+    """The same for a block's coefficients, at their own degrees."""
+    return _leading_entries(coefficients, _degrees(coefficients.any(axis=-1)))
+
+
+def _with_lower_row(coefficients: Objects, values: Objects, degrees: Ints) -> Objects | None:
+    """A congruence that lowers the degree of a row, if all leading matrices share a null vector."""
+    leading, size = _leading_entries(values, degrees), len(degrees)
+    for parity in (0, 1):
+        rows = np.flatnonzero(degrees % 2 == parity)
+        if len(rows) < 2:
+            continue
+        own = leading[np.ix_(rows, rows)]
+        first = RootMatrix.of(own[..., 0]).parts
+        if len(first) == 1 and first[1].det():
+            continue
+        nulls = kernel(np.moveaxis(own, 2, 0).reshape(-1, len(rows)), len(rows))
+        if nulls.size:
+            weights = {row: w for row, w in zip(rows.tolist(), nulls[:, 0], strict=True) if w}
+            last = max(weights, key=degrees.__getitem__)
+            room = np.full((int(np.ptp(degrees)), *coefficients.shape[1:]), fmpq(0), object)
+            found = np.concatenate([coefficients, room])
+            for _ in range(2):
+                found[:, last] = sum(
+                    np.roll(found[:, row], (degrees[last] - degrees[row]) // 2, axis=0) * weight
+                    for row, weight in weights.items()
+                )
+                found = found.swapaxes(1, 2)
+            return each(exact, found).reshape(-1, size, size, found.shape[-1])
+    return None
+
+
+class _Subspace:
+    """Random functionals in the span of a basis, and what they show of the blocks."""
+
+    def __init__(self, basis: Objects, units: Ints) -> None:
+        self._basis, self._units = basis, units
+        self._probes: dict[int, RootMatrix] = {}
+
+    def probes(self, count: int) -> RootMatrix:
+        if count not in self._probes:
+            draws = np.random.default_rng(0).integers(
+                -(2**52), 2**52, (count, self._basis.shape[1])
+            )
+            shifts = -(exponents(self._basis) - self._units[:, None]).max(axis=0) - 52
+            sizes = np.array([fmpq(2) ** shift for shift in shifts.tolist()])
+            self._probes[count] = RootMatrix.of(self._basis) @ RootMatrix.of(
+                (draws.astype(object) * sizes).T
+            )
+        return self._probes[count]
+
+    def _reduced(self, block: Block, forced: list[Objects], edges: list[Objects]) -> Block | None:
+        """The block without its zeros. This lists the entries that must vanish, or be positive."""
+        values = block.times(self.probes(block.size + 1))
+        is_present = values[..., 0] != 0
+        if not is_present.any():
+            return None
+        for way in (slice(None), slice(None, None, -1)):  # x -> infinity, and x -> 0
+            degrees = _degrees(is_present[way])
+            powers = 2 * np.arange(len(values))[:, None, None]
+            too_high = is_present[way] & (powers > degrees[:, None] + degrees)
+            if too_high.any():
+                forced += list(block.coefficients[way][too_high])
+                return block
+        rows = np.flatnonzero(is_present.any(axis=(0, 1)))
+        used = np.flatnonzero(is_present.any(axis=(1, 2)))
+        pick = slice(used[0], used[-1] + 1), rows[:, None], rows
+        is_whole = values[pick].shape == values.shape
+        values, is_present = values[pick], is_present[pick]
+        coefficients = block.coefficients[pick]
+        if coefficients[~is_present].any():
+            coefficients[~is_present], is_whole = fmpq(0), False
+        for way in (slice(None), slice(None, None, -1))[: 1 + (len(values) > 1)]:
+            degrees = _degrees(is_present[way])
+            lowered = _with_lower_row(coefficients[way], values[way], degrees)
+            if lowered is not None:
+                return self._reduced(Block(block.name, lowered[way]), forced, edges)
+            edges += [coefficients[way][power, i, i] for i, power in enumerate(degrees)]
+        return block if is_whole else Block(block.name, coefficients)
+
+    def _plain_floats(self, stacks: Sequence[Stack], others: Objects) -> list[Flags]:
+        """Which blocks of floats are clearly regular, with no entry that is minus another one."""
+        probes, regular = as_floats(self.probes(2).entries()), []
+        with np.errstate(all="ignore"):
+            pairs = [as_floats(product(others, self.probes(2).entries()))]
+            for stack in stacks:
+                entries = stack.coefficients[:, 0]
+                totals = entries @ probes
+                sides = np.sqrt(np.diagonal(abs(entries) @ abs(probes[:, 0]), axis1=1, axis2=2))
+                scaled = np.nan_to_num(
+                    totals[..., 0] / sides[:, :, None] / sides[:, None], posinf=0, neginf=0
+                )
+                regular.append(
+                    (abs(np.linalg.eigvalsh(scaled)).min(axis=1) > _CLEAR)
+                    & (abs(np.diagonal(scaled, axis1=1, axis2=2)).min(axis=1) > _CLEAR)
+                )
+                pairs.append(np.einsum("biik->bik", totals).reshape(-1, 2))
+            angles = np.arctan2(*np.concatenate(pairs).T)
+        ordered, opposite = np.sort(angles), angles - np.copysign(np.pi, angles)
+        is_paired = np.searchsorted(ordered, opposite - 1e-11) < np.searchsorted(
+            ordered, opposite + 1e-11
         )
-        return Problem(objective, normalization, _without_zeros(stacks), self.basis @ matrix)
+        parts = np.split(is_paired, np.cumsum([len(one) for one in pairs]))[1:-1]
+        return [
+            own & ~part.reshape(len(own), -1).any(axis=1)
+            for own, part in zip(regular, parts, strict=True)
+        ]
 
-    def keeping(self, variables: list[int]) -> "Problem":
-        """The program with the other variables set to zero."""
-        stacks = [Stack(stack.names, stack.coefficients[..., variables]) for stack in self.stacks]
-        vectors = self.objective[variables], self.normalization[variables]
-        return Problem(*vectors, stacks, self.basis[:, variables], self.lost_digits)
+    def inspect(
+        self, stacks: Sequence[Stack], positive: list[Objects]
+    ) -> tuple[list[Stack], dict[str, list[Objects]]]:
+        """The reduced stacks, and by block the entries that must vanish."""
+        kept: list[Stack] = []
+        forced: dict[str, list[Objects]] = {}
+        edges = [("", row) for row in positive]
+
+        def take(blocks: list[Block]) -> None:
+            for block in blocks:
+                zeros, own = list[Objects](), list[Objects]()
+                if reduced := self._reduced(block, zeros, own):
+                    kept.append(Stack.of(reduced))
+                edges.extend((block.name, row) for row in own)
+                if zeros:
+                    forced[block.name] = zeros
+
+        take([block for stack in stacks if not stack.is_float for block in stack.blocks()])
+        if floats := merged(stack for stack in stacks if stack.is_float):
+            others = np.array([row for _, row in edges], object).reshape(-1, len(self._basis))
+            for stack, is_plain in zip(floats, self._plain_floats(floats, others), strict=True):
+                if is_plain.any():
+                    kept.append(stack.select(np.flatnonzero(is_plain)))
+                take([stack.block(index) for index in np.flatnonzero(~is_plain).tolist()])
+        directions: dict[tuple[Exact, bool], str] = {}
+        for name, row in edges:
+            ratio, is_positive = self._direction(row)
+            directions[ratio, is_positive] = name
+            if (ratio, not is_positive) in directions:
+                for one in {name, directions[ratio, not is_positive]} - {""}:
+                    forced.setdefault(one, []).append(row)
+        return kept, forced
+
+    def _direction(self, row: Objects) -> tuple[Exact, bool]:
+        """Equal for linear functions that are positive multiples of each other."""
+        [[first, second]] = (RootMatrix.of(row[None]) @ self.probes(2)).entries()
+        return exact(second / first) if first else fmpq(0), bool(approximation(first) > 0)
 
 
-def _without_zeros(stacks: Iterable[Stack]) -> list[Stack]:
-    """A block of zeros holds trivially, but leaves an interior-point solver no interior."""
-    kept = []
-    for stack in stacks:
-        is_used = (stack.coefficients != 0).any(axis=(1, 2, 3, 4))
-        if is_used.any():
-            kept.append(stack if is_used.all() else stack.select(np.flatnonzero(is_used)))
-    return kept
+def _rows(stacks: Sequence[Stack], vectors: Sequence[Objects]) -> Iterator[RootMatrix]:
+    yield from (RootMatrix.of(vector[None]) for vector in vectors)
+    yield from (block.matrix for stack in stacks for block in stack.blocks())
 
 
-def identity(count: int) -> Objects:
-    """The unit matrix in balls."""
-    return each(arb, np.eye(count, dtype=np.int64).astype(object))
+def _are_plainly_independent(stacks: Sequence[Stack], units: Ints) -> bool:
+    rows: list[Floats] = []
+    for stack in (one for one in stacks if one.is_float):
+        entries = stack.coefficients.reshape(-1, len(units))
+        rows.append(scale(entries, units - (exponents(entries) + units).max(axis=1, keepdims=True)))
+    if not rows:
+        return False
+    whole = np.concatenate([*rows, np.zeros((len(units),) * 2)])
+    whole /= np.maximum(np.linalg.norm(whole, axis=0), 1e-100)
+    sizes = np.linalg.eigvalsh(whole.T @ whole)
+    return bool(sizes[0] > 1e-11)
 
 
-def as_given(objective: Objects, normalization: Objects, stacks: Iterable[Stack]) -> Problem:
-    """The program in the user's variables, at the working precision."""
-    kept = _without_zeros(stack.numeric() for stack in stacks)
-    if not kept:
+def _unseen(stacks: Sequence[Stack], vectors: Sequence[Objects], basis: Objects) -> Objects:
+    """The combinations of the basis on which all blocks and vectors vanish, as columns."""
+    count, columns = basis.shape[1], RootMatrix.of(basis)
+    if len(columns.parts) == 1:
+        # Full rank modulo a prime is full rank, and a few blocks mostly show it.
+        def modular(matrix: fmpq_mat) -> nmod_mat:
+            return nmod_mat(fmpz_mat(matrix.numer_denom()[0]), _PRIME)
+
+        gram, right = nmod_mat(count, count, _PRIME), modular(columns.parts[1])
+        for number, rows in enumerate(_rows(stacks, vectors), 1):
+            if len(rows.parts) == 1:
+                own = modular(rows.parts[1]) * right
+                gram += own.transpose() * own
+            if number % 8 == 0 and gram.rank() == count:
+                break
+        if gram.rank() == count:
+            return unit_matrix(count)[:, :0]
+    total = np.zeros((count, count), object)
+    for rows in _rows(stacks, vectors):
+        own = rows @ columns
+        total = (
+            total + (RootMatrix({r: p.transpose() for r, p in own.parts.items()}) @ own).entries()
+        )
+    whole = RootMatrix.of(total)
+    if len(whole.parts) == 1:
+        return kernel(echelon(whole.entries())[0], count)
+    with working_precision(4096):
+        is_regular = not whole.balls().det().contains(0)
+    return unit_matrix(count)[:, :0] if is_regular else kernel(total, count)
+
+
+def forced_subspace(stacks: Sequence[Stack], count: int) -> Objects:
+    """Columns that span the functionals on which the entries that positivity forces vanish."""
+    basis, forced = unit_matrix(count), True
+    while forced and basis.size:
+        stacks, rows = _Subspace(basis, np.zeros(count, np.int64)).inspect(stacks, [])
+        if forced := bool(rows):
+            basis = product(
+                basis,
+                kernel(
+                    product(np.array(list(itertools.chain(*rows.values()))), basis), basis.shape[1]
+                ),
+            )
+    return basis
+
+
+def presolve(problem: Problem) -> Presolved:
+    """The problem on independent variables, with an interior if simple steps can give it one."""
+    objective, normalization = problem.objective, problem.normalization
+    if not any(stack.coefficients.any() for stack in problem.stacks):
         raise ValueError("the program has no block, or only zeros")
-    return Problem(
-        each(to_ball, objective), each(to_ball, normalization), kept, identity(len(objective))
+    units, basis = (
+        balance(problem.stacks, [normalization, objective]).units,
+        unit_matrix(len(objective)),
     )
+    units = units - (exponents(normalization) + units).max()
 
+    def impose(row: Objects) -> bool:
+        """Whether the normalization survives."""
+        nonlocal basis
+        if (values := product(row, basis)).any():
+            basis = without_direction(basis, values, largest_term(basis, values, units))
+        return bool(basis.size and product(normalization, basis).any())
 
-def _solve_equalities(problem: Problem, equalities: Sequence[Objects]) -> Problem:
-    """Each equality is its row followed by its value."""
-    basis = identity(len(problem.objective))
-    for number, equality in enumerate(equalities):
-        *row, value = map(to_ball, equality)
-        homogeneous = (np.array(row) - problem.normalization * value) @ basis
-        if sizes := {k: abs(x).mid() for k, x in enumerate(homogeneous) if not x.contains(0)}:
-            pivot = max(sizes, key=sizes.__getitem__)
-            basis = basis - np.outer(basis[:, pivot], homogeneous / homogeneous[pivot])
-            basis = np.delete(basis, pivot, axis=1)
-        if not basis.size or all(x.contains(0) for x in problem.normalization @ basis):
+    for number, row in enumerate(problem.equalities):
+        if not impose(row):
             raise InfeasibleError(
                 f"the program is infeasible: equality {number} contradicts the normalization, or "
                 "the equalities before it"
             )
-    return problem.substituted(basis)
+    stacks, causes = list(problem.stacks), []
+    while True:
+        stacks, forced = _Subspace(basis, units).inspect(stacks, [normalization])
+        causes += list(forced)
+        if not forced:
+            break
+        if not all(map(impose, itertools.chain(*forced.values()))):
+            raise infeasible(causes)
+    unseen, ray = basis[:, :0], None
+    if not _are_plainly_independent(stacks, units):
+        unseen = _unseen(stacks, [normalization], basis)
+    if unseen.size:
+        for direction in product(basis, unseen).T:
+            if slope := product(objective, direction)[()]:
+                ray = each(exact, direction / slope)
+        # Each unseen direction makes one variable redundant.
+        dropped = []
+        while unseen.size:
+            dropped.append(int(np.flatnonzero(unseen[:, 0])[-1]))
+            unseen = without_direction(unseen, unseen[dropped[-1]], 0)
+        basis = np.delete(basis, dropped, axis=1)
+        return Presolved(objective, normalization, stacks, basis, units, True, ray)
+    return Presolved(objective, normalization, stacks, basis, units, False, None)
 
 
-def _gram_matrix(problem: Problem) -> Objects | None:
-    """That of the variables' columns, with rows scaled; None if they are plainly independent."""
-    stacks = [*merged(problem.stacks), Stack([""], problem.normalization[None, None, None, None])]
-    units, count = balance(stacks[:-1], [problem.normalization]).units, len(problem.objective)
-    scaled = [unit_rows(stack.split[0], stack.split[1] + units) for stack in stacks]
-    gram = sum(rows.reshape(-1, count).T @ rows.reshape(-1, count) for rows, _ in scaled)
-    lengths = np.sqrt(np.diagonal(gram))
-    if (
-        lengths.all()
-        and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > _WELL_CONDITIONED
-    ):
-        return None
-    total: BallMatrix = arb_mat(count, count)
-    for stack, (rows, exponents) in zip(stacks, scaled, strict=True):
-        used = rows.any(axis=-1) & np.tri(stack.size, dtype=bool)
-        factors = each(lambda exponent: arb((1, -int(exponent))), exponents[used])
-        matrix = to_matrix(stack.coefficients[used].astype(object) * factors[:, None])
-        total += matrix.transpose() * matrix
-    return from_matrix(total)
-
-
-def _drop_dependent(problem: Problem) -> Problem:
-    gram = _gram_matrix(problem)
-    if gram is None:
-        return problem
-    lengths, objective, kept, lost = gram.diagonal().copy(), problem.objective.copy(), [], 0.0
-    # Rounding has left a quarter of the bits in doubt, and a Gram matrix squares them.
-    tolerance = arb((1, -3 * ctx.prec // 4))
-    sizes = abs(objective)
-    for k in range(len(gram)):
-        if gram[k, k] > tolerance * lengths[k]:
-            kept.append(k)
-            lost = max(lost, float((lengths[k] / gram[k, k]).log()) / math.log(100))
-            factors = each(arb.mid, gram[k] / gram[k, k])
-            gram = each(arb.mid, gram - np.outer(gram[:, k], factors))
-            objective, sizes = objective - factors * objective[k], sizes + abs(factors) * sizes[k]
-        elif abs(objective[k]) > tolerance.root(3) * sizes[k]:
-            variable = max(i for i, x in enumerate(problem.basis[:, k]) if x == 1)
-            reason = "is zero" if lengths[k] == 0 else "can be made up for by others"
-            raise UnboundedError(
-                "the solver found no optimum: the program is unbounded, if it is feasible at all. "
-                f"Variable {variable} is in the objective, but {reason} in every block"
-            )
-    return dataclasses.replace(problem.keeping(kept), lost_digits=math.ceil(lost))
-
-
-def presolve(problem: Problem, equalities: Sequence[Objects]) -> Problem:
-    """The program on independent variables that obey the equalities."""
-    return _drop_dependent(_solve_equalities(problem, equalities) if equalities else problem)
+def at_points(stack: Stack, points: Floats) -> Stack:
+    """Constant blocks in place of polynomial ones. At infinity that is their leading part."""
+    if not stack.degree:
+        return stack
+    found = [
+        at_infinity(own)
+        if np.isinf(x)
+        else sum(term * exact(x) ** power for power, term in enumerate(own))
+        for own in stack.coefficients
+        for x in points.tolist()
+    ]
+    names = [f"{name} at x = {x:g}" for name in stack.names for x in points]
+    return Stack(names, each(exact, np.array(found, object)[:, None]))

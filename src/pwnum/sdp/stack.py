@@ -1,61 +1,85 @@
-"""Blocks of one shape, as one array of exact coefficients."""
+"""Blocks as arrays of exact coefficients: one alone, or a stack of one shape."""
 
 import dataclasses
 import functools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
 
 import numpy as np
-from flint import arb, fmpq
 
-from pwnum.arithmetic.conversions import BallMatrix, each, from_matrix, to_matrix
+from pwnum.arithmetic.conversions import each
+from pwnum.sdp.exact_numbers import NO_EXPONENT, RootMatrix, exact, exponent
 from pwnum.support.types import Floats, Ints, Numbers, Objects
-from pwnum.symbolic.polynomial import Polynomial
-
-#: A real number, exactly: an fmpq, a ball that stands for its midpoint, or a constant `Polynomial`.
-Exact: TypeAlias = fmpq | arb | Polynomial
-#: The exponent of zero, below that of any number.
-NO_EXPONENT = -(1 << 40)
 
 
-def to_ball(value: Exact | float) -> arb:
-    """An entry at the working precision."""
-    return value.to_balls()[0].real if isinstance(value, Polynomial) else arb(value)
-
-
-def snapped(balls: Objects) -> Objects:
-    """Midpoints, with an exact zero for whatever may be zero."""
-    return each(lambda ball: arb(0) if ball.contains(0) else ball.mid(), balls)
-
-
-def split(values: Numbers) -> tuple[Floats, Ints]:
-    """Mantissas and binary exponents of floats, or of balls of any size."""
-    floats = values.astype(np.float64)
-    mantissas, exponents = np.frexp(floats)
-    powers = exponents.astype(np.int64)
+def exponents(values: Numbers) -> Ints:
+    """The binary exponents of floats or of exact numbers."""
     if values.dtype == object:
-        for place in np.flatnonzero(~((abs(floats) > 1e-300) & np.isfinite(floats))).tolist():
-            integer, exponent = map(int, values.flat[place].mid().man_exp())
-            length = integer.bit_length()
-            mantissas.flat[place], powers.flat[place] = integer / (1 << length), exponent + length
-    return mantissas, np.where(mantissas == 0, NO_EXPONENT, powers)
+        return each(exponent, values).astype(np.int64)
+    return np.where(values == 0, NO_EXPONENT, np.frexp(values)[1].astype(np.int64))
 
 
-def scale(values: Floats, exponents: Ints) -> Floats:
-    """values 2^exponents, for exponents of any size."""
-    return np.asarray(np.ldexp(values, np.clip(exponents, -3000, 3000).astype(np.int32)))
+def scale(values: Floats, powers: Ints) -> Floats:
+    """values 2^powers, for powers of any size."""
+    return np.asarray(np.ldexp(values, np.clip(powers, -3000, 3000).astype(np.int32)))
+
+
+@functools.cache
+def triangle(size: int) -> tuple[Ints, Ints, Ints]:
+    """The rows and columns of a lower triangle, and each entry's place among those."""
+    rows, columns = np.tril_indices(size)
+    places = np.zeros((size, size), np.int64)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows, columns, places
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Block:
+    """`coefficients[power of x, row, column, variable]`: exact, real and symmetric."""
+
+    name: str
+    coefficients: Objects
+
+    @property
+    def degree(self) -> int:
+        """The highest power of x."""
+        return len(self.coefficients) - 1
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return int(self.coefficients.shape[1])
+
+    @functools.cached_property
+    def matrix(self) -> RootMatrix:
+        """A row for each power and entry of the lower triangle, and a column for each variable."""
+        rows, columns, _ = triangle(self.size)
+        entries = self.coefficients[:, rows, columns]
+        return RootMatrix.of(entries.reshape(-1, entries.shape[-1]))
+
+    def times(self, columns: RootMatrix) -> Objects:
+        """The coefficients (power, row, column, k) of the functionals in the columns."""
+        entries = (self.matrix @ columns).entries().reshape(self.degree + 1, -1, columns.shape[1])
+        return np.asarray(entries[:, triangle(self.size)[2]])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Stack:
-    """`coefficients[block, power of x, row, column, variable]`, real and symmetric.
+    """`coefficients[block, power of x, row, column, variable]`, as in `Block`.
 
-    The array holds float64, or `Exact` objects.
+    Constant blocks may be in float64, which holds exact numbers too.
     """
 
     names: Sequence[str]
     coefficients: Numbers
+    _blocks: dict[int, Block] = dataclasses.field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, block: Block) -> "Stack":
+        """One block."""
+        stack = cls([block.name], block.coefficients[None])
+        stack._blocks[0] = block
+        return stack
 
     @property
     def degree(self) -> int:
@@ -67,47 +91,48 @@ class Stack:
         """The number of rows of a block."""
         return int(self.coefficients.shape[2])
 
+    @property
+    def is_float(self) -> bool:
+        """Whether the array holds float64."""
+        return self.coefficients.dtype != object
+
     @functools.cached_property
-    def split(self) -> tuple[Floats, Ints]:
-        """The coefficients as mantissas and exponents. The stack must hold floats or balls."""
-        return split(self.coefficients)
+    def diagonal_exponents(self) -> Ints:
+        """Of shape (block, power, variable, row)."""
+        return exponents(np.diagonal(self.coefficients, axis1=2, axis2=3))
 
-    def balls(self) -> "Stack":
-        """The same in balls, at the working precision."""
-        return Stack(self.names, each(to_ball, self.coefficients))
+    def block(self, index: int) -> Block:
+        """One block, in exact numbers."""
+        if index not in self._blocks:
+            own = self.coefficients[index]
+            entries = each(exact, own.astype(object)) if self.is_float else own
+            self._blocks[index] = Block(self.names[index], entries)
+        return self._blocks[index]
 
-    def numeric(self) -> "Stack":
-        """The same in floats if it is so, and otherwise in balls."""
-        return self.balls() if self.coefficients.dtype == object else self
+    def blocks(self) -> list[Block]:
+        """All of them."""
+        return [self.block(index) for index in range(len(self.names))]
 
     def select(self, blocks: Ints) -> "Stack":
         """Some of the blocks."""
         return Stack([self.names[i] for i in blocks.tolist()], self.coefficients[blocks])
 
-    def times(self, matrix: BallMatrix) -> "Stack":
-        """The blocks in the variables y, where z = matrix y, at the working precision."""
-        rows = self.coefficients.reshape(-1, self.coefficients.shape[-1])
-        product = from_matrix(to_matrix(rows) * matrix)
-        return Stack(self.names, product.reshape(*self.coefficients.shape[:-1], -1))
-
     def __reduce__(self) -> tuple[type["Stack"], tuple[Sequence[str], Numbers]]:
-        entries = self.coefficients
-        if entries.dtype == object:  # balls do not pickle
-            entries = each(lambda x: x.mid().fmpq() if isinstance(x, arb) else x, entries)
-        return Stack, (self.names, entries)
+        return Stack, (self.names, self.coefficients)  # flint's matrices do not pickle
 
 
 def merged(stacks: Iterable[Stack]) -> list[Stack]:
-    """One stack for each shape and kind of number."""
-    groups = defaultdict(list)
+    """The same blocks, with one stack for all floats of one size."""
+    floats, found = defaultdict(list), []
     for stack in stacks:
-        groups[stack.coefficients.shape[1:], stack.coefficients.dtype].append(stack)
-    return [
-        group[0]
-        if len(group) == 1
-        else Stack(
+        if stack.is_float:
+            floats[stack.size].append(stack)
+        else:
+            found.append(stack)
+    return found + [
+        Stack(
             [name for stack in group for name in stack.names],
             np.concatenate([stack.coefficients for stack in group]),
         )
-        for group in groups.values()
+        for group in floats.values()
     ]

@@ -2,42 +2,51 @@
 
 import contextlib
 import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 
-from pwnum.bootstrap.dispersive.rules import Rules
-from pwnum.bootstrap.dispersive.search import SpinSearch, State
-from pwnum.bootstrap.dispersive.wilson import (
-    WilsonCoefficient,
-    basis_coefficients,
-    real_values,
-    taylor_coefficient,
-)
+from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.precision import bits_for
+from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint, Setting
+from pwnum.bootstrap.dispersive.forward_rules import TaylorRule
+from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
+from pwnum.bootstrap.dispersive.heavy_sides import constant, listed
+from pwnum.bootstrap.dispersive.ratio import Question, RatioPrograms
+from pwnum.bootstrap.dispersive.region import MAX_DIRECTIONS, Region, Support, trace
+from pwnum.bootstrap.dispersive.spectrum import State, states
+from pwnum.bootstrap.dispersive.user_basis import ContactAmplitude, basis_coefficients
+from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient, taylor_coefficient
 from pwnum.bootstrap.program import Program
-from pwnum.irreps.labels import Label, LabelLike, first_row, parse_count, parse_label, show
-from pwnum.scattering.amplitudes.contact_terms import Amplitude
-from pwnum.scattering.amplitudes.crossing import massless_ranks
+from pwnum.irreps.labels import parse_count
 from pwnum.scattering.process import Process
-from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
-from pwnum.support.progress import progress
-from pwnum.support.types import Floats, NumbersLike
+from pwnum.scattering.system import System
+from pwnum.sdp.errors import InfeasibleError, UnverifiedError
+from pwnum.sdp.exact_numbers import exact
+from pwnum.sdp.recentring.solver import Recentring
+from pwnum.sdp.sdpb.solver import Sdpb
+from pwnum.sdp.solution import Solution, rounded_down
+from pwnum.sdp.solvers import choose_solver
+from pwnum.support.executors import run_tasks
+from pwnum.support.types import Floats, NumberLike, NumbersLike
 
 MAX_ORDER = 30
-#: A denominator must exceed this much of its own size on every state.
-_POSITIVE = 1e-6
+Ratios = Mapping[WilsonCoefficient, NumberLike] | None
+_Options = str | Sequence[str] | os.PathLike[str]
 
 
 class SumRules:
-    """Dispersive bounds on the couplings of four identical massless bosons, in d >= 4.
+    """Dispersive bounds on the low-energy couplings of a `System`, or of four identical particles.
 
     They assume a gap M = 1, no loops, no massless pole, and growth slower than s^subtractions at
     fixed t. The rules for s^k t^j with k + j <= `order` are used. See docs/bounds.md.
 
-    `gaps` raises the least mass of exchanges: a mapping from pi to a mass, or a function of pi.
-    `math.inf` leaves an exchange out.
+    `gaps` raises the least mass of exchanges: a mapping from pi, or from (flavour, pi), to a mass; or
+    a function of pi. `math.inf` leaves an exchange out.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
     >>> np.round(rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0)), 4)
@@ -45,113 +54,110 @@ class SumRules:
     """
 
     def __init__(
-        self,
-        process: Process,
-        order: int,
-        subtractions: int = 2,
-        *,
-        gaps: Mapping[LabelLike, float] | Callable[[Label], float] | None = None,
+        self, process: Process | System, order: int, subtractions: int = 2, *, gaps: GapsLike = None
     ) -> None:
-        massless_ranks(process, "SumRules")
-        if len(set(process.particles)) > 1 or not process.identical:
-            raise ValueError("SumRules needs four identical particles, with identical=True")
-        self.process, self.subtractions = process, parse_count(subtractions, "subtractions")
-        self.order = parse_count(order, "order")
+        self.process, self.system = process, System.of(process)
+        self.order, self.subtractions = (
+            parse_count(order, "order"),
+            parse_count(subtractions, "subtractions"),
+        )
         if not self.subtractions <= self.order <= MAX_ORDER:
             raise ValueError(
                 f"order = {order} must be at least subtractions = {subtractions}, and at most the "
                 f"limit of {MAX_ORDER}"
             )
-        self._gaps = gaps if callable(gaps) else self._read_gaps(gaps or {})
-        self._by_parity: dict[bool, Rules] = {}
+        if not self.system.mass < 0.5:
+            raise ValueError(
+                f"the mass {self.system.mass:g} is in units of the gap, and must be below 1/2, or a "
+                "heavy state could lie below threshold"
+            )
+        self._setting = Setting(
+            self.system, self.order, self.subtractions, read_gaps(self.system, gaps)
+        )
+        self._denominators: list[WilsonCoefficient] = []
 
-    def _read_gaps(self, given: Mapping[LabelLike, float]) -> Callable[[Label], float]:
-        gaps = {parse_label(pi, "pi"): mass for pi, mass in given.items()}
-        for pi in gaps:
-            if pi not in self.process.exchanges(spins=[first_row(pi)]):
-                raise ValueError(f"gaps names pi = {show(pi)}, which is not exchanged")
-        return lambda pi: gaps.get(pi, 1.0)
+    def null_constraints(self, order: int) -> list[NullConstraint]:
+        """The independent ones of an order, among the rules that conserve parity.
 
-    def _gap(self, pi: Label) -> float:
-        if not (mass := float(self._gaps(pi))) >= 1:
-            raise ValueError(f"the gap of pi = {show(pi)} is {mass}, not a mass of at least 1")
-        return mass
-
-    def _rules(self, is_even: bool) -> Rules:
-        if is_even not in self._by_parity:
-            self._by_parity[is_even] = Rules(self.process, self.order, self.subtractions, is_even)
-        return self._by_parity[is_even]
+        >>> [null.name for null in SumRules(Process(4, "photon"), 4).null_constraints(4)]
+        ['n4.1', 'n4.2', 'n4.3', 'n4.4']
+        """
+        self._check_order(order := parse_count(order, "order"))
+        nulls = (null for null in self._setting.rules(True).nulls if null.order == order)
+        return [
+            NullConstraint(one.name, order, one.combination, self._setting, True) for one in nulls
+        ]
 
     @property
     def null_counts(self) -> dict[int, int]:
-        """The independent null constraints at each order, for couplings that conserve parity.
+        """The number of `null_constraints` at each order.
 
         >>> SumRules(Process(4, "photon"), 5).null_counts
         {2: 0, 3: 1, 4: 4, 5: 5}
         """
-        return {
-            n: len(self._rules(True).nulls(n)) for n in range(self.subtractions, self.order + 1)
-        }
+        return {n: len(self.null_constraints(n)) for n in range(self.subtractions, self.order + 1)}
 
     def coefficient(
-        self, k: int, j: int, spin_vectors: NumbersLike | None = None
+        self,
+        k: int,
+        j: int,
+        spin_vectors: NumbersLike | None = None,
+        fields: Sequence[str] | None = None,
+        flavour: Sequence[int] | None = None,
     ) -> WilsonCoefficient:
         """The coefficient of s^k t^j in the low-energy amplitude, where t = -(p1 + p3)^2.
 
-        `spin_vectors` has shape (4, d - 1), as in `Process.kinematics`. Without it, the amplitude
-        is the elastic one, averaged over all polarisations.
+        With a mass squared mu, it is that of (s - 2 mu)^k t^j. Whatever is not given is averaged over
+        the elastic processes a, b -> a, b.
 
-        >>> SumRules(Process(6, "photon"), 4).coefficient(2, 1).orders
-        [3]
+        Args:
+            spin_vectors: of shape (4, d - 1), as in `Process.kinematics`; or helicities, as "++--".
+            fields: four names of a system's fields.
+            flavour: four indices, or a colour ordering such as (0, 1, 3, 2).
+
+        >>> print(SumRules(Process(6, "photon"), 4).coefficient(2, 1, "++--"))
+        [s^2 t](++--)
         """
         if any(isinstance(x, float | Fraction) and x % 1 == 0.5 for x in (k, j)):
             raise ValueError(
                 "half-integer powers belong to sqrt(stu), which the sum rules leave out"
             )
-        k, j = parse_count(k, "k"), parse_count(j, "j")
-        self._check_order(k + j)
-        return taylor_coefficient(self.process, k, j, spin_vectors)
+        rule = TaylorRule(parse_count(k, "k"), parse_count(j, "j"))
+        self._check_order(rule.k + rule.j)
+        return taylor_coefficient(self.system, rule, spin_vectors, fields, flavour)
 
-    def couplings(self, amplitudes: Sequence[Amplitude]) -> list[WilsonCoefficient]:
+    def couplings(self, amplitudes: Sequence[ContactAmplitude]) -> list[WilsonCoefficient]:
         """The c_i of M = sum_i c_i amplitudes[i](p, e) + ..., one for each of a user's amplitudes.
 
-        Those with one number of derivatives must be a basis of the contact terms of their parity.
+        Those with one number of derivatives must be a basis of the contact terms of their fields and
+        parity. For a system each is a mapping from fields or flavours to their amplitude, and
+        crossing gives the rest. Fermions take amplitude(s, theta, helicities).
 
         >>> process = Process(4, "scalar")
         >>> SumRules(process, 4).couplings(process.contact_terms(6))[0].orders
         [3]
         """
-        return basis_coefficients(self.process, list(amplitudes))
+        return basis_coefficients(self.system, list(amplitudes))
 
     def _check_order(self, order: int) -> None:
         if order > self.order:
             raise ValueError(f"this coupling has order {order}, beyond order = {self.order}")
 
-    def _is_even(self, coupling: WilsonCoefficient) -> bool:
-        if not isinstance(coupling, WilsonCoefficient) or coupling.process != self.process:
+    def _reached(self, coupling: WilsonCoefficient) -> WilsonCoefficient:
+        """The coupling as a sum of rules that converge."""
+        if not isinstance(coupling, WilsonCoefficient) or coupling.system != self.system:
             raise ValueError(
                 "a coupling must come from `coefficient` or `couplings` of this process"
             )
-        self._check_order(max(coupling.orders, default=0))
-        return not any(
-            value and term.parity < 0
-            for n, values in real_values(coupling).items()
-            for value, term in zip(values, self.process.contact_terms(2 * n), strict=True)
-        )
-
-    def _search(self, top: WilsonCoefficient, bottom: WilsonCoefficient, order: int) -> SpinSearch:
-        """For the largest A with top - A bottom >= 0."""
-        rules = self._rules(self._is_even(top) & self._is_even(bottom))
-        variables = [
-            {n: rules.heavy(n, v) for n, v in real_values(g).items()} for g in (top, -bottom)
-        ]
-        # Null constraints of lower order dominate at large mass, so their multipliers must vanish.
-        for n in range(min(top.orders + bottom.orders), order + 1):
-            variables += [{n: null} for null in rules.nulls(n)]
-        return SpinSearch(rules, variables, self._gap)
+        orders = coupling.orders
+        self._check_order(max(orders, default=0))
+        terms = {
+            rule: own for rule, own in coupling.combination.items() if rule.k + rule.j in orders
+        }
+        return WilsonCoefficient(self.system, coupling.name, terms).from_powers(self.subtractions)
 
     def _check_denominator(self, over: WilsonCoefficient) -> None:
-        self._is_even(over)
+        """It must exceed a positive multiple of the total cross section's moment."""
         lowest = min(over.orders, default=self.order)
         for n in range(self.subtractions + self.subtractions % 2, lowest + 1, 2):
             if not self.coefficient(n, 0).orders:
@@ -159,101 +165,138 @@ class SumRules:
                     f"no heavy state is allowed: the forward coefficient of s^{n} is positive on "
                     f"each, but zero for every contact term. Take subtractions = {n + 2} or more"
                 )
-        size = max((abs(v).max() for v in real_values(over).values()), default=0)
-        if size and lowest >= self.subtractions + lowest % 2:
-            forward = self.coefficient(lowest - lowest % 2, 0)
-            scale = size / abs(real_values(forward)[lowest - lowest % 2]).max()
-            with contextlib.suppress(InfeasibleError):
-                search = self._search(over, forward * scale, max(over.orders))
-                if search.solve().objective > _POSITIVE:
-                    return
+        if over.orders:
+            question = Question(self._setting, [over], over)
+            rules = self._setting.rules(question.is_even)
+            [trace] = self.coefficient(0, 0).combination.values()
+            total = rules.waves.series[0].combined(rules.waves.coordinates(trace).reshape(1, -1))
+            shift = listed([rules.heavy([over.combination])])[0] - listed([total])[0]
+            programs = RatioPrograms(question, max(over.orders), total.times(constant(-1), shift))
+            if (found := programs.solve([1], Recentring(1))) and found.objective > 0:
+                return
         raise ValueError(
             "the denominator is not positive on every heavy state. The forward coefficient of an "
-            "even power of s is, averaged or for ++ -> ++"
+            "even power of s is, if it is averaged"
+        )
+
+    def _question(
+        self, couplings: Sequence[WilsonCoefficient], over: WilsonCoefficient, where: Ratios
+    ) -> Question:
+        fixed = []
+        for one, given in (where or {}).items():
+            ratio = exact_number(given, 256)
+            if ratio.real is None or ratio.imag:
+                raise ValueError(
+                    f"where fixes {one} at {given!r}, which is not a finite real number"
+                )
+            fixed.append((self._reached(one), ratio.real))
+        question = Question(
+            self._setting, list(map(self._reached, couplings)), self._reached(over), fixed
+        )
+        if not any(over is known for known in self._denominators):
+            self._check_denominator(question.over)
+            self._denominators.append(over)
+        return question
+
+    def _missing(self, upper: bool) -> InfeasibleError:
+        return InfeasibleError(
+            f"the rules up to order {self.order} give no {'upper' if upper else 'lower'} bound"
         )
 
     def _solved(
-        self, coupling: WilsonCoefficient, over: WilsonCoefficient, upper: bool
-    ) -> SpinSearch:
-        self._check_denominator(over)
-        search = self._search(-coupling if upper else coupling, over, self.order)
-        try:
-            search.solve()
-        except InfeasibleError:
-            raise RuntimeError(self._missing(upper)) from None
-        return search
-
-    def _missing(self, upper: bool) -> str:
-        return f"the rules up to order {self.order} give no {'upper' if upper else 'lower'} bound"
-
-    def _least(
-        self,
-        coupling: WilsonCoefficient,
-        over: WilsonCoefficient,
-        solver: str = "auto",
-        options: Mapping[str, object] | None = None,
-    ) -> float:
-        if self._is_even(coupling) and not coupling.orders:
-            return 0.0
-        search = self._search(coupling, over, self.order)
-        try:
-            if solver != "auto":  # the default solver finds the spins at a fraction of the cost
-                with contextlib.suppress(RuntimeError if solver == "scipy" else UnverifiedError):
-                    search.solve()
-            return float(search.solve(solver, options).objective)
-        except InfeasibleError:
-            return -math.inf
-        except UnboundedError:
-            raise RuntimeError("no spectrum with these gaps obeys the null constraints") from None
+        self, question: Question, upper: bool, solver: Recentring | Sdpb
+    ) -> tuple[RatioPrograms, Solution]:
+        programs = RatioPrograms(question)
+        if (solution := programs.solve([-1 if upper else 1], solver)) is None:
+            raise self._missing(upper)
+        return programs, solution
 
     def bounds(
         self,
         coupling: WilsonCoefficient,
         *,
         over: WilsonCoefficient,
+        where: Ratios = None,
         solver: str = "auto",
-        **options: object,
-    ) -> tuple[float, float]:
-        """The least and the greatest coupling / over, in units of the gap.
+        digits: int | None = None,
+        **options: _Options,
+    ) -> tuple[float, float] | tuple[mpmath.mpf, mpmath.mpf]:
+        """The least and the greatest coupling / over, in units of the gap. Both are proved.
 
-        `over` must be positive on every state. `solver` and its options are those of
-        `Program.solve`. An end that the rules do not bound is infinite, with a warning.
+        They are floats, or with `digits` mpmath numbers, and are rounded outwards. An end that the
+        rules do not bound is infinite. `over` must be positive on every state, and `where` fixes
+        the ratios of other couplings to it. `solver` and its options are those of `Program.solve`.
 
-        >>> rules = SumRules(Process(10, "photon"), order=4)
-        >>> np.round(rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0)), 4)
-        array([-1.5   ,  0.8564])
+        >>> rules = SumRules(Process(4, "scalar"), order=4)
+        >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
+        >>> np.round(rules.bounds(g3, over=g2, where={g4: 0.25}), 4)
+        array([-0.75  ,  2.8...])
         """
-        if solver not in ("auto", "scipy", "sdpb") or (options and solver == "auto"):
-            raise ValueError('solver must be "auto" without options, "scipy" or "sdpb"')
-        self._is_even(coupling)
-        self._check_denominator(over)
-        ends = [self._least(one, over, solver, options) for one in (coupling, -coupling)]
-        for upper, end in zip((False, True), ends, strict=True):
-            if math.isinf(end):
-                warnings.warn(self._missing(upper), RuntimeWarning, stacklevel=2)
-        return ends[0], 0 - ends[1]
+        chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
+        question = self._question([coupling], over, where)
+        programs = RatioPrograms(question) if question.couplings[0].combination or where else None
+        ends = []
+        for sign in (1, -1):
+            end = (
+                mpmath.mpf(0)
+                if programs is None
+                else _least(programs.solve([sign], chosen), digits)
+            )
+            ends.append(end if sign > 0 else mpmath.mp.make_mpf(mpmath.libmp.mpf_neg(end._mpf_)))
+        return (ends[0], ends[1]) if digits else (float(ends[0]), float(ends[1]))
+
+    def certificate(
+        self,
+        coupling: WilsonCoefficient,
+        *,
+        over: WilsonCoefficient,
+        upper: bool = False,
+        where: Ratios = None,
+        solver: str = "auto",
+        digits: int | None = None,
+        **options: _Options,
+    ) -> Certificate:
+        """The proof of the lower end of `bounds`, or with `upper` of the upper. See `Certificate`.
+
+        >>> rules = SumRules(Process(4, "scalar"), order=4)
+        >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
+        >>> round(float(rules.certificate(g3, over=g2, upper=True).bound), 6)
+        5.306244
+        """
+        chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
+        programs, solution = self._solved(self._question([coupling], over, where), upper, chosen)
+        return programs.certificate(solution, upper)
 
     def program(
-        self, coupling: WilsonCoefficient, *, over: WilsonCoefficient, upper: bool = False
+        self,
+        coupling: WilsonCoefficient,
+        *,
+        over: WilsonCoefficient,
+        upper: bool = False,
+        where: Ratios = None,
     ) -> Program:
         """The `Program` whose optimum is the lower bound, or with `upper` minus the upper bound.
 
-        Its variables are 1, that bound, and the multipliers of the null constraints. It holds the
-        spins that the default solver needed.
+        Its variables are 1, that bound, and the multipliers. It holds the spins that the default
+        solver needed, and the conditions that find more.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> program = rules.program(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
         >>> round(float(program.solve().objective), 5)
         -1.5
         """
-        self._check_denominator(over)
-        search = self._search(-coupling if upper else coupling, over, self.order)
+        programs = RatioPrograms(self._question([-coupling if upper else coupling], over, where))
         with contextlib.suppress(RuntimeError):  # another solver may still succeed
-            search.solve()
-        return search.program
+            programs.solve([1], Recentring())
+        return programs.program([1])
 
     def spectrum(
-        self, coupling: WilsonCoefficient, *, over: WilsonCoefficient, upper: bool = False
+        self,
+        coupling: WilsonCoefficient,
+        *,
+        over: WilsonCoefficient,
+        upper: bool = False,
+        where: Ratios = None,
     ) -> list[State]:
         """The states that saturate the lower bound, or with `upper` the upper one. See `State`.
 
@@ -264,7 +307,10 @@ class SumRules:
         >>> [state.exchange for state in rules.spectrum(g3, over=g2, upper=True)]
         [(2,), (4,)]
         """
-        return self._solved(coupling, over, upper).spectrum()
+        programs, solution = self._solved(
+            self._question([coupling], over, where), upper, Recentring(14)
+        )
+        return states(solution.active_points, programs.states.places)
 
     def region(
         self,
@@ -272,24 +318,59 @@ class SumRules:
         y: WilsonCoefficient,
         *,
         over: WilsonCoefficient,
-        directions: int = 24,
-    ) -> Floats:
-        """The corners (directions, 2) of a polygon that holds every allowed (x, y) / over.
+        directions: int = 4,
+        tolerance: float = 1e-3,
+        where: Ratios = None,
+        executor: Executor | None = None,
+        solver: str = "auto",
+        digits: int | None = None,
+        **options: _Options,
+    ) -> Region:
+        """A polygon that holds every allowed (x, y) / over. See `Region`.
 
-        Its sides are bounds on combinations of x and y, and its corners run anticlockwise.
+        Its sides are bounds on combinations of x and y. They start in `directions` directions, and
+        more are added until no corner is further from an allowed point than `tolerance`, in units
+        of the region's width and height. `executor` spreads them. The rest is as in `bounds`.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
-        >>> rules.region(g3, g4, over=g2, directions=4).max(axis=0).round(3)
+        >>> rules.region(g3, g4, over=g2, tolerance=0.05).max(axis=0).round(3)
         array([5.306, 1.   ])
         """
-        angles = np.linspace(0, 2 * np.pi, parse_count(directions, "directions", 3), endpoint=False)
-        widths = np.ptp([self.bounds(one, over=over) for one in (x, y)], axis=1)
-        if not np.isfinite(widths).all():
-            raise RuntimeError(f"the rules up to order {self.order} leave the region unbounded")
-        normals = np.c_[np.cos(angles), np.sin(angles)].round(12) / np.where(widths, widths, 1)
-        offsets = np.array(
-            [self._least(x * a + y * b, over) for a, b in progress(normals, "region")]
+        if not 1e-6 <= tolerance < 1 or parse_count(directions, "directions", 3) > MAX_DIRECTIONS:
+            raise ValueError(
+                f"tolerance must be from 1e-6 to 1, and directions at most {MAX_DIRECTIONS}"
+            )
+        digits = digits or 5 + math.ceil(-math.log10(tolerance))
+        chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
+        question = self._question([x, y], over, where)
+        shared = None if executor else RatioPrograms(question)
+
+        def supports(normals: list[Floats]) -> list[Support]:
+            tasks = [(shared or question, normal, chosen) for normal in normals]
+            return list(run_tasks(_support, tasks, executor, "region"))
+
+        return trace(supports, directions, tolerance, (f"{x} / {over}", f"{y} / {over}"))
+
+
+def _least(solution: Solution | None, digits: int | None) -> mpmath.mpf:
+    if solution is None:
+        return mpmath.mpf("-inf")
+    if solution.unchecked:
+        raise UnverifiedError(
+            f"the bound {float(solution.objective):.6g} is proved on every state but "
+            f"{solution.unchecked}; certificate() returns it with that note"
         )
-        sides = np.c_[np.arange(len(angles)), np.roll(np.arange(len(angles)), -1)]
-        return np.asarray(np.linalg.solve(normals[sides], offsets[sides, None])[..., 0])
+    return rounded_down(exact(solution.functional[1]), bits_for(digits) if digits else 53)
+
+
+def _support(given: RatioPrograms | Question, normal: Floats, solver: Recentring | Sdpb) -> Support:
+    """One side of a region. The dual solution is a spectrum, and so an allowed point."""
+    programs = given if isinstance(given, RatioPrograms) else RatioPrograms(given)
+    solution = programs.solve(normal.tolist(), solver)
+    if solution is None:
+        raise InfeasibleError(
+            f"the rules up to order {programs.question.setting.order} leave the region unbounded"
+        )
+    x, minus_over, y = np.sum([point.terms[:3] for point in solution.active_points], axis=0)
+    return Support(normal, float(_least(solution, None)), np.array([x, y]) / -minus_over)

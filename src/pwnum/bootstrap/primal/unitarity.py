@@ -103,6 +103,7 @@ def _stack(name: str, block: Objects, count: int, is_precise: bool) -> Stack:
     padded = np.full((1, 1, *block.shape[1:], count), acb(0), object)
     padded[0, 0, :, :, : len(block)] = np.moveaxis(block, 0, 2)
     real, imag = each(lambda x: x.real.mid(), padded), each(lambda x: x.imag.mid(), padded)
-    if not is_precise:
-        real, imag = real.astype(np.float64), imag.astype(np.float64)
+    real, imag = (
+        each(arb.fmpq, part) if is_precise else part.astype(np.float64) for part in (real, imag)
+    )
     return real_stack([name], real, imag)

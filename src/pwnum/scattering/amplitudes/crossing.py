@@ -7,14 +7,15 @@ components are imaginary. All matrices here are rational, and act on the coeffic
 import functools
 import itertools
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import echelon
-from pwnum.irreps.labels import is_spinor, show
+from pwnum.irreps.labels import Row, is_spinor, show
+from pwnum.scattering.amplitudes.weyl import HALF, weyl_matrix
 from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures.values import Structure, all_structures, transverse_values
@@ -22,7 +23,8 @@ from pwnum.support.types import Ints, Objects
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.surds import Surd
 
-Ranks: TypeAlias = tuple[int, ...]
+Ranks: TypeAlias = tuple[Row, ...]
+Legs = TypeVar("Legs")
 Permutation: TypeAlias = tuple[int, ...]
 IDENTITY: Permutation = (0, 1, 2, 3)
 #: The permutations that leave s, t and u alone, as generators.
@@ -55,8 +57,8 @@ def read_permutation(permutation: Iterable[int]) -> Permutation:
     return tuple(map(int, given))
 
 
-def crossed(ranks: Ranks, permutation: Permutation) -> Ranks:
-    """The spins of the process whose amplitude is M(p[order], e[order])."""
+def crossed(ranks: tuple[Legs, ...], permutation: Permutation) -> tuple[Legs, ...]:
+    """The spins, or the fields, of the process whose amplitude is M(p[order], e[order])."""
     return tuple(ranks[permutation.index(leg)] for leg in range(4))
 
 
@@ -89,6 +91,8 @@ def _reference(d: int, ranks: Ranks) -> list[Surd]:
 @functools.lru_cache(maxsize=64)
 def roots(d: int, ranks: Ranks) -> Objects:
     """The sqrt(r_a), as constant `Polynomial`s."""
+    if HALF in ranks:
+        return np.full(len(structures_of(d, ranks)), Polynomial([1]), object)
     return np.fromiter((Polynomial.root(one.radicand) for one in _reference(d, ranks)), object)
 
 
@@ -105,6 +109,8 @@ def _matrix(d: int, ranks: Ranks, target: Ranks, moved: Ints) -> Objects:
 @functools.lru_cache(maxsize=256)
 def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
     """M(p[order], e[order]) has the coefficients X f, at the permuted invariants."""
+    if HALF in ranks:
+        return weyl_matrix(structures_of(d, ranks), permutation, 1)
     target, signs = crossed(ranks, permutation), np.array([[1], [-1], [1], [-1]])
     points = _points(d, target)
     points[:, 0] *= signs
@@ -118,6 +124,8 @@ def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
 @functools.lru_cache(maxsize=64)
 def reflection_matrix(d: int, ranks: Ranks) -> Objects:
     """The action of a reflection that leaves the scattering plane alone."""
+    if HALF in ranks:
+        return weyl_matrix(structures_of(d, ranks), IDENTITY, -1)
     points = _points(d, ranks)
     points[:, -1] *= -1
     return _matrix(d, ranks, ranks, points)

@@ -71,7 +71,8 @@ def _on_structures(matrix: Objects, amplitudes: Objects) -> Objects:
     return times(amplitudes.swapaxes(1, 2), matrix.T).swapaxes(1, 2)
 
 
-def _permuted(d: int, ranks: Ranks, permutation: Permutation, amplitudes: Objects) -> Objects:
+def permuted(d: int, ranks: Ranks, permutation: Permutation, amplitudes: Objects) -> Objects:
+    """The amplitudes (terms, structures, m + 1) with their particles permuted."""
     if permutation == IDENTITY:
         return amplitudes
     moved = times(amplitudes, substitution(permutation, amplitudes.shape[2] - 1))
@@ -118,34 +119,37 @@ def _defects(d: int, ranks: Ranks, derivatives: int, amplitudes: Objects) -> Obj
     return np.concatenate([zeros(len(amplitudes), 0), *parts], axis=1)
 
 
-@functools.lru_cache(maxsize=256)
 def local_amplitudes(process: ProcessLabels, derivatives: int, reflection: int) -> Objects:
+    """`local_basis`, with the symmetries of a process."""
+    ranks = massless_ranks(process, "a contact term")
+    return local_basis(process.d, ranks, derivatives, reflection, tuple(symmetries(process)))
+
+
+@functools.lru_cache(maxsize=256)
+def local_basis(
+    d: int, ranks: Ranks, derivatives: int, reflection: int, group: tuple[Permutation, ...]
+) -> Objects:
     """A basis (terms, structures, m + 1) of those that take the sign `reflection`."""
-    d, ranks = process.d, massless_ranks(process, "a contact term")
-    size, powers, group = (
-        len(structures_of(d, ranks)),
-        degree_in_s(derivatives) + 1,
-        symmetries(process),
-    )
+    size, powers = len(structures_of(d, ranks)), degree_in_s(derivatives) + 1
     basis = unit_matrix(size)[:, :, None]
     basis = restricted(
         basis, _on_structures(reflection_matrix(d, ranks), basis) - basis * reflection
     )
     for permutation in set(group) & {*DOUBLE_SWAPS, (3, 2, 1, 0)}:
-        basis = restricted(basis, _permuted(d, ranks, permutation, basis) - basis)
+        basis = restricted(basis, permuted(d, ranks, permutation, basis) - basis)
     if not powers or not len(basis):
         return zeros(0, size, powers)
     basis = (basis[:, None] * unit_matrix(powers)[:, None]).reshape(-1, size, powers)
     # Two channels see all three of s = 0, t = 0 and u = 0.
     for permutation in (IDENTITY, S_WITH_T):
         if len(basis) and (permutation == IDENTITY or permutation not in group):
-            moved = _permuted(d, ranks, permutation, basis)
+            moved = permuted(d, ranks, permutation, basis)
             basis = restricted(basis, _defects(d, crossed(ranks, permutation), derivatives, moved))
     swaps = [
         permutation for permutation in group if sum(map(operator.ne, permutation, IDENTITY)) == 2
     ]
     for permutation in swaps[:3]:  # with the double swaps, these generate the group
-        basis = restricted(basis, _permuted(d, ranks, permutation, basis) - basis)
+        basis = restricted(basis, permuted(d, ranks, permutation, basis) - basis)
     return echelon(basis.reshape(len(basis), size * powers))[0].reshape(-1, size, powers)
 
 
@@ -166,3 +170,17 @@ def new_generators(process: ProcessLabels, derivatives: int, reflection: int) ->
             products += list(product)
     columns = np.array([*products, *basis], object).reshape(len(products) + len(basis), -1).T
     return [pivot - len(products) for pivot in echelon(columns)[1] if pivot >= len(products)]
+
+
+def last_generator(process: ProcessLabels) -> int:
+    """In d = 4, a bound on the derivatives of a generator.
+
+    Each helicity amplitude is a product of brackets times any polynomial, which the symmetric
+    polynomials generate from degree 3 at most. Below the total helicity, some components are missing.
+    """
+    spins, most = massless_ranks(process, "a contact term"), 0
+    for signs in itertools.product((1, -1), repeat=4):
+        h = [spin * sign for spin, sign in zip(spins, signs, strict=True)]
+        brackets = sum(abs(2 * (h[0] + h[k]) - sum(h)) for k in (1, 2, 3))
+        most = max(most, int(brackets), int(abs(sum(h))))
+    return most + 6

@@ -1,4 +1,4 @@
-"""From massless momenta in any frame and channel, real or complex, to s, t and spin vectors."""
+"""From momenta in any frame, real or complex, back to the angle and the spin vectors."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,16 @@ from flint import acb, arb
 
 from pwnum.arguments import inputs
 from pwnum.arithmetic.conversions import each
+from pwnum.irreps.labels import Row
 from pwnum.scattering.kinematics.frames import minkowski_dot
+from pwnum.scattering.particles import Particle
 from pwnum.support.types import Ints, Numbers
 
 _TOLERANCE = 1e-7
 
 
-def read_on_shell(d: int, ranks: Sequence[int], p: object, e: object) -> tuple[Numbers, Numbers]:
-    """Momenta and polarisations of one shape, checked: complex128, or acb if any is a ball."""
+def read_on_shell(d: int, ranks: Sequence[Row], p: object, e: object) -> tuple[Numbers, Numbers]:
+    """Massless momenta and polarisations of one shape, checked: complex128, or acb if any is a ball."""
     given = [np.asarray(array) for array in (p, e)]
     is_ball = any(a.dtype == object and a.size and isinstance(a.flat[0], arb | acb) for a in given)
     for array, name in zip(given, "pe", strict=True):
@@ -36,8 +38,6 @@ def read_on_shell(d: int, ranks: Sequence[int], p: object, e: object) -> tuple[N
     for message, (defect, size) in defects.items():
         if not (defect <= _TOLERANCE * size).all():
             raise ValueError(f"{message}, or not finite")
-    if (minkowski_dot(k[..., 0, :], k[..., 1, :]) == 0).any():
-        raise ValueError("s = 0 has no centre-of-mass frame; permute the particles")
     return momenta, vectors
 
 
@@ -48,6 +48,12 @@ def _align(vectors: Numbers, target: Numbers, axis: int) -> Ints:
     if normal.dtype == object:  # any exact vector gives an exact reflection
         normal = each(lambda x: acb(x).mid(), normal)
     length = np.sqrt(minkowski_dot(normal, normal) * (1 if axis else -1))
+    size, whole = (np.linalg.norm(one.astype(complex), axis=-1) for one in (normal, target))
+    if axis == 2 and ((abs(length.astype(complex)) < 1e-4 * size) & (size > 1e-12 * whole)).any():
+        raise ValueError(
+            "these complex momenta have stu = 0, or nearly, but are not collinear; no real or "
+            "complex angle describes them"
+        )
     is_opposite = (length.astype(complex) * normal[:, axis].astype(complex).conj()).real < 0
     normal[:, axis] += np.where(is_opposite, -length, length)
     square = minkowski_dot(normal, normal)
@@ -57,21 +63,30 @@ def _align(vectors: Numbers, target: Numbers, axis: int) -> Ints:
     return np.where(is_zero, 1, -1)
 
 
-def invariants(p: Numbers, e: Numbers) -> tuple[Numbers, Numbers, Numbers, Numbers]:
-    """s, t, sqrt(stu) and the spin vectors, from arrays (points, 4, d).
+def resolve(
+    particles: Sequence[Particle], p: Numbers, e: Numbers
+) -> tuple[Numbers, Numbers, Numbers, Numbers]:
+    """cos(theta), sin(theta), the first energy and the spin vectors, from arrays (points, 4, d).
 
-    The frame is reached by a complex Lorentz transformation, which no polynomial amplitude feels.
+    It inverts `frames.build`. The frame is reached by reflections whose product has determinant 1.
     """
     vectors = np.concatenate([p, e], axis=1)
-    sign = _align(vectors, vectors[:, 0] + vectors[:, 1], 0)
-    sign *= _align(vectors, vectors[:, 0], 1)
-    is_backwards = (vectors[:, 0, 1] / vectors[:, 0, 0]).astype(complex).real < 0
-    vectors[is_backwards, :, 1] *= -1
-    sign *= np.where(is_backwards, -1, 1) * _align(vectors, vectors[:, 2], 2)
+
+    def point_along(axis: int, is_wrong: Numbers) -> Ints:
+        is_flipped = is_wrong.astype(complex).real < 0
+        vectors[is_flipped, :, axis] *= -1
+        return np.where(is_flipped, -1, 1)
+
+    sign = _align(vectors, vectors[:, 0] + vectors[:, 1], 0) * point_along(0, vectors[:, 0, 0])
+    sign *= _align(vectors, vectors[:, 0], 1) * point_along(1, vectors[:, 0, 1] / vectors[:, 0, 0])
+    sign *= _align(vectors, vectors[:, 2], 2) * point_along(2, -vectors[:, 2, 2])
     vectors[sign < 0, :, -1] *= -1
-    k, energy = vectors[:, :4], vectors[:, 0, 0]
-    w = (vectors[:, 4:] - k * (vectors[:, 4:, :1] / k[..., :1]))[..., 1:]
-    cosine, sine = (-k[:, 2, axis] / energy for axis in (1, 2))
-    w[:, 2:, 1] = cosine[:, None] * w[:, 2:, 1] - sine[:, None] * w[:, 2:, 0]
-    s, t = (minkowski_dot(p[:, 0], p[:, i]) * -2 for i in (1, 2))
-    return s, t, energy**3 * sine * 4, w
+    k, w = vectors[:, :4], vectors[:, 4:, 1:]
+    size = np.sqrt(k[:, 2, 1] ** 2 + k[:, 2, 2] ** 2) if particles[2].mass else -k[:, 2, 0]
+    cosine, sine = (-k[:, 2, axis, None] / size[:, None] for axis in (1, 2))
+    x, y = w[:, 2:, 0].copy(), w[:, 2:, 1].copy()
+    w[:, 2:, 0], w[:, 2:, 1] = cosine * x + sine * y, cosine * y - sine * x
+    for i, particle in enumerate(particles):
+        # This undoes the boost of a massive particle, and drops the pure gauge of a massless one.
+        w[:, i, 0] *= particle.mass / k[:, i, 0] * (1 if i < 2 else -1) if particle.mass else 0
+    return cosine[:, 0], sine[:, 0], k[:, 0, 0], w

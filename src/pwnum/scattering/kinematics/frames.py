@@ -1,4 +1,4 @@
-"""Momenta and polarisations in the centre-of-mass frame, and the way back to it.
+"""Momenta and polarisations in the centre-of-mass frame.
 
 All momenta are incoming and the metric is mostly plus. A spin vector lists its components along
 e1, ..., e_(d-1) before the particle is boosted along +-e1 and, if outgoing, rotated by theta. Those
@@ -6,8 +6,10 @@ of the outgoing pair are held already conjugated, like their polarisations. See 
 paper.
 """
 
+import inspect
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +19,7 @@ from pwnum.arguments import inputs
 from pwnum.scattering.kinematics.energies import energy, momentum, read_s
 from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.support.types import Complexes, Floats, Numbers
+from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike
 
 #: How far, relatively, a user's momenta and polarisations may be from their constraints.
 _TOLERANCE = 1e-7
@@ -39,6 +41,31 @@ def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed:
         if rank:
             vectors[:, i, start:] = (x + 1j * y) / np.linalg.norm(x + 1j * y, axis=1, keepdims=True)
     return vectors
+
+
+def read_helicities(particles: Sequence[Particle], signs: str) -> str:
+    """Four letters that the particles can have. Spaces, commas and an arrow are skipped."""
+    letters = re.sub(r"->|[\s,→]", "", signs).replace("−", "-").upper()
+    if len(letters) != 4:
+        raise ValueError(f"{signs!r} must have one of +, -, L and 0 for each of the four particles")
+    for i, (particle, letter) in enumerate(zip(particles, letters, strict=True)):
+        allowed = (
+            "0" if not particle.spin else "+-L" if particle.mass and particle.spin == (1,) else "+-"
+        )
+        if letter not in allowed:
+            raise ValueError(f"particle {i + 1} takes {' or '.join(allowed)}, not {letter!r}")
+    return letters
+
+
+def helicity_vectors(d: int, particles: Sequence[Particle], signs: str) -> Complexes:
+    """See `Process.helicities`."""
+    w = np.zeros((4, d - 1), np.complex128)
+    for i, letter in enumerate(read_helicities(particles, signs)):
+        tensor_rank(d, particles[i])
+        w[i, 0] = letter == "L"
+        if letter in "+-":
+            w[i, 1:3] = math.sqrt(0.5), 1j * math.sqrt(0.5) * (-1) ** (i + (letter == "-"))
+    return w
 
 
 def _rotate_outgoing(vectors: Numbers, theta: Numbers, axis: int) -> None:
@@ -74,6 +101,28 @@ def build(
     _rotate_outgoing(e, theta, 1)
     p[..., 2:, :] *= -1
     return p, e
+
+
+def call(
+    amplitude: Callable[[Numbers, Numbers], NumbersLike], p: Numbers, e: Numbers
+) -> NumbersLike:
+    """A user's amplitude(p, e). A function of the invariants, given by mistake, is named."""
+    advice = (
+        "amplitude(p, e) must be a function of momenta and polarisations of shape (..., 4, d), "
+        "with one value for each point; for a function of s, t and u, pass mandelstam(function)"
+    )
+    if not callable(amplitude) or hasattr(amplitude, "free_symbols"):
+        raise TypeError(f"{advice}. This is a {type(amplitude).__name__}")
+    try:
+        inspect.signature(amplitude).bind(p, e)
+    except TypeError:
+        raise TypeError(f"{advice}. This does not take two arguments") from None
+    except ValueError:  # a compiled function has no signature
+        pass
+    values = amplitude(p, e)
+    if np.shape(values)[-p.ndim :] == p.shape:
+        raise ValueError(f"{advice}. This gave the shape of p")
+    return values
 
 
 def minkowski_dot(x: Numbers, y: Numbers) -> Numbers:
@@ -121,39 +170,6 @@ def mandelstam_s(p: Numbers) -> Numbers:
     """-(p1 + p2)^2."""
     total = p[..., 0, :] + p[..., 1, :]
     return -minkowski_dot(total, total)
-
-
-def _at_rest(vectors: Numbers, velocity: Numbers) -> Numbers:
-    """The spatial parts of (points, 4, d) in the frame of a unit four-velocity (points, d)."""
-    along = np.einsum("pia,pa->pi", vectors[..., 1:], velocity[:, 1:])
-    shift = along / (1 + velocity[:, :1]) - vectors[..., 0]
-    return np.asarray(vectors[..., 1:] + shift[..., None] * velocity[:, None, 1:])
-
-
-def resolve(particles: Sequence[Particle], p: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-    """The inverse of `build` in any frame: theta and spin vectors, from (points, 4, d)."""
-    s = mandelstam_s(p)
-    velocity = (p[:, 0] + p[:, 1]) / np.sqrt(s)[:, None]
-    k, w = _at_rest(p, velocity), _at_rest(e, velocity)
-    size = max(1, (1 << 20) // p.shape[-1] ** 2)
-    theta = np.empty(len(p))
-    for start in range(0, len(p), size):
-        chunk = slice(start, start + size)
-        axes, triangle = np.linalg.qr(
-            np.stack([k[chunk, 0], -k[chunk, 2]], axis=-1), mode="complete"
-        )
-        signs = np.where(triangle[:, [0, 1], [0, 1]] < 0, -1.0, 1.0)
-        axes[..., :2] *= signs[:, None]
-        axes[..., -1] *= np.sign(np.linalg.det(axes))[:, None]
-        theta[chunk] = np.arctan2(abs(triangle[:, 1, 1]), signs[:, 0] * triangle[:, 0, 1])
-        w[chunk] = w[chunk] @ axes
-    _rotate_outgoing(w, -theta, 0)
-    for i, particle in enumerate(particles):
-        # This undoes the boost of a massive particle, and drops the pure gauge of a massless one.
-        w[:, i, 0] *= particle.mass / np.hypot(
-            momentum(particle, particles[i ^ 1], s), particle.mass
-        )
-    return theta, w
 
 
 def read_spin_vectors(d: int, spin_vectors: object) -> Complexes:

@@ -15,7 +15,7 @@ from pwnum.family.overlaps import WaveSums
 from pwnum.family.projection import wave_norms
 from pwnum.quadrature.angular import Quadrature, plain_quadrature
 from pwnum.quadrature.refinement import QuadratureSums, finite_values, overlap_bounds
-from pwnum.scattering.amplitudes.contact_terms import Amplitude
+from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
 from pwnum.scattering.kinematics.energies import transfers
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.bands import PolynomialStructure, scalar_family

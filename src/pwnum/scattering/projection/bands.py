@@ -18,7 +18,8 @@ from pwnum.family.family import Family, shared_family
 from pwnum.irreps.branching import dimension
 from pwnum.quadrature.angular import Quadrature, plain_quadrature
 from pwnum.quadrature.refinement import QuadratureSums, floor_digits, overlap_bounds
-from pwnum.scattering.amplitudes.contact_terms import Amplitude, ContactTerm
+from pwnum.scattering.amplitudes.contact_terms import ContactTerm
+from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.samplers import (
     AmplitudeSampler,

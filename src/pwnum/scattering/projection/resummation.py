@@ -16,6 +16,7 @@ from pwnum.quadrature.resolution import ResolutionWarning
 from pwnum.scattering.exchanges.vertex_pairs import VertexPair, exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import weight
 from pwnum.scattering.kinematics import frames
+from pwnum.scattering.kinematics.centre_of_mass import resolve
 from pwnum.scattering.particles import tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
 from pwnum.scattering.projection.expansion import Expansion
@@ -120,7 +121,8 @@ def at_polarisations(
     for which in np.unique(index).tolist():
         points = np.flatnonzero(index == which)
         for chunk in np.split(points, range(_POINTS_AT_ONCE, points.size, _POINTS_AT_ONCE)):
-            theta, w = frames.resolve(process.particles, p[chunk], e[chunk])
+            cosine, sine, _, w = resolve(process.particles, p[chunk], e[chunk])
+            theta = np.arctan2(sine.real, cosine.real)
             coefficients = _coefficients(series, which, theta, is_bound)
             values = structure_values.evaluate(process.d, process.particles, list(coefficients), w)
             pairs = zip(coefficients.values(), abs(values) if is_bound else values, strict=True)

@@ -89,7 +89,9 @@ class PolarisationSampler:
             p, e = frames.build(self._particles, np.array([s]), theta, w)
             for sample, i in enumerate(self._gauged, len(w) - len(self._gauged)):
                 e[:, sample, i] += p[:, sample, i] / p[:, sample, i, :1]
-            found = checked_values(self._amplitude(p, e), p.shape[:2], quadrature.digits)
+            found = checked_values(
+                frames.call(self._amplitude, p, e), p.shape[:2], quadrature.digits
+            )
             self.shape = found.shape[:-2]
             values.append(found.reshape(-1, *p.shape[:2]).swapaxes(1, 2))
         return finite_values(np.concatenate(values, axis=2), quadrature, "the amplitude")

@@ -15,7 +15,7 @@ from pwnum.family.froissart_gribov import Cut, Pole, integrated, overlaps, wave_
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, first_row
 from pwnum.quadrature.refinement import QuadratureSums
-from pwnum.scattering.amplitudes.contact_terms import Amplitude
+from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
 from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.exchanges.vertex_pairs import VertexPair, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import common_weight, weight

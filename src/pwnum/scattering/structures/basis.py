@@ -53,7 +53,7 @@ class Structures(Sequence[Structure]):
     """
 
     def __init__(self, process: ProcessLabels) -> None:
-        self._reaction = process
+        self._process = process
         self._all = structure_values.all_structures(process.d, process.particles)
         self._index = {structure: i for i, structure in enumerate(self._all)}
 
@@ -77,7 +77,7 @@ class Structures(Sequence[Structure]):
         >>> Process(8, "photon").structures.values([[0, 1, 0, 0, 0, 0, 0]] * 4, exact=True)[0]
         1/6
         """
-        d, particles = self._reaction.d, self._reaction.particles
+        d, particles = self._process.d, self._process.particles
         is_float = digits is None and not exact
         w = (frames.read_spin_vectors if is_float else exact_spin_vectors)(d, spin_vectors)
         for i, particle in enumerate(particles):
@@ -109,7 +109,7 @@ class Structures(Sequence[Structure]):
         >>> Process(4, "scalar").structures.wave(2, 0, 0, np.pi / 2).real.round(12)
         array([-0.5])
         """
-        pi, vertex_pair = find_vertex_pair(self._reaction, pi, outgoing, incoming)
+        pi, vertex_pair = find_vertex_pair(self._process, pi, outgoing, incoming)
         tables = {
             family: family.evaluate(
                 [first_row(pi)], theta, digits=digits, balls=digits is not None
@@ -134,7 +134,7 @@ class Structures(Sequence[Structure]):
         >>> Process(4, "scalar").structures.exact_wave(2, 0, 0)[:, 0]
         array([3/2*z^2 - 1/2, 0], dtype=object)
         """
-        pi, vertex_pair = find_vertex_pair(self._reaction, pi, outgoing, incoming)
+        pi, vertex_pair = find_vertex_pair(self._process, pi, outgoing, incoming)
         if is_spinor(pi):
             raise ValueError(f"the wave of pi = {show(pi)} has half angles; see wave_expression")
         found, u = np.full((2, len(self)), Polynomial(), object), Polynomial(["1/2", "-1/2"], "z")
@@ -156,7 +156,7 @@ class Structures(Sequence[Structure]):
         shape = len(self), len(block.vertices.outgoing), len(block.vertices.incoming)
         found = np.full(shape, Polynomial([], "J"), object)
         order = parse_count(power, "power") // 2
-        for structure, row, column, own, term in forward_terms(self._reaction.d, block, order):
+        for structure, row, column, own, term in forward_terms(self._process.d, block, order):
             if structure not in self._index:
                 raise ValueError(f"{block} belongs to another process")
             if own == power:

@@ -48,7 +48,7 @@ def all_structures(d: int, particles: Sequence[Particle]) -> list[Structure]:
 
 
 @functools.cache
-def _longitudinal_weights(rank: int, n: int) -> list[Fraction]:
+def longitudinal_weights(rank: int, n: int) -> list[Fraction]:
     """A null w = (a, v) has w^rank = sum_l weight_l a^(rank - l) (the traceless part of v^l).
 
     Contracting two gives (1 + c)^rank = sum_l weight_l^2 (monic Gegenbauer polynomial)_l(c). These
@@ -206,7 +206,7 @@ def evaluate(
     for i, particle in enumerate(particles):
         rank = tensor_rank(d, particle)
         if particle.mass:
-            squares = _longitudinal_weights(rank, d - 2)
+            squares = longitudinal_weights(rank, d - 2)
             factors = [w[:, i, 0] ** (rank - l) * root(square) for l, square in enumerate(squares)]
             for row, structure in zip(values, structures, strict=True):
                 channel = structure.outgoing if i > 1 else structure.incoming

@@ -1,105 +1,89 @@
-"""SDPB's output: finding the scaling that it belongs to, and checking its functional."""
+"""SDPB's output, as an exact functional in the user's variables."""
 
+import math
 import re
-from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
+from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
-from pwnum.sdp.positivity import margins
-from pwnum.sdp.sdpb.scaling import Scaled, times_powers
-from pwnum.sdp.solution import Solution, solution_of
-from pwnum.sdp.stack import merged
+from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.sdp.exact_numbers import approximation, exact, exponent, power_of_two, product, to_ball
+from pwnum.sdp.presolve import Problem
+from pwnum.sdp.sdpb.scaling import Scaling
+from pwnum.sdp.solution import Candidate
+from pwnum.sdp.verify import value_of
 
-_ACCEPTED = (
-    "found primal-dual optimal solution",
-    "found dual feasible solution",
-    "dual feasible jump detected",
-)
-_OBJECTIVE_TOLERANCE, _MARGIN_TOLERANCE = 1e-9, 1e-9
-#: A variable below this much of the largest counts as that large in the size of a block's terms.
-_NOISE = 1e-15
+OPTIMAL = "found primal-dual optimal solution"
 
 
 class Output(NamedTuple):
-    """What SDPB wrote. Later versions write a folder, from JSON."""
+    """What SDPB wrote."""
 
     path: Path
     fields: dict[str, str]
     y: list[str]
-    is_json: bool
 
     @property
     def status(self) -> str:
         """Why it stopped."""
         return self.fields["terminateReason"].strip().strip('"')
 
-    @property
-    def digits(self) -> int:
-        """Those of the longest entry."""
-        mantissas = (re.split(r"[eE*]", entry)[0] for entry in self.y)
-        return max([15, *(sum(map(str.isdigit, mantissa)) for mantissa in mantissas)])
+    def number(self, name: str) -> fmpq | None:
+        """A field, if it is there."""
+        return _number(self.fields[name]) if name in self.fields else None
 
 
 def read_output(path: Path) -> Output:
-    """The .out file of SDPB 1, or the output folder of later versions, if it has a functional."""
+    """The .out file of SDPB 1, or the output folder of later versions."""
     summary = path / "out.txt" if path.is_dir() else path
     fields = dict(re.findall(r"(\w+)\s*=\s*([^;]*);", summary.read_text()))
     if "terminateReason" not in fields or "dualObjective" not in fields:
         raise ValueError(f"{summary} is not a whole output file of SDPB")
-    output = Output(path, fields, [], "y" not in fields)
-    if output.status not in _ACCEPTED:
-        raise RuntimeError(
-            f"SDPB found no functional: {output.status}. The program may be infeasible or "
-            "unbounded, which the default solver tells apart, or it may need more digits"
+    if "y" in fields:
+        return Output(path, fields, fields["y"].strip("{} \n").replace(",", " ").split())
+    return Output(path, fields, summary.with_name("y.txt").read_text().split()[2:])  # no shape
+
+
+def _number(text: str) -> fmpq:
+    return approximation(exact(exact_number(text.strip().replace("*^", "e"), 0).real or Fraction()))
+
+
+def candidate_of(output: Output, problem: Problem, scaling: Scaling) -> Candidate:
+    """The functional that the output stands for. It has not been checked for positivity."""
+    count = scaling.columns.shape[1]
+    if len(output.y) != count - 1 or len(scaling.columns) != len(problem.objective):
+        raise ValueError(
+            f"{output.path} has {len(output.y) + 1} variables, but the program {count}"
         )
-    if output.is_json:
-        return output._replace(y=summary.with_name("y.txt").read_text().split()[2:])  # no shape
-    return output._replace(y=fields["y"].strip("{} \n").replace(",", " ").split())
-
-
-def _number(text: str) -> arb:
-    return arb(text.strip().replace("*^", "e")).mid()
-
-
-def _functional(output: Output, program: Scaled) -> Solution | str:
-    """The solution under one scaling, or what is wrong with it."""
-    problem, norms = program.problem, program.normalization
-    if len(output.y) != len(norms) - 1:
-        return f"has {len(output.y) + 1} variables, but the program has {len(norms)}"
-    pivot = program.pivot(output.is_json)
-    y = np.array([_number(entry) for entry in (*output.y[:pivot], "0", *output.y[pivot:])])
-    y[pivot] = (1 - norms @ y) / norms[pivot]
-    dual = _number(output.fields["dualObjective"])
-    size = 1 + abs(program.objective) @ abs(y)
-    if not abs(program.objective @ y - dual) <= _OBJECTIVE_TOLERANCE * size:
-        return "is the result of another program, or of one scaled otherwise"
-    z = times_powers(y, program.units)
-    sizes = times_powers(abs(y) + max(each(arb.mid, abs(y))) * _NOISE, program.units)
-    found = [(margins(stack, z, sizes), stack) for stack in merged(problem.stacks)]
-    margin, name = min((float(m.min()), stack.names[int(m.argmin())]) for m, stack in found)
-    if margin < -_MARGIN_TOLERANCE:
-        return f"is not positive on block {name!r}, so it is the result of another program"
-    gap = None
-    if "primalObjective" in output.fields:
-        primal = _number(output.fields["primalObjective"])
-        gap = float(abs(primal - dual) / abs(dual).max(arb(_OBJECTIVE_TOLERANCE)))
-    return solution_of(problem, z, output.status, output.digits, margin, gap)
-
-
-def solution_from(output: Output, scalings: Sequence[Scaled]) -> Solution:
-    """The one functional that fits the objective and is positive, under any of the scalings."""
-    found = [_functional(output, program) for program in scalings]
-    solutions = [one for one in found if isinstance(one, Solution)]
-    if not solutions:
-        raise ValueError(f"{output.path} {found[0]}")
-    for other in solutions[1:]:
-        if any(abs(x - y) > 1e-12 * abs(x) for x, y in zip(solutions[0].z, other.z, strict=True)):
-            raise ValueError(
-                f"{output.path} gives a positive functional under this release's scaling, and a "
-                'different one under that of pwnum 0.1.0; run solve("sdpb"), which knows its own'
-            )
-    return solutions[0]
+    pivot, norms = (
+        scaling.pivot(problem.normalization),
+        product(problem.normalization, scaling.columns),
+    )
+    bits = bits_for(max([30, *map(len, output.y)]))
+    with working_precision(bits):  # binary numbers, so that the solution's z is exact
+        y = [to_ball(_number(entry)).mid().fmpq() for entry in output.y]
+    own = np.array([*y[:pivot], fmpq(0), *y[pivot:]], object)
+    own[pivot] = (1 - value_of(norms, own)) / norms[pivot]
+    z = product(scaling.columns, each(exact, own))
+    unit, value = (
+        power_of_two(scaling.objective_unit),
+        approximation(value_of(problem.objective, z), bits),
+    )
+    terms = sum(abs(approximation(x)) for x in problem.objective * z)
+    if abs(value - _number(output.fields["dualObjective"]) * unit) > (terms + unit) / 10**9:
+        raise ValueError(f"{output.path} is the result of another program, or of another scaling")
+    primal, error = output.number("primalObjective"), output.number("primalError")
+    is_bounded = primal is not None and (
+        output.status == OPTIMAL or not error or error < fmpq(10) ** -30
+    )
+    ceiling, digits = None, 1
+    if primal is not None and is_bounded:
+        ceiling = max(primal * unit, value)
+        digits = int((exponent(value) - exponent(ceiling - value)) * math.log10(2))
+    digits = min(max(digits, 1), int(bits * math.log10(2)))
+    return Candidate(z, output.status, digits, ceiling, is_optimal=output.status == OPTIMAL)

@@ -1,133 +1,137 @@
-"""Powers of two that bring a program's entries near 1 for SDPB. They change no digit.
+"""The variables in which SDPB gets a program, and the file that records them.
 
-Output must read back in later releases, so `released` keeps the scaling of version 0.1.0.
+Powers of two bring the entries near 1. They change no digit.
 """
 
 import dataclasses
+import json
 import math
+from pathlib import Path
+from typing import TextIO
 
 import numpy as np
-from flint import arb
+from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.precision import working_precision
+from pwnum.arithmetic.rational_matrices import unit_matrix, zeros
 from pwnum.sdp.balance import balance
-from pwnum.sdp.presolve import Problem
-from pwnum.sdp.stack import NO_EXPONENT, Stack, scale, split
-from pwnum.support.types import Floats, Ints, Numbers, Objects
+from pwnum.sdp.exact_numbers import (
+    NO_EXPONENT,
+    Exact,
+    RootMatrix,
+    approximation,
+    exact,
+    power_of_two,
+    product,
+)
+from pwnum.sdp.presolve import Presolved
+from pwnum.sdp.stack import Stack, exponents
+from pwnum.support.types import Ints, Objects
+from pwnum.symbolic.polynomial import Polynomial
 
-_SWEEPS = 30
-#: x and the objective keep their units unless their binary exponents are beyond these.
-_LARGEST_X, _LARGEST_OBJECTIVE = 32, 20
+FORMAT, VERSION, SUFFIX = "pwnum-sdpb-scaling", 1, ".pwnum.json"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scaling:
+    """The user's z is `columns` times SDPB's variables. Its objective is over 2^objective_unit."""
+
+    columns: Objects
+    objective_unit: int
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Scaling)
+            and self.objective_unit == other.objective_unit
+            and np.array_equal(self.columns, other.columns)
+        )
+
+    def pivot(self, normalization: Objects) -> int:
+        """The variable that the normalization eliminates: the first of the largest, as in SDPB."""
+        sizes = [abs(approximation(x, 4096)) for x in product(normalization, self.columns)]
+        return sizes.index(max(sizes))
+
+    def write(self, file: TextIO) -> None:
+        """As JSON; docs/formats.md defines it."""
+        entries = [
+            [int(i), int(k), radicand, str(part[0])]
+            for i, k in np.argwhere(self.columns != 0)
+            for radicand, part in Polynomial([self.columns[i, k]]).parts.items()
+        ]
+        fields = {"shape": self.columns.shape, "objective_unit": self.objective_unit}
+        json.dump({"format": FORMAT, "version": VERSION, **fields, "entries": entries}, file)
+
+    @classmethod
+    def read(cls, path: Path) -> "Scaling":
+        """The inverse of `write`."""
+        try:
+            fields = json.loads(path.read_bytes())
+            if (fields["format"], fields["version"]) != (FORMAT, VERSION):
+                raise ValueError(f"it is {fields['format']}, version {fields['version']}")
+            columns = zeros(*fields["shape"])
+            for i, k, radicand, number in fields["entries"]:
+                columns[i, k] = exact(Polynomial.root(radicand) * fmpq(number) + columns[i, k])
+            return cls(columns, int(fields["objective_unit"]))
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise ValueError(f"{path} is no scaling that this pwnum reads ({error!r})") from None
 
 
 @dataclasses.dataclass(frozen=True)
 class Scaled:
-    """A problem in the variables z_k / 2^units[k], with its objective over 2^objective_unit."""
+    """A presolved problem for SDPB. Each stack's entries still need the factor 2^shifts."""
 
-    problem: Problem
-    units: Ints
-    objective_unit: int
-    #: For each stack, the exponents (block, power, row, column) that scale its rows and its x.
+    scaling: Scaling
+    objective: Objects
+    normalization: Objects
+    stacks: list[Stack]
+    #: For each stack, exponents of shape (block, power, row, column, 1), to which `units` add.
     shifts: list[Ints]
-
-    @property
-    def objective(self) -> Objects:
-        """The objective as SDPB gets it."""
-        return times_powers(self.problem.objective, self.units - self.objective_unit)
-
-    @property
-    def normalization(self) -> Objects:
-        """The normalization as SDPB gets it."""
-        return times_powers(self.problem.normalization, self.units)
-
-    def pivot(self, is_json: bool) -> int:
-        """The variable that the normalisation eliminates: the first of the largest.
-
-        SDPB compares them at full precision. For XML the choice is ours, and is made in float64.
-        """
-        sizes = [abs(x).mid() if is_json else abs(float(x)) for x in self.normalization]
-        return sizes.index(max(sizes))
+    units: Ints
+    pivot: int
 
 
-def times_powers(values: Numbers, exponents: Ints) -> Numbers:
-    """values 2^exponents, exactly: floats if they were and still fit, and otherwise balls."""
-    if values.dtype != object:
-        with np.errstate(over="ignore", under="ignore"):
-            floats = scale(values, exponents)
-        if np.all((values == 0) | (np.isfinite(floats) & (abs(floats) > 1e-300))):
-            return floats
-    return np.asarray(values.astype(object) * each(lambda k: arb((1, int(k))), exponents))
+def _on_basis(problem: Presolved) -> list[Stack]:
+    basis = problem.basis
+    if basis.shape[0] == basis.shape[1] and (basis == unit_matrix(len(basis))).all():
+        return problem.stacks
+    columns = RootMatrix.of(basis)
+    return [
+        Stack(stack.names, np.array([block.times(columns) for block in stack.blocks()]))
+        for stack in problem.stacks
+    ]
 
 
-def _logarithms(values: Numbers) -> Floats:
-    """Natural logarithms of the sizes; -inf for zero."""
-    if values.dtype != object:
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(abs(values)))
-    with working_precision(128):
-        logs = each(lambda x: float(abs(x).mid().log()) if x != 0 else -math.inf, values)
-    return logs.astype(np.float64)
-
-
-def _diagonal_sizes(stack: Stack, x_scales: Ints) -> Floats:
-    """log2 of each entry's largest term on the scale of the weight exp(-x): (rows, variables)."""
-    logs = _logarithms(np.diagonal(stack.coefficients, axis1=2, axis2=3))
+def _shifts(stack: Stack, units: Ints, x_scales: Ints) -> Ints:
+    """The diagonal decides, since it bounds the rest. x has the weight exp(-x)."""
     powers = np.arange(stack.degree + 1)
-    weights = np.array([math.lgamma(k + 1) for k in powers]) + np.outer(
-        x_scales, powers
-    ) * math.log(2)
-    sizes = (logs + weights[..., None, None]).max(axis=1) / math.log(2)
-    return np.asarray(sizes.swapaxes(1, 2).reshape(-1, sizes.shape[1]))
+    in_x = np.outer(x_scales, powers)
+    weights = in_x + np.array([round(math.lgamma(k + 1) / math.log(2)) for k in powers])
+    sizes = (stack.diagonal_exponents + units[:, None] + weights[..., None, None]).max(axis=(1, 2))
+    sides = np.where(sizes > NO_EXPONENT // 2, -(sizes // 2), 0)[:, None, :, None]
+    return np.asarray(sides + sides.swapaxes(2, 3) + in_x[..., None, None])[..., None]
 
 
-def _equilibrate(problem: Problem, x_scales: list[Ints]) -> Scaled:
-    """Scale the variables, and each block's rows and columns, by least squares on logarithms."""
-    # The diagonal decides, since it bounds the rest of a positive matrix.
-    pairs = list(zip(problem.stacks, x_scales, strict=True))
-    diagonals = [_diagonal_sizes(*pair) for pair in pairs]
-    logs = np.ascontiguousarray(np.concatenate(diagonals))
-    present = np.isfinite(logs)
-    logs[~present] = 0
-    columns = np.zeros(len(problem.objective))
-    per_row, per_column = (np.maximum(present.sum(axis=axis), 1) for axis in (1, 0))
-    for _ in range(_SWEEPS):
-        rows = -(present * (logs + columns)).sum(axis=1) / per_row
-        previous, columns = columns, -(present * (logs + rows[:, None])).sum(axis=0) / per_column
-        if np.array_equal(previous, columns):
-            break
-    columns = np.rint(columns - np.max(columns + _logarithms(problem.normalization) / math.log(2)))
-    rows = -np.where(present, logs + columns, -np.inf).max(axis=1)
-    rows[~present.any(axis=1)] = 0
-
-    shifts, edges = [], np.cumsum([len(diagonal) for diagonal in diagonals])[:-1]
-    for (stack, scales), exponents in zip(pairs, np.split(rows, edges), strict=True):
-        sides = np.rint(exponents / 2).astype(np.int64).reshape(-1, 1, stack.size, 1)
-        in_x = np.outer(scales, np.arange(stack.degree + 1))[..., None, None]
-        shifts.append(sides + sides.swapaxes(2, 3) + in_x)
-    return Scaled(problem, columns.astype(np.int64), 0, shifts)
-
-
-def unscaled(problem: Problem) -> Scaled:
-    """The problem as it is."""
-    shifts = [np.zeros(stack.coefficients.shape[:-1], np.int64) for stack in problem.stacks]
-    return Scaled(problem, np.zeros(len(problem.objective), np.int64), 0, shifts)
-
-
-def released(problem: Problem) -> Scaled:
-    """The scaling of version 0.1.0, which left x and the objective alone."""
-    in_balls = dataclasses.replace(problem, stacks=[stack.balls() for stack in problem.stacks])
-    return _equilibrate(in_balls, [np.zeros(len(one.names), np.int64) for one in problem.stacks])
-
-
-def current(problem: Problem) -> Scaled:
-    """The same, and also x and the objective where they are far from 1."""
-    x_scales = [np.zeros(len(stack.names), np.int64) for stack in problem.stacks]
-    if any(stack.degree for stack in problem.stacks):
-        found = balance(problem.stacks, [problem.normalization]).x_scales
-        x_scales = [np.where(abs(scales) > _LARGEST_X, scales, 0) for scales in found]
-    scaled = _equilibrate(problem, x_scales)
-    # SDPB's gap is absolute below 1, so a tiny objective would stop it at once.
-    unit = int(split(scaled.objective)[1].max())
-    is_extreme = _LARGEST_OBJECTIVE < abs(unit) < -NO_EXPONENT
-    return dataclasses.replace(scaled, objective_unit=unit if is_extreme else 0)
+def scaled(problem: Presolved, rescale: bool) -> Scaled:
+    """The problem on its own variables, and with `rescale` in their units."""
+    stacks, units, objective_unit = _on_basis(problem), np.zeros(problem.basis.shape[1], int), 0
+    objective, normalization = (
+        product(vector, problem.basis) for vector in (problem.objective, problem.normalization)
+    )
+    shifts = [np.zeros((*stack.coefficients.shape[:-1], 1), np.int64) for stack in stacks]
+    if rescale:
+        units, x_scales = balance(stacks, [normalization])
+        units = units - (exponents(normalization) + units).max() + 1
+        shifts = [_shifts(stack, units, x) for stack, x in zip(stacks, x_scales, strict=True)]
+        objective_unit = int((exponents(objective) + units).max()) - 1 if objective.any() else 0
+    factors = each(power_of_two, units)
+    scaling = Scaling(each(exact, problem.basis * factors), objective_unit)
+    vectors: list[Exact] = objective * factors / power_of_two(objective_unit)
+    return Scaled(
+        scaling,
+        each(exact, np.array(vectors)),
+        each(exact, normalization * factors),
+        stacks,
+        shifts,
+        units,
+        scaling.pivot(problem.normalization),
+    )

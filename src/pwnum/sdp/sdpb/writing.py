@@ -10,19 +10,50 @@ from typing import TextIO
 import numpy as np
 from flint import arb
 
-from pwnum.sdp.presolve import Problem
-from pwnum.sdp.sdpb.scaling import Scaled, times_powers
-from pwnum.sdp.stack import snapped
+from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
+from pwnum.arithmetic.precision import working_precision
+from pwnum.sdp.exact_numbers import to_ball
+from pwnum.sdp.sdpb.scaling import Scaled
+from pwnum.sdp.stack import scale
 from pwnum.support.progress import progress
-from pwnum.support.types import Numbers
+from pwnum.support.types import Ints, Numbers
 
 FEWEST_DIGITS = 130
 
 
-def needed_digits(problem: Problem) -> int:
-    """Digits with which SDPB converges. Its Schur complement squares any ill conditioning."""
-    degree = max((stack.degree for stack in problem.stacks), default=0)
-    return max(FEWEST_DIGITS, 80 + 6 * problem.lost_digits + 8 * degree)
+def _times_powers(values: Numbers, powers: Ints) -> Numbers:
+    """values 2^powers: floats if they were and still fit, and otherwise balls."""
+    if values.dtype != object:
+        with np.errstate(over="ignore", under="ignore"):
+            floats = scale(values, powers)
+        if np.all((values == 0) | (np.isfinite(floats) & (abs(floats) > 1e-300))):
+            return floats
+    return np.asarray(each(to_ball, values) * each(lambda k: arb((1, int(k))), powers))
+
+
+def _lost_digits(program: Scaled) -> float:
+    """By how many digits the variables' columns fall short of being independent."""
+    count = len(program.units)
+    with working_precision(2048):
+        parts = [each(to_ball, program.normalization)[None]]
+        parts += [one.swapaxes(-1, -2).reshape(-1, count) for one in _blocks(program)]
+        floats = np.concatenate([part.astype(np.float64) for part in parts])
+        sizes = np.linalg.svd(
+            floats / np.maximum(abs(floats).max(axis=0), 1e-300), compute_uv=False
+        )
+        if sizes[-1] > 1e-6 * sizes[0]:
+            return 0.0
+        matrix = to_matrix(np.concatenate([part.astype(object) for part in parts]))
+        gram = (matrix.transpose() * matrix).mid()
+        inverse = gram.solve(to_matrix(np.eye(count).astype(object)), algorithm="approx")
+        ratios = from_matrix(gram).diagonal() * from_matrix(inverse).diagonal()
+        return max(float(abs(ratio).log()) for ratio in ratios) / math.log(100)
+
+
+def needed_digits(program: Scaled) -> int:
+    """Digits with which SDPB reaches 30. Its Schur complement squares any ill conditioning."""
+    degree = max((stack.degree for stack in program.stacks), default=0)
+    return max(FEWEST_DIGITS, 80 + math.ceil(6 * _lost_digits(program)) + 8 * degree)
 
 
 def _decimal(value: arb, digits: int) -> str:
@@ -38,17 +69,15 @@ def _decimals(values: Numbers, digits: int) -> list[str]:
 
 def _blocks(program: Scaled) -> Iterator[Numbers]:
     """Each scaled block, as (row, column, variable, power)."""
-    for stack, shifts in zip(program.problem.stacks, program.shifts, strict=True):
+    for stack, shifts in zip(program.stacks, program.shifts, strict=True):
         for start in range(0, len(shifts), 64):
             chunk = slice(start, start + 64)
-            values = times_powers(
-                stack.coefficients[chunk], shifts[chunk, ..., None] + program.units
-            )
+            values = _times_powers(stack.coefficients[chunk], shifts[chunk] + program.units)
             yield from np.moveaxis(values, 1, -1)
 
 
 def _with_progress(program: Scaled) -> Iterable[Numbers]:
-    count = sum(len(stack.names) for stack in program.problem.stacks)
+    count = sum(len(stack.names) for stack in program.stacks)
     return progress(_blocks(program), "writing blocks", count)
 
 
@@ -66,9 +95,9 @@ def _vectors(block: Numbers, digits: int, between: str) -> Iterator[list[str]]:
 def write_json(file: TextIO, program: Scaled, digits: int) -> None:
     """pmp.json, for SDPB 2.7 and later. Its parser refuses unknown keys, so it has no metadata."""
     vectors = {"objective": program.objective, "normalization": program.normalization}
-    head = {name: _decimals(vector, digits) for name, vector in vectors.items()}
+    head = {name: _decimals(each(to_ball, vector), digits) for name, vector in vectors.items()}
     sizes = [Decimal(text).copy_abs() for text in head["normalization"]]
-    if sizes.index(max(sizes)) != program.pivot(is_json=True):
+    if sizes.index(max(sizes)) != program.pivot:
         raise ValueError(
             f"{digits} digits cannot tell the largest entries of the normalization apart, so SDPB "
             "would eliminate another variable; give more digits"
@@ -80,7 +109,7 @@ def write_json(file: TextIO, program: Scaled, digits: int) -> None:
         size = len(block)
         rows = ", ".join(f"[{', '.join(entries[i * size : (i + 1) * size])}]" for i in range(size))
         file.write(
-            ", " * bool(index) + f'{{"DampedRational": {prefactor}, "polynomials": [{rows}]}}'
+            (", " if index else "") + f'{{"DampedRational": {prefactor}, "polynomials": [{rows}]}}'
         )
     file.write("]}")
 
@@ -113,7 +142,7 @@ def _sampling(count: int, digits: int) -> str:
 
 def write_xml(file: TextIO, program: Scaled, digits: int) -> None:
     """The XML of SDPB 1, which has the normalisation already eliminated."""
-    norms, pivot = program.normalization, program.pivot(is_json=False)
+    norms, pivot = each(to_ball, program.normalization), program.pivot
     others = [k for k in range(len(norms)) if k != pivot]
     is_plain = all(x == 0 for x in norms[others]) and norms[pivot] == 1
 
@@ -123,9 +152,10 @@ def write_xml(file: TextIO, program: Scaled, digits: int) -> None:
             return block[..., [pivot, *others], :]
         constant = block[..., [pivot], :].astype(object) / norms[pivot]
         rest = block[..., others, :].astype(object) - constant * norms[others, None]
-        return snapped(np.concatenate([constant, rest], axis=-2))
+        both = np.concatenate([constant, rest], axis=-2)
+        return each(lambda ball: arb(0) if ball.contains(0) else ball, both)
 
-    objective = _decimals(eliminated(program.objective[:, None]), digits)
+    objective = _decimals(eliminated(each(to_ball, program.objective)[:, None]), digits)
     file.write(f"<sdp>\n{_tagged('objective', objective, 'elt')}<polynomialVectorMatrices>\n")
     for block in _with_progress(program):
         vectors = (

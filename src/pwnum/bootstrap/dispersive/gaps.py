@@ -1,0 +1,116 @@
+"""The least mass of each exchange, as a table that a proof can use."""
+
+import bisect
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from typing import TypeAlias
+
+from pwnum.arithmetic.exact import exact_number
+from pwnum.irreps.labels import MAX_SPIN, Label, LabelLike, first_row, parse_label, show
+from pwnum.scattering.exchanges.joint_towers import JointTower
+from pwnum.scattering.system import System
+
+#: A function is read at every spin up to this one. Beyond, it is read on a geometric series, and
+#: its least value there stands for all those spins.
+LAST_READ_SPIN = 10_000
+#: A mass, or None if the exchange is left out.
+Gap: TypeAlias = Fraction | None
+GapsLike: TypeAlias = (
+    Mapping[LabelLike | tuple[str, LabelLike], float] | Callable[[Label], float] | None
+)
+#: A tower's flavour, lower rows, and spin modulo 2.
+TowerKey: TypeAlias = tuple[str, Label, int]
+
+
+@dataclasses.dataclass(frozen=True)
+class TowerGaps:
+    """From each of the ascending `starts` on, the spins of a tower have the next of `gaps`."""
+
+    starts: tuple[int, ...] = (0,)
+    gaps: tuple[Gap, ...] = (Fraction(1),)
+
+    def at(self, spin: int) -> Gap:
+        """That of one spin."""
+        return self.gaps[bisect.bisect_right(self.starts, spin) - 1]
+
+    def least(self, low: int, high: int | None) -> Gap:
+        """Over a range of spins, which may have no end."""
+        first = bisect.bisect_right(self.starts, low) - 1
+        some = self.gaps[first : None if high is None else bisect.bisect_right(self.starts, high)]
+        return min(filter(None, some), default=None)
+
+    def allowed(self, low: int, high: int) -> list[int]:
+        """The spins low, low + 2... up to high that are not left out."""
+        ends = [*self.starts[1:], high + 1]
+        return [
+            spin
+            for start, end, gap in zip(self.starts, ends, self.gaps, strict=True)
+            if gap
+            for spin in range(max(low, start + (start - low) % 2), min(end, high + 1), 2)
+        ]
+
+
+def key_of(tower: JointTower) -> TowerKey:
+    """Both parities share their gaps."""
+    return tower.flavour, tower.rows, tower.first % 2
+
+
+def _read_gap(value: float, pi: Label) -> Gap:
+    if value == math.inf:
+        return None
+    mass = exact_number(value, 64)
+    if mass.real is None or mass.imag or mass.real < 1:
+        raise ValueError(f"the gap of pi = {show(pi)} is {value}, not a mass of at least 1")
+    return mass.real
+
+
+def _runs(pairs: Iterable[tuple[int, Gap]]) -> TowerGaps:
+    runs = [next(group) for _, group in itertools.groupby(pairs, key=lambda pair: pair[1])]
+    return TowerGaps((0, *(spin for spin, _ in runs[1:])), tuple(gap for _, gap in runs))
+
+
+def _of_function(function: Callable[[Label], float], tower: JointTower) -> TowerGaps:
+    spins = range(tower.first, LAST_READ_SPIN + 1, 2)
+    beyond = [spins[-1] + 2 * int(1.2**k) for k in range(120)]
+    values = [function(tower.exchange(spin)) for spin in [*spins, *beyond]]
+    places = dict(zip(values, [*spins, *beyond], strict=True))
+    read = {value: _read_gap(value, tower.exchange(spin)) for value, spin in places.items()}
+    tail = min(filter(None, (read[value] for value in values[len(spins) :])), default=None)
+    return _runs([*zip(spins, map(read.__getitem__, values), strict=False), (beyond[0], tail)])
+
+
+def read_gaps(system: System, given: GapsLike) -> dict[TowerKey, TowerGaps]:
+    """A user's gaps, for the towers that have any."""
+    towers = {key_of(tower): tower for tower in system.towers(parity=False)} if given else {}
+    if callable(given):
+        return {key: _of_function(given, tower) for key, tower in towers.items()}
+    named: dict[TowerKey, dict[int, Gap]] = {}
+    flavours = set(system.sectors) - {""}
+    entries = [
+        (*key, mass)
+        if isinstance(key, tuple) and len(key) == 2 and key[0] in flavours
+        else (None, key, mass)
+        for key, mass in (given or {}).items()
+    ]
+    for flavour, label, mass in sorted(entries, key=lambda entry: entry[0] is not None):
+        pi = parse_label(label, "pi")
+        spin = first_row(pi)
+        keys = [
+            key
+            for key, tower in towers.items()
+            if flavour in (None, key[0])
+            and key[1:] == (pi[1:], spin % 2)
+            and tower.first <= spin <= MAX_SPIN
+        ]
+        if not keys:
+            raise ValueError(f"gaps names pi = {show(pi)}, which is not exchanged")
+        for key in keys:
+            named.setdefault(key, {})[int(spin)] = _read_gap(mass, pi)
+    found = {}
+    for key, own in named.items():
+        usual = dict.fromkeys([towers[key].first, *(spin + 2 for spin in own)], Fraction(1))
+        found[key] = _runs(sorted((usual | own).items()))
+    return found

@@ -1,0 +1,87 @@
+"""Towers of exchanges whose vertices come from several pairs of fields, and several flavours."""
+
+import dataclasses
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pwnum.irreps.branching import lower_rows, mirror
+from pwnum.irreps.labels import Label, strip
+from pwnum.scattering.exchanges.channels import Channel, signs
+from pwnum.scattering.exchanges.vertices import Vertex, pair_vertices
+from pwnum.scattering.particles import Particle
+
+
+class JointVertex(NamedTuple):
+    """A vertex of two fields, with the terms of the opposite order that their exchange implies."""
+
+    fields: tuple[int, int]
+    #: Its place among the vertices of the flavour.
+    flavour: int
+    vertex: Vertex
+    #: Each ordered pair of fields, its channel, and a sign.
+    terms: tuple[tuple[tuple[int, int], Channel, int], ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class JointTower:
+    """The exchanges (J, *rows) of one flavour and parity, for J = first, first + 2...
+
+    A vertex exists from its `lowest_spin` on.
+    """
+
+    flavour: str
+    rows: Label
+    parity: int | None
+    first: int
+    vertices: tuple[JointVertex, ...]
+
+    def exchange(self, spin: int) -> Label:
+        """pi at a spin."""
+        return strip((spin, *self.rows))
+
+    def name(self, spin: int | str) -> str:
+        """As in "singlet (4,1)+"."""
+        sign = {None: "", 1: "+", -1: "-"}[self.parity]
+        return f"{self.flavour} ({','.join(map(str, (spin, *self.rows)))}){sign}".strip()
+
+
+def _vertices(
+    d: int, particles: Sequence[Particle], pair: tuple[int, int], sign: int, parity: bool
+) -> Iterator[tuple[Vertex, tuple[tuple[tuple[int, int], Channel, int], ...]]]:
+    """Those on which exchanging the particles gives `sign` (-1)^|pi|."""
+    i, j = pair
+    for vertex in pair_vertices(
+        d, particles[i], particles[j], sign if i == j else None, parity, None
+    ):
+        terms = [(pair, channel, weight) for channel, weight in vertex.terms]
+        if i != j:
+            terms += [
+                ((j, i), channel.exchanged(d - 2), weight * sign * signs(channel, d - 2).exchange)
+                for channel, weight in vertex.terms
+            ]
+        yield vertex, tuple(terms)
+
+
+def joint_towers(
+    d: int,
+    particles: Sequence[Particle],
+    pairs: Sequence[tuple[int, int]],
+    flavour: str,
+    flavour_signs: Sequence[int],
+    parity: bool,
+) -> Iterator[JointTower]:
+    """The towers that these pairs i <= j of fields couple to, in one flavour."""
+    found = defaultdict(list)
+    for sign, pair, (k, own) in itertools.product((1, -1), pairs, enumerate(flavour_signs)):
+        for vertex, terms in _vertices(d, particles, pair, sign * own, parity):
+            for rows in lower_rows(d - 2, vertex.irrep):
+                # Parity maps an exchange with a signed last row to its mirror image.
+                is_chiral = (1, *rows) != mirror((1, *rows), d - 1)
+                key = rows, -sign, 0 if is_chiral else -(vertex.parity or 0)
+                found[key].append(JointVertex(pair, k, vertex, terms))
+    for (rows, minus_sign, minus_parity), vertices in sorted(found.items()):
+        lowest = int(min(one.vertex.lowest_spin for one in vertices))
+        first = lowest + int((lowest + sum(rows)) % 2 != (minus_sign > 0))
+        yield JointTower(flavour, rows, -minus_parity or None, first, tuple(vertices))

@@ -1,0 +1,1 @@
+"""The default solver: float64 steps from an exact centre, which every block holds strictly."""

@@ -1,0 +1,232 @@
+"""The one check of positivity. It works on exact numbers, and has no tolerance.
+
+A symmetric matrix is positive semidefinite when the pivots of its elimination are. Those are
+ratios of leading minors, which are polynomials in x, and Descartes's rule isolates their roots.
+"""
+
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from flint import arb, fmpq, fmpq_poly, fmpz_poly
+
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.precision import working_precision
+from pwnum.sdp.exact_numbers import (
+    Exact,
+    RootMatrix,
+    approximation,
+    exact,
+    exponent,
+    power_of_two,
+    to_ball,
+)
+from pwnum.sdp.stack import Block, Stack
+from pwnum.support.horner import horner
+from pwnum.support.types import Flags, Floats, Objects
+from pwnum.symbolic.polynomial import Polynomial
+
+#: A polynomial with exact division: of flint, in one or two variables, or a `Polynomial`.
+Minor: TypeAlias = Any
+_X = fmpz_poly([0, 1])
+#: A bound on the rounding of float64's sums and eigenvalues, for each term and row.
+_ROUNDING = 2.0**-48
+_ROOT_BITS = 4096
+
+
+class Signs(NamedTuple):
+    """What the check of one block found."""
+
+    #: For each leading minor, points of x > 0 with at most one of its roots between neighbours.
+    partitions: list[list[fmpq]]
+    #: Each point at which the block is not semidefinite, between its two neighbours.
+    dips: list[tuple[fmpq, fmpq, fmpq]]
+    #: Whether it is positive definite for all x > 0.
+    is_definite: bool
+    last_minor: fmpq_poly
+
+
+def leading_minors(matrix: list[list[Minor]]) -> Iterator[Minor]:
+    """Polynomials that are all >= 0 exactly where the matrix is semidefinite, but for their roots.
+
+    This is Bareiss's elimination, which passes over a row of zeros.
+    """
+    previous = None
+    while matrix:
+        (pivot, *top), rest = matrix[0], matrix[1:]
+        yield pivot
+        if not pivot:
+            yield from (-entry * entry for entry in top if entry)
+            matrix = [row[1:] for row in rest]
+            continue
+        matrix = [
+            [pivot * x - row[0] * y for x, y in zip(row[1:], top, strict=True)] for row in rest
+        ]
+        if previous is not None:
+            matrix = [[entry // previous for entry in row] for row in matrix]
+        previous = pivot
+
+
+def _sign_changes(polynomial: fmpz_poly) -> int:
+    signs = [c > 0 for c in polynomial.coeffs() if c]
+    return sum(map(bool.__ne__, signs, signs[1:]))
+
+
+def _root_bound(coefficients: list[int]) -> int:
+    """k with every root below 2^k in size (Fujiwara), from the bit lengths; 0 stands for zero."""
+    *lower, top = coefficients
+    ratios = (-(-(size - top + 1) // (len(lower) - k)) for k, size in enumerate(lower) if size)
+    return 2 + max(ratios)
+
+
+def middle(low: fmpq, high: fmpq) -> fmpq:
+    """A short number between two positive ones: near their geometric mean if they are far apart."""
+    first, last = exponent(low), exponent(high)
+    return power_of_two((first + last) // 2 - 1) if last - first > 3 else (low + high) / 2
+
+
+def partition(polynomial: fmpq_poly) -> tuple[list[fmpq], bool]:
+    """Points beyond and between all positive roots, none of them a root; and whether it has any."""
+    if not _sign_changes(whole := polynomial.numer()):
+        return [fmpq(1)], False
+    simple = whole // whole.gcd(whole.derivative())
+    simple = simple if simple[0] else simple.right_shift(1)
+    sizes = [int(c.bit_length()) for c in simple.coeffs()]
+    points = [power_of_two(-_root_bound(sizes[::-1]))]
+    pending, has_root, rational = [power_of_two(_root_bound(sizes))], False, fmpq_poly(simple)
+    while pending:
+        low, high = points[-1], pending[-1]
+        on_unit = rational(fmpq_poly([low, high - low])).numer()
+        changes = _sign_changes(fmpz_poly(on_unit.coeffs()[::-1])(_X + 1))
+        if changes < 2:
+            points.append(pending.pop())
+            has_root |= bool(changes)
+            continue
+        point = middle(low, high)
+        while not simple(point):
+            point = (low + 3 * point) / 4
+        pending.append(point)
+    return points, has_root
+
+
+def _deciding_polynomial(minor: Polynomial) -> tuple[fmpq_poly, bool]:
+    """A positive rational polynomial below the minor; or else, flagged, one with all its roots."""
+    near = [approximation(exact(c), _ROOT_BITS) for c in minor.coefficients]
+    below = fmpq_poly([c - abs(c) * power_of_two(1 - _ROOT_BITS) for c in near])
+    if near[-1] > 0 and not partition(below)[1]:
+        return below, False
+    return minor.rationalised()[1], True
+
+
+def signs(total: Objects) -> Signs:
+    """The check of one functional on one block, from its coefficients (power, row, column)."""
+    is_rational = Polynomial not in set(map(type, total.flat))
+    ring = fmpq_poly if is_rational else Polynomial
+    matrix = [[ring(entry) for entry in row] for row in np.moveaxis(total, 0, 2).tolist()]
+    partitions, dips, is_definite, rational = [], [], True, fmpq_poly()
+    for minor in leading_minors(matrix):
+        if not minor:
+            is_definite = False
+            continue
+        rational, is_norm = (minor, False) if is_rational else _deciding_polynomial(minor)
+        points, has_root = partition(rational)
+        partitions.append(points)
+        around = [points[0] / 256, *points, points[-1] * 256]
+        for k, x in enumerate(points if has_root or is_norm or rational(1) < 0 else []):
+            if (approximation(exact(minor(x))) if is_norm else rational(x)) < 0:
+                dips.append((around[k], x, around[k + 2]))
+        is_definite &= not (has_root or dips)
+    return Signs(partitions, dips, is_definite, rational)
+
+
+def as_floats(z: Objects) -> Floats:
+    """Exact numbers, rounded; inf or 0 outside the range."""
+    with working_precision(64):
+        return each(lambda x: arb(approximation(x)), z).astype(np.float64)
+
+
+def _float_margins(stack: Stack, z: Floats, sizes: Floats) -> tuple[Floats, Flags]:
+    """The margins of floats, and where rounding cannot have changed a positive one's sign."""
+    entries = stack.coefficients[:, 0]
+    with np.errstate(all="ignore"):
+        totals, terms = entries @ z, abs(entries) @ (abs(z) + 2.0**-900) + 2.0**-900
+        own = np.diagonal(abs(entries) @ sizes, axis1=1, axis2=2)
+        whole = np.diagonal(terms, axis1=1, axis2=2)
+        found = []
+        for diagonal in (np.where(own > 0, own, whole), whole):
+            weights = 1 / np.sqrt(diagonal[:, :, None]) / np.sqrt(diagonal[:, None, :])
+            scaled = np.nan_to_num(totals * weights, nan=0, posinf=0, neginf=0)
+            found.append(np.linalg.eigvalsh(scaled)[:, 0])
+        error = (terms * weights).sum(axis=(1, 2)) * (_ROUNDING * (len(z) + stack.size))
+        return found[0], found[1] > error
+
+
+def uncertain_blocks(stack: Stack, z: Objects) -> Iterable[int]:
+    """The blocks that float64 cannot show to be positive definite."""
+    if not stack.is_float:
+        return range(len(stack.names))
+    floats = as_floats(z)
+    indices: list[int] = np.flatnonzero(~_float_margins(stack, floats, abs(floats))[1]).tolist()
+    return indices
+
+
+def is_positive(stacks: Iterable[Stack], z: Objects) -> bool:
+    """Whether every block is positive semidefinite for all x >= 0."""
+    column = RootMatrix.of(z)
+    blocks = (stack.block(index) for stack in stacks for index in uncertain_blocks(stack, z))
+    return not any(signs(block.times(column)[..., 0]).dips for block in blocks)
+
+
+def _exact_margin(block: Block, z: RootMatrix, sizes: list[Objects]) -> float:
+    total = block.times(z)[..., 0]
+    found = signs(total)
+    points = {x for some in found.partitions for x in some} | {fmpq(0)}
+    for low, x, high in found.dips:  # towards the depth of each dip
+        for edge in (low, high):
+            points |= {x + (edge - x) * k / 8 for k in range(1, 8)}
+    points |= {fmpq(4) ** k for k in range(-4, 12)}
+    bits = 128 + 2 * max(approximation(c).height_bits() for c in total.flat)
+    with working_precision(bits):
+        x = each(arb, np.array(sorted(points) if block.degree else [0], object))
+        diagonal = abs(each(to_ball, np.diagonal(block.coefficients, axis1=1, axis2=2)))
+        own, whole = (
+            horner(np.moveaxis(diagonal, 1, 2)[..., used] @ one[used], x[:, None])
+            for one in sizes
+            for used in [np.flatnonzero(one != 0)]
+        )
+        terms = np.where(own > 0, own, whole)
+        sides = each(lambda size: size.rsqrt() if size > 0 else arb(1), terms)
+        values = horner(each(to_ball, total), x[:, None, None]) * sides[:, :, None] * sides[:, None]
+    lowest = float(np.linalg.eigvalsh(values.astype(np.float64).clip(-1e100, 1e100)).min())
+    return min(lowest, -sys.float_info.min) if found.dips else max(lowest, 0.0)
+
+
+def worst_margin(stacks: Iterable[Stack], z: Objects, measured: Flags) -> tuple[float, str]:
+    """The lowest eigenvalue that was met, and its block. Its sign is exact, for all x >= 0.
+
+    Each row is scaled by the terms of the `measured` variables, or by all where those vanish.
+    """
+    column, floats, worst = RootMatrix.of(z), as_floats(z), (math.inf, "")
+    with working_precision(64):
+        sizes = each(lambda x: abs(arb(approximation(x))).mid(), z)
+    both = [np.where(measured, sizes, arb(0)), sizes]
+    for stack in stacks:
+        doubtful: Iterable[int] = range(len(stack.names))
+        if stack.is_float:
+            margins, is_certain = _float_margins(stack, floats, abs(floats) * measured)
+            if is_certain.any():
+                index = int(np.where(is_certain, margins, np.inf).argmin())
+                worst = min(worst, (max(float(margins[index]), 0.0), stack.names[index]))
+            doubtful = np.flatnonzero(~is_certain).tolist()
+        for index in doubtful:
+            worst = min(
+                worst, (_exact_margin(stack.block(index), column, both), stack.names[index])
+            )
+    return worst
+
+
+def value_of(vector: Objects, z: Objects) -> Exact:
+    """vector . z."""
+    return exact(sum(a * b for a, b in zip(vector, z, strict=True)))
