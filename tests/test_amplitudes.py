@@ -9,7 +9,7 @@ import pytest
 from amplitudes import dot, field_strengths, legs, lower, symmetrised, t8f4, trace
 from scipy import linalg, special
 
-from pwnum import Particle, Process, ResolutionWarning, SymmetryWarning, wigner_d
+from pwnum import Particle, Process, ResolutionError, SymmetryError, wigner_d
 
 THETA = np.linspace(0.05, 3.1, 15)
 
@@ -100,7 +100,7 @@ def test_a_two_form_needs_distinguishable_photons():
     assert_single_exchange(
         Process(8, "photon", identical=False).project(tree(_two_form), 2.0, 4), (1, 1)
     )
-    with pytest.warns(SymmetryWarning, match="Bose"):
+    with pytest.warns(SymmetryError, match="Bose"):
         a = Process(8, "photon").project(tree(_two_form), 2.0, 4)
     assert max(abs(matrix).max() for matrix in a.values()) < 1e-18
 
@@ -176,7 +176,7 @@ def test_a_parity_odd_graviton_amplitude_in_five_dimensions():
     assert chiral
     for J, q in chiral:
         np.testing.assert_allclose(abs(a[J, q]), abs(a[J, -q]), atol=1e-14)
-    with pytest.warns(SymmetryWarning, match="violates parity"):
+    with pytest.warns(SymmetryError, match="violates parity"):
         Process(5, "graviton", parity=True).project(amplitude, 1.0, 4)
 
 
@@ -353,7 +353,7 @@ def test_fermi_symmetry_by_helicity():
         )
 
     process = Process(4, Particle(0.5))
-    with pytest.warns(SymmetryWarning, match="Fermi"):
+    with pytest.warns(SymmetryError, match="Fermi"):
         process.project_helicities(contact, 1.0, 3)
 
     def antisymmetric(s, theta, h):  # exchanging the outgoing pair in J = 1 costs (-1)^J
@@ -458,7 +458,7 @@ def test_the_error_estimate_covers_the_true_error():
     def amplitude(p, e):
         return 1 / (0.05 - _t(p))
 
-    with pytest.warns(ResolutionWarning, match="not resolved"):
+    with pytest.warns(ResolutionError, match="not resolved"):
         coarse = process.project(amplitude, 1.0, 20, nodes=18)
     fine = process.project(amplitude, 1.0, 20)
     for a in (coarse, fine):
@@ -468,7 +468,7 @@ def test_the_error_estimate_covers_the_true_error():
 
 @pytest.mark.parametrize("d", [4, 10, 26])
 def test_a_forward_pole_warns(d):
-    with pytest.warns(ResolutionWarning, match="pole at theta = 0"):
+    with pytest.warns(ResolutionError, match="pole at theta = 0"):
         Process(d, "scalar", identical=False).project(lambda p, e: 1 / _t(p), 1.0, 4)
 
 
@@ -478,12 +478,12 @@ def test_a_gauge_violation_warns(d, name):
         w = legs(e)
         return (dot(w[0], w[2]) * dot(w[1], w[3])) ** (1 if name == "photon" else 2)
 
-    with pytest.warns(SymmetryWarning, match="gauge"):
+    with pytest.warns(SymmetryError, match="gauge"):
         Process(d, name, identical=False).project(amplitude, 1.0, 4)
 
 
 def test_an_amplitude_of_the_wrong_degree_warns():
-    with pytest.warns(SymmetryWarning) as caught:
+    with pytest.warns(SymmetryError) as caught:
         Process(8, "graviton").project(t8f4, 1.0, 2, nodes=30)
     assert any("degree" in str(warning.message) for warning in caught)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 from support import spinor
 
-from pwnum import Family, ResolutionWarning, gauss_angles, matrix_element
+from pwnum import Family, ResolutionError, gauss_angles, matrix_element
 from pwnum.irreps.branching import dimension, restrict
 
 THETA = np.linspace(0.1, 3.0, 12)
@@ -326,5 +326,5 @@ def test_projection_recovers_coefficients(family):
 
 
 def test_projection_warns_of_a_pole():
-    with pytest.warns(ResolutionWarning):
+    with pytest.warns(ResolutionError):
         Family(4, 0, 0).project(lambda theta: 1 / (1 - np.cos(theta)), [2])

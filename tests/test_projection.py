@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from support import DATA, run_python
 
 import pwnum
-from pwnum import Family, Particle, Process, ResolutionWarning, SymmetryWarning
+from pwnum import Family, Particle, Process, ResolutionError, SymmetryError
 from pwnum.bootstrap import Program
 
 SCALARS = Process(4, "scalar", identical=False)
@@ -60,7 +60,7 @@ def test_no_error_estimate_is_too_small(seed):
     ]
     function, process = kinds[seed % 6], Process(d, "scalar", identical=False)
     with warnings.catch_warnings(
-        action="ignore" if seed % 6 == 5 else "error", category=ResolutionWarning
+        action="ignore" if seed % 6 == 5 else "error", category=ResolutionError
     ):
         results = [
             process.project(lambda p, e: function(-2 * dot(p[..., 0, :], p[..., 2, :]), np), s, 6),
@@ -87,7 +87,7 @@ def test_peaks_and_extreme_sizes():
 @pytest.mark.parametrize("d", [5, 6])
 def test_a_graviton_pole_is_integrable(d):
     process = Process(d, "graviton")
-    with pytest.warns(ResolutionWarning, match="pole at theta"):
+    with pytest.warns(ResolutionError, match="pole at theta"):
         a = process.project(
             lambda p, e: t8f4(p, e) ** 2 / math.prod(invariant(p, k) for k in (1, 2, 3)), 1.0, 4
         )
@@ -160,7 +160,7 @@ def test_noise_is_flagged_and_digits_resolve_it():
 def test_a_swamped_sum_warns_with_its_error(d, j_max):
     process = Process(d, "scalar")
     a, (p, e) = process.project(lambda p, e: 1, 1.0, j_max), process.kinematics(1.0, 0.0)
-    with pytest.warns(ResolutionWarning, match="swamp"):
+    with pytest.warns(ResolutionError, match="swamp"):
         assert abs(process.resum(a, p, e) - 1) < process.resum_error(a, p, e)
 
 
@@ -248,7 +248,7 @@ def test_an_ansatz_on_other_processes():
         ),
         ([(t8f4, lambda s, t, u: s)], ValueError, "terms"),
         ([t8f4], ValueError, "pairs"),
-        ([(t8f4, lambda s, t, u: [t])], SymmetryWarning, "Bose"),
+        ([(t8f4, lambda s, t, u: [t])], SymmetryError, "Bose"),
     ],
 )
 def test_a_bad_ansatz(ansatz, error, message):

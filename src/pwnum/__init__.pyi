@@ -19,7 +19,7 @@ from .io.wave_files import load as load
 from .io.wave_files import save as save
 from .irreps.labels import Label as Label
 from .irreps.labels import LabelLike as LabelLike
-from .quadrature.resolution import ResolutionWarning as ResolutionWarning
+from .quadrature.resolution import ResolutionError as ResolutionError
 from .scattering.amplitudes.contact_terms import ContactTerm as ContactTerm
 from .scattering.amplitudes.contact_terms import ContactTerms as ContactTerms
 from .scattering.exchanges.channels import Channel as Channel
@@ -32,7 +32,7 @@ from .scattering.exchanges.wave_blocks import Waves as Waves
 from .scattering.particles import Particle as Particle
 from .scattering.process import Process as Process
 from .scattering.projection.expansion import Expansion as Expansion
-from .scattering.projection.expansion import SymmetryWarning as SymmetryWarning
+from .scattering.projection.expansion import SymmetryError as SymmetryError
 from .scattering.projection.expansion import Unitarity as Unitarity
 from .scattering.structures.basis import Structures as Structures
 from .scattering.structures.values import Structure as Structure

@@ -1,5 +1,7 @@
 """The solutions (g, h) of Jacobi's equation at complex degree n, of both kinds (DLMF 15.9.1)."""
 
+import cmath
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -8,16 +10,25 @@ from flint import acb, arb, ctx
 
 from pwnum.arithmetic.conversions import Ball, rational_ball
 from pwnum.arithmetic.exact import ExactNumber
+from pwnum.arithmetic.precision import working_precision
 from pwnum.balls.forms import BallForms, JacobiSolution, needs_h
 from pwnum.balls.ladder import is_certain, with_rising_precision
 from pwnum.balls.point import Point
 from pwnum.support.types import Objects
 from pwnum.tables.form import Form, Shape
 
+_HIGH_DEGREE = 150
+
 
 def _z_above(point: Point) -> tuple[acb, acb]:
     """z - 1 and z + 1. Arb's principal powers take a real z as just above the axis."""
     return acb(point.u * -2), acb(point.v * 2)
+
+
+def measure(d: int, point: Point) -> acb:
+    """(z - 1)^((d-4)/2) (z + 1)^((d-4)/2)."""
+    below, above = _z_above(point)
+    return (below.sqrt() * above.sqrt()) ** (d - 4)
 
 
 def first_kind(shape: Shape, n: acb, point: Point, needs_h: bool) -> tuple[acb, acb]:
@@ -55,6 +66,72 @@ def second_kind(shape: Shape, n: acb, point: Point, needs_h: bool) -> tuple[acb,
     return front * series(n + 1), front * below * series(n) if needs_h else acb(0)
 
 
+def _recurrence(shape: Shape, n: acb, z: acb) -> tuple[acb, acb]:
+    """(a, b) with g_(n+1) = a g_n - b g_(n-1), for both kinds (DLMF 18.9.2)."""
+    alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
+    s = 2 * n + alpha + beta
+    front = 2 * (n + alpha + 1) * (s - n + 1) * s
+    return (s + 1) * ((s + 2) * s * z + alpha * alpha - beta * beta) / front, 2 * n * (n + beta) * (
+        s + 2
+    ) / front
+
+
+def _by_recurrence(
+    shape: Shape, n: acb, point: Point, is_second: bool, spare: int
+) -> tuple[acb, acb]:
+    """g_n and g_(n+1), from a low degree, on midpoints. `spare` is the number of further bits.
+
+    The second kind is the solution that falls, so away from the cut its ratios are found downwards.
+    """
+    steps, kind = int(float(n.real)) - 1, second_kind if is_second else first_kind
+    rate = (
+        2 * abs(cmath.acosh(complex(point.v - point.u)).real) / math.log(2)
+    )  # bits lost in a step
+    is_downwards = is_second and rate * steps > 2 * ctx.prec
+    with working_precision(ctx.prec + spare + int(rate * steps * (is_second and not is_downwards))):
+        low, z = (n - steps).mid(), acb(point.v - point.u).mid()
+        this = kind(shape, low, point, False)[0]
+        if is_downwards:
+            ratio, product, extra = acb(0), acb(1), int(ctx.prec / rate) + spare
+            for k in range(steps + extra, 0, -1):
+                a, b = _recurrence(shape, low + k, z)
+                ratio = (b / (a - ratio)).mid()  # g_k / g_(k-1)
+                if k > steps:
+                    last = ratio
+                else:
+                    product = (product * ratio).mid()
+            return this * product, this * product * last
+        following = kind(shape, low + 1, point, False)[0]
+        if min(this.rel_accuracy_bits(), following.rel_accuracy_bits()) < 16:
+            return this * arb("nan"), this
+        for k in range(1, steps + 1):
+            a, b = _recurrence(shape, low + k, z)
+            this, following = following, (a * following - b * this).mid()
+        return this, following
+
+
+def solutions(
+    shape: Shape, n: acb, point: Point, is_second: bool, needs_h: bool
+) -> tuple[acb, acb]:
+    """(g, h). At high degree Arb's 2F1 cancels by thousands of bits, so the recurrence takes over.
+
+    Its error is the distance between two runs, of which one has more bits and starts further out.
+    """
+    if not n.real > _HIGH_DEGREE:
+        return (second_kind if is_second else first_kind)(shape, n, point, needs_h)
+    rough, fine = (_by_recurrence(shape, n, point, is_second, spare) for spare in (0, 64))
+    errors = [
+        (abs(x - y) + abs(y) * arb((1, 24 - ctx.prec))).abs_upper()
+        for x, y in zip(rough, fine, strict=True)
+    ]
+    g, following = (
+        y + acb(arb(0, error), arb(0, error)) for y, error in zip(fine, errors, strict=True)
+    )
+    alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
+    s = 2 * n + alpha + beta + 2
+    return g, (point.v - point.u + (alpha - beta) / s) * g - 2 * (n + alpha + 1) / s * following
+
+
 def continued_waves(
     d: int,
     components: Sequence[Sequence[Form]],
@@ -69,7 +146,7 @@ def continued_waves(
         if forms := [components[c][part] for c in columns]:
             shape = forms[0].shape
             n = acb(spin - rational_ball(shape.lowest))
-            g, h = (second_kind if is_second else first_kind)(shape, n, point, needs_h(forms))
+            g, h = solutions(shape, n, point, is_second, needs_h(forms))
             sign = second_kind_sign(d, shape) if is_second else 1
             total[columns] += BallForms(forms, [n], sign).at([point], _constant(g, h))[0, :, 0]
     return total

@@ -11,7 +11,7 @@ from pwnum.arithmetic.conversions import Ball, contract, each, rational_ball
 from pwnum.arithmetic.precision import working_precision
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.balls.ladder import certain_integrals
-from pwnum.balls.moment_matrices import BITS_PER_DEGREE, KERNEL_GUARD_BITS, off_poles
+from pwnum.balls.moment_matrices import BITS_PER_DEGREE, off_poles, with_enough_guard
 from pwnum.support.types import Objects
 from pwnum.symbolic.impact import Limit
 from pwnum.symbolic.smearing import Kernel, check_convergence, valuation
@@ -82,6 +82,7 @@ def _part_moments(
     bs: Sequence[Fraction],
     powers: Sequence[Fraction],
     bits: int,
+    kernel_bits: int,
 ) -> Objects:
     """The shape (b, powers)."""
     dropped, offset = max(0, subtract - part.power // 2), Fraction(part.power, 2) - kernel.order
@@ -89,7 +90,7 @@ def _part_moments(
     if not (kept := first - first.truncate(dropped)):
         return np.full((len(bs), len(powers)), arb(0), object)
     check_convergence(powers, offset + valuation(kept))
-    factor = kernel.as_polynomial(Fraction(1), bits + KERNEL_GUARD_BITS).coeffs()
+    factor = kernel.as_polynomial(Fraction(1), kernel_bits).coeffs()
     moved = [off_poles(power, offset, bits) for power in powers]
     shifted = np.array([[n + 2 * (l - kernel.order) for l in range(len(factor))] for n in moved])
     edge = int(1.3 * bits + 2 * abs(shifted).max() + 3 * part.alpha + 60)
@@ -139,16 +140,22 @@ def certain_impact_moments(
     bits: int,
 ) -> Objects:
     """Balls of shape (components, b, powers)."""
-    with working_precision(bits + 32):
-        return np.array(
-            [
-                sum(
-                    _part_moments(d, part, kernel, subtract, bs, powers, bits) * unit(part)
-                    for part in parts
-                )
-                for parts in limits
-            ]
+
+    def compute(kernel_bits: int) -> Objects:
+        own = functools.partial(
+            _part_moments,
+            d,
+            kernel=kernel,
+            subtract=subtract,
+            bs=bs,
+            powers=powers,
+            bits=bits,
+            kernel_bits=kernel_bits,
         )
+        return np.array([sum(own(part) * unit(part) for part in parts) for parts in limits])
+
+    with working_precision(bits + 32):
+        return with_enough_guard(compute, kernel, bits)
 
 
 def unit(part: Limit) -> Ball:

@@ -4,7 +4,7 @@ The rows are the coefficients of polynomials in y, and the columns the integrals
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -21,8 +21,24 @@ from pwnum.tables.pieces import Piece, PieceTable
 #: The coefficients of a polynomial that is bounded on [0, 1] grow by this many bits a degree.
 BITS_PER_DEGREE = 2.6
 #: A kernel is approximated this far beyond the result, which may be much smaller than its terms.
-KERNEL_GUARD_BITS = 80
+_GUARD_BITS = (16, 80, 256, 768)
 _SPINS_AT_ONCE = 32
+
+
+def with_enough_guard(compute: Callable[[int], Objects], kernel: Kernel, bits: int) -> Objects:
+    """compute(b), with the kernel to b bits. How far the last two results differ shows the error."""
+    found = compute(bits + _GUARD_BITS[0])
+    for before, guard in itertools.pairwise(_GUARD_BITS if kernel.denominator.degree() else ()):
+        rough, found = found, compute(bits + guard)
+        with working_precision(2 * bits):
+            allowed = arb((1, guard - before - bits - 4))
+            pairs = zip(rough.flat, found.flat, strict=True)
+            is_lost = [abs(x - y) > allowed * abs(y) for x, y in pairs]
+        if not any(is_lost):
+            return found
+    if kernel.denominator.degree():  # what still shrinks with the kernel's error is zero
+        found[np.reshape(is_lost, found.shape)] = arb(0)
+    return found
 
 
 def off_poles(power: Fraction, offset: Fraction, bits: int) -> Fraction:
@@ -137,13 +153,17 @@ def certain_moments(
 ) -> Objects:
     """Balls of shape (spins, components, x, powers)."""
     kernel = kernel if isinstance(subtract, int) else kernel.times(subtract)
-    factor = kernel.as_polynomial(max(xs) or Fraction(1, 4096), bits + KERNEL_GUARD_BITS)
-    out = np.full((*table.shape, len(xs), len(powers)), arb(0), object)
-    for piece in table.pieces:
-        for start in range(0, len(piece.n), _SPINS_AT_ONCE):
-            spins = slice(start, start + _SPINS_AT_ONCE)
-            found = _piece_moments(piece, spins, kernel, factor, subtract, xs, powers, bits)
-            place = np.ix_(piece.spin_indices[spins], np.array([c for c, _ in piece.forms]))
-            with working_precision(bits + 32):
-                out[place] = out[place] + found * acb(0, 1) if piece.shape.imaginary else found
-    return out
+
+    def compute(kernel_bits: int) -> Objects:
+        factor = kernel.as_polynomial(max(xs) or Fraction(1, 4096), kernel_bits)
+        out = np.full((*table.shape, len(xs), len(powers)), arb(0), object)
+        for piece in table.pieces:
+            for start in range(0, len(piece.n), _SPINS_AT_ONCE):
+                spins = slice(start, start + _SPINS_AT_ONCE)
+                found = _piece_moments(piece, spins, kernel, factor, subtract, xs, powers, bits)
+                place = np.ix_(piece.spin_indices[spins], np.array([c for c, _ in piece.forms]))
+                with working_precision(bits + 32):
+                    out[place] = out[place] + found * acb(0, 1) if piece.shape.imaginary else found
+        return out
+
+    return with_enough_guard(compute, kernel, bits)

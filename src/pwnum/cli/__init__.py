@@ -66,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + 13
-    except (ValueError, OSError, MemoryError, ImportError, RuntimeError) as error:
+    except (ValueError, OverflowError, OSError, MemoryError, ImportError, RuntimeError) as error:
         _say("error", error)
         return _MISTAKE
     except KeyboardInterrupt:

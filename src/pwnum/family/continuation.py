@@ -11,13 +11,14 @@ from pwnum.arguments.exact_inputs import are_complex, exact_array
 from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each, to_floats
 from pwnum.arithmetic.exact import ExactNumber, exact_number
-from pwnum.arithmetic.precision import bits_for
-from pwnum.balls.hypergeometric import certain_waves
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.balls.hypergeometric import certain_waves, measure
+from pwnum.balls.point import Point
 from pwnum.family.family_forms import FamilyForms
 from pwnum.family.second_kind_table import second_kind_table
 from pwnum.irreps.labels import MAX_SPIN
 from pwnum.support.memory import number_bytes, require_memory
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.progress import progress
 from pwnum.support.types import Numbers, Objects
 from pwnum.tables.pieces import check_roots, odd_powers
@@ -66,9 +67,14 @@ def _refuse_real(z: Fraction | float) -> None:
 
 
 def continued(
-    family: FamilyForms, given_spins: object, cos_theta: object, digits: int | None, is_second: bool
+    family: FamilyForms,
+    given_spins: object,
+    cos_theta: object,
+    digits: int | None,
+    is_second: bool,
+    is_weighted: bool = False,
 ) -> Numbers:
-    """See `Family.first_kind`."""
+    """See `Family.first_kind`. `is_weighted` adds the factor (z^2 - 1)^((d-4)/2), before rounding."""
     spins = read_complex_spins(family, given_spins, digits)
     degrees = [_whole_degree(family, spin) for spin in spins]
     if is_second:
@@ -105,7 +111,7 @@ def continued(
     rows = [i for i, n in enumerate(degrees) if n is not None]
     if is_second and rows and not digits:
         whole, order = np.unique([degrees[i] for i in rows], return_inverse=True)
-        out = second_kind_table(family, whole, z, is_real)
+        out = second_kind_table(family, whole, z, is_real, is_weighted)
         if len(rows) < len(spins) or not np.array_equal(order, np.arange(len(spins))):
             table, out = out, np.full(shape, np.nan, out.dtype)
             out[rows] = table[order]
@@ -116,8 +122,11 @@ def continued(
     for i, k in progress(left, "waves in Arb"):
         place, bits = z[k] if digits else exact_number(z[k], 0), bits_for(digits or 15)
         balls = certain_waves(family.d, family.parts, spins[i], place, is_second, bits)
+        if is_weighted:
+            with working_precision(2 * bits):
+                balls = balls * measure(family.d, Point.at(place, by_cosine=True))
         balls = each(lambda ball: ball.real, balls) if is_real else balls
         out[i, :, k] = to_digits(balls, digits) if digits else to_floats(balls, not is_real)
     if left and not digits and np.isinf(out).any():
-        warn_of_overflow()
+        raise overflow()
     return out.reshape(*shape[:2], *given.shape)

@@ -14,7 +14,7 @@ from pwnum.irreps import branching, labels
 from pwnum.irreps.branching import distance
 from pwnum.irreps.labels import Label, LabelLike, RowLike
 from pwnum.support.memory import require_memory
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.types import Complexes, Numbers, NumbersLike
 from pwnum.tables import records, shipped
 from pwnum.tables.bivariate import Bivariate
@@ -140,7 +140,7 @@ def reduced_function(
         wide = _wide_sum(table, polynomials, *(array[is_lost] for array in points))
         total[is_lost] = wide if total.dtype.kind == "c" else wide.real
         if np.isinf(wide).any():
-            warn_of_overflow()
+            raise overflow()
     return total[()]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ from pwnum.irreps import labels
 from pwnum.irreps.branching import restrict
 from pwnum.irreps.labels import Label, LabelLike, Row, RowLike, parse_count, parse_label
 from pwnum.support.memory import require_memory
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.types import NumberLike, Numbers, NumbersLike
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ class Family:
         else:
             overflowed = _float64().fill_table(plan, angles.flat(), angles.by_cosine, out, threads)
         if overflowed:
-            warn_of_overflow()
+            raise overflow()
         return out
 
     def synthesize(
@@ -241,6 +241,7 @@ class Family:
         digits: int | None = None,
         executor: Executor | None = None,
         vectorized: bool = False,
+        features: Sequence[NumberLike] = (),
     ) -> Numbers:
         """The overlap of functions of theta with each wave: shape (..., spins).
 
@@ -252,15 +253,16 @@ class Family:
         `function` takes an array of angles and returns shape (..., len(components), angles), or
         (angles,) for one function of one component. With `digits` it takes one mpmath angle at a
         time, under a raised mpmath precision, or with `vectorized` an array of flint's acb. The
-        rule adapts until the result settles (docs/projection.md), with a warning if it does not;
-        `nodes` fixes a Gauss rule instead.
+        rule adapts until the result settles (docs/projection.md), or raises `ResolutionError`;
+        `nodes` fixes a Gauss rule instead. `features` lists the angles of peaks or jumps that are
+        narrower than 1e-3 of the range.
 
         >>> Family(4, 0, 0).project(lambda theta: np.cos(theta) ** 2, [0, 2]).round(14) * 15
         array([5., 2.])
         """
         from pwnum.family.projection import project
 
-        return project(self.forms, function, spins, nodes, digits, executor, vectorized)
+        return project(self.forms, function, spins, nodes, digits, executor, vectorized, features)
 
     def first_kind(
         self, spins: Iterable[NumberLike], cos_theta: NumbersLike, digits: int | None = None

@@ -8,7 +8,6 @@ where the imaginary part of the forms in Q has its sign reversed.
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,18 +19,21 @@ from pwnum.arguments import inputs
 from pwnum.arguments.exact_inputs import exact_array
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.rationals import to_fmpq
-from pwnum.balls.hypergeometric import continued_waves
+from pwnum.balls.hypergeometric import continued_waves, measure
 from pwnum.balls.ladder import with_rising_precision
 from pwnum.balls.point import Point
 from pwnum.family.continuation import check_poles, continued, read_complex_spins
 from pwnum.family.family_forms import FamilyForms
 from pwnum.family.projection import overlap_weights
-from pwnum.quadrature.resolution import ResolutionWarning
+from pwnum.quadrature.features import find_features
+from pwnum.quadrature.resolution import ResolutionError
 from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike
 
 #: A cut is sampled at z = start (1 + exp(2y)), between these y and with these steps.
-_LOWEST, _HIGHEST, _STEPS = -17.5, 46.0, (0.1, 0.05, 0.025)
+_LOWEST, _HIGHEST, _STEPS = -17.5, 46.0, (0.1, 0.05, 0.025, 0.0125)
 _SETTLED, _UNRESOLVED = 1e-12, 1e-6
+#: It is scanned for features in these steps of log(z - 1), up to this many times its start.
+_SCAN_STEP, _SCAN_REACH = 5e-4, 1e9
 
 
 class Pole(NamedTuple):
@@ -48,7 +50,8 @@ class Pole(NamedTuple):
 class Cut(NamedTuple):
     """The term (1/pi) int_start^inf dx' discontinuity(x') / (x' - x), with x as in `Pole`.
 
-    The discontinuity is [f(x + i0) - f(x - i0)] / 2i.
+    The discontinuity is [f(x + i0) - f(x - i0)] / 2i. Peaks and jumps are found up to 1e9 times
+    the start, if they are wider than 1e-3 of their position. `features` lists the x of others.
 
     >>> Cut(4.0, lambda s, t, u: np.sqrt(t - 4) / t).start
     4.0
@@ -56,6 +59,7 @@ class Cut(NamedTuple):
 
     start: float
     discontinuity: Callable[..., NumbersLike]
+    features: Sequence[float] = ()
 
 
 def read_signature(
@@ -72,15 +76,14 @@ def read_signature(
     return np.asarray(signature * np.exp(1j * np.pi * whole))
 
 
-def _front(d: int, z: Floats) -> Complexes:
-    powers = np.exp((d - 4) / 2 * (np.log(z - 1 + 0j) + np.log(z + 1 + 0j)))
-    return np.asarray(powers * 2 / special.beta(0.5, (d - 2) / 2))
+def _front(d: int) -> float:
+    return float(2 / special.beta(0.5, (d - 2) / 2))
 
 
 def _pole_weights(family: FamilyForms, spins: Sequence[complex], z: Floats) -> Complexes:
     """The shape (spins, components, points), to be summed against the residues."""
-    q = continued(family.conjugate, spins, z + 0j, None, True)
-    return np.asarray(q * np.array(overlap_weights(family), float)[:, None] * _front(family.d, z))
+    q = continued(family.conjugate, spins, z + 0j, None, True, is_weighted=True)
+    return np.asarray(q * np.array(overlap_weights(family), float)[:, None] * _front(family.d))
 
 
 def wave_weights(
@@ -94,13 +97,13 @@ def wave_weights(
         for place in places:
             point = Point.at(exact_number(complex(place), 0), by_cosine=True)
             q = continued_waves(family.d, family.conjugate.parts, acb(spin), point, True)
-            value = (q * shares) @ continued_waves(
+            value = (q * shares * measure(family.d, point)) @ continued_waves(
                 family.d, other.parts, acb(other_spin), point, False
             )
             yield complex(value) if value.rel_accuracy_bits() > 53 or abs(value) < 1e-300 else None
 
     return np.asarray(
-        np.array(with_rising_precision(attempt, z.tolist(), 128, "the wave")) * _front(family.d, z)
+        np.array(with_rising_precision(attempt, z.tolist(), 128, "the wave")) * _front(family.d)
     )[None, None]
 
 
@@ -125,7 +128,7 @@ def overlaps(
 ) -> tuple[Complexes, Floats]:
     """Of one term in side cos(theta), before any signature: values (..., spins) and errors."""
     weights = functools.partial(_pole_weights, family, spins)
-    return integrated(weights, spins, term, side, family.d + 2 * int(family.lowest_spin))
+    return integrated(weights, spins, term, side, 4 + 2 * int(family.lowest_spin))
 
 
 def integrated(
@@ -150,24 +153,53 @@ def integrated(
     if isinstance(term, Pole):
         values = terms(np.array([float(term.position)]))[..., 0]
         return values, np.asarray(abs(values) * rounding)
+
+    def scanned(logs: Floats) -> Numbers:
+        values = inputs.numeric(term[1](side * (1 + np.exp(logs)) + 0j), "a discontinuity")  # type: ignore[operator]
+        flat = np.broadcast_to(values, (*values.shape[:-1], len(logs))).reshape(-1, len(logs))
+        # A power of z would hide the features at one end.
+        sizes = np.maximum(abs(np.nan_to_num(flat[:, [0, -1]])), 1e-100)
+        tilts = np.log(sizes[:, 1:] / sizes[:, :1]) * (sizes.min(axis=1, keepdims=True) > 1e-100)
+        return np.asarray(flat * np.exp(-tilts * np.linspace(0, 1, len(logs))))
+
+    first = math.log(term.start - 1)
+    found = find_features(
+        scanned, first + np.arange(0.5, math.log(_SCAN_REACH) / _SCAN_STEP) * _SCAN_STEP
+    )
+    if not all(term.start < x < math.inf for x in term.features):
+        raise ValueError("the features of a cut must lie beyond its start")
+    edges = np.unique([term.start, *term.features, *(1 + np.exp(found))])
     for step in _STEPS:
-        y = np.arange(_LOWEST, min(_HIGHEST, 250 / growth), step)
-        z = term.start * (1 + np.exp(2 * y))
-        parts = terms(z) * (2 * step / np.pi * term.start * np.exp(2 * y))
+        z, weights = _nodes(edges, min(_HIGHEST, 250 / growth), step)
+        parts = terms(z) * (weights / np.pi)
         values, size = parts.sum(axis=-1), abs(parts).sum(axis=-1)
         change = abs(values - 2 * parts[..., ::2].sum(axis=-1))
         if (change <= _SETTLED * size).all():
             break
     ends = abs(parts[..., [0, -1]]) * (4 / step)
-    for index in np.argwhere(ends[..., 1] > _UNRESOLVED * size)[:1]:
+    if (ends[..., 1] > _UNRESOLVED * size).any():
         raise ValueError(
-            f"the integral over the cut diverges for J = {spins[index[-1]]:g}: the "
-            "discontinuity grows too fast. Such spins need `project`"
+            f"the integral over the cut diverges for J = {spins[np.argwhere(ends[..., 1] > _UNRESOLVED * size)[0, -1]]:g}, or "
+            "converges too slowly: the discontinuity grows too fast. Such spins need `project`"
         )
     errors = change + ends.sum(axis=-1) + rounding * size
-    if (errors > _UNRESOLVED * size).any():
-        warnings.warn("the integral over a cut did not settle", ResolutionWarning, stacklevel=4)
+    if not (errors <= _UNRESOLVED * size).all():
+        raise ResolutionError(
+            "the integral over a cut did not settle: the discontinuity may be too singular, or have "
+            "a narrow peak that the cut's features should name; or s is too far above its start"
+        )
     return values, errors
+
+
+def _nodes(edges: Floats, highest: float, step: float) -> tuple[Floats, Floats]:
+    """Places and weights that crowd at each edge from both sides, and then run to infinity."""
+    y = _LOWEST + step * np.arange(2 * round(-_LOWEST / step))
+    starts, lengths = edges[:-1, None], np.diff(edges)[:, None]
+    between = starts + lengths * special.expit(2 * y), lengths * step / (2 * np.cosh(y) ** 2)
+    beyond = edges[-1] * np.exp(2 * np.arange(_LOWEST, highest, step))
+    return np.r_[between[0].ravel(), edges[-1] + beyond], np.r_[
+        between[1].ravel(), 2 * step * beyond
+    ]
 
 
 def froissart_gribov(

@@ -20,12 +20,13 @@ from pwnum.family.family_forms import FamilyForms
 from pwnum.family.limits import impact_limits
 from pwnum.family.moments import read_powers, read_reals
 from pwnum.irreps.labels import parse_count
-from pwnum.support.types import NumberLike, Numbers, Objects
+from pwnum.support.types import Floats, NumberLike, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.smearing import check_convergence, valuation
 
 #: The highest degree of a block, which is the range of the powers over their common step.
 _MOST_DEGREE = 200
+_ACCURACY = 1e-8
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,10 +50,34 @@ class ImpactExpansion:
     power: Numbers
     cosine: Numbers
     sine: Numbers
+    #: The sizes of the next two terms, of shape (components, powers, 2).
+    omitted: Floats = dataclasses.field(repr=False)
+
+    def _require_accuracy(self, b: float, components: int | slice) -> None:
+        """The series only gets better as b grows."""
+        count, decay = self.cosine.shape[-1], float(self.decay)
+        if not b > 0:
+            raise ValueError(f"b = {b} must be positive")
+        with np.errstate(all="ignore"):
+            steps = b ** -np.arange(count + 2.0)
+            waves = np.hypot(*(abs(inputs.numeric(x, "a term")) for x in (self.cosine, self.sine)))
+            smooth = abs(inputs.numeric(self.power, "a term")) * b ** (
+                decay - 1 - np.array(self.powers, float)
+            )
+            sizes, errors = (
+                smooth + (waves * steps[:count]).max(axis=-1),
+                self.omitted @ steps[count:],
+            )
+            if not (errors <= _ACCURACY * sizes)[components].all():
+                raise ValueError(
+                    f"at b = {b:g} the series errs by {np.nanmax((errors / sizes)[components]):.1e} of its size, "
+                    f"past the limit of {_ACCURACY:g}; take a larger b or more terms, or impact_moments"
+                )
 
     def __call__(self, b: ArrayLike) -> Numbers:
-        """The sum in float64, of shape (components, len(b), powers)."""
+        """The sum in float64, of shape (components, len(b), powers). It raises unless good to 1e-8."""
         at = np.asarray(b, np.float64)[:, None]
+        self._require_accuracy(float(at.min(initial=np.inf)), slice(None))
         inverses = at ** -(float(self.decay) + np.arange(self.cosine.shape[-1]))
         cosine, sine = (
             inverses @ inputs.numeric(x, "a term").swapaxes(1, 2) for x in (self.cosine, self.sine)
@@ -67,12 +92,13 @@ class ImpactExpansion:
 
         A + B cos(b) + C sin(b) is positive at every phase exactly when [[A + B, C], [C, A - B]] is.
         So the block imposes positivity for all b = start (1 + x)^q, where 1/q is the common step of
-        the powers of b. The series must be accurate from `start` on.
+        the powers of b. It raises unless the series is good to 1e-8 from `start` on.
 
         >>> Family(5, 0, 0).impact_expansion([1], terms=1).block(10)[0].shape
         (2, 2)
         """
         [first] = read_reals([start], "start", 50, 1, math.inf)
+        self._require_accuracy(float(first), component)
         orders = (
             [n + 1 for n in self.powers],
             [self.decay + m for m in range(self.cosine.shape[-1])],
@@ -108,16 +134,18 @@ def impact_expansion(
     digits, count = inputs.optional_digits(digits), parse_count(terms, "terms", 1)
     powers, limits, bits = read_powers(given, digits), impact_limits(family), bits_for(digits or 16)
     power = np.full((len(limits), len(powers)), arb(0), object)
-    cosine, sine = np.full((2, *power.shape, count), arb(0), object)
+    cosine, sine = np.full((2, *power.shape, count + 2), arb(0), object)
     with working_precision(3 * bits + 200):
         for c, parts in enumerate(limits):
             for part in (part for part in parts if taylor_series(part, 16)):
                 offset = Fraction(part.power, 2)
                 check_convergence(powers, offset + valuation(taylor_series(part, 16)))
                 power[c] += [mellin(part, off_poles(n, offset, bits)) * unit(part) for n in powers]
-                psi = oscillation(family.d, part, powers, count)
+                psi = oscillation(family.d, part, powers, count + 2)
                 cosine[c] += each(lambda x: x.real, psi) * unit(part)
                 sine[c] -= each(lambda x: x.imag, psi) * unit(part)
+    omitted = np.hypot(*(abs(to_floats(one[..., count:])) for one in (cosine, sine)))
+    cosine, sine = cosine[..., :count], sine[..., :count]
     exact = (each(lambda x: arb(0) if x.contains(0) else x, one) for one in (power, cosine, sine))
     arrays = (
         to_digits(one, digits, is_complex=family.is_complex)
@@ -125,4 +153,4 @@ def impact_expansion(
         else to_floats(one, family.is_complex)
         for one in exact
     )
-    return ImpactExpansion(tuple(powers), Fraction(family.d - 1, 2), *arrays)
+    return ImpactExpansion(tuple(powers), Fraction(family.d - 1, 2), *arrays, omitted=omitted)

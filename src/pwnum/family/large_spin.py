@@ -6,10 +6,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb_poly, fmpq_poly
+from flint import arb, arb_poly, fmpq_poly
 
 from pwnum.arithmetic.conversions import each, rational_ball, to_floats
 from pwnum.arithmetic.precision import working_precision
+from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.balls.impact_moments import mellin, taylor_series, unit
 from pwnum.balls.moment_matrices import polynomial_moments
 from pwnum.family.family_forms import FamilyForms
@@ -113,17 +114,15 @@ def _oscillating_term(d: int, form: Form, kernel: Kernel, x: Floats) -> Complexe
         math.sqrt(constant_square(form) / math.pi), form.signed_square
     ) * math.gamma(alpha + 1)
     sines = np.sqrt(x) ** (shape.a - alpha - 1.5) * np.sqrt(1 - x) ** (shape.b - beta + 0.5) / 2j
-    top_part, bottom = (np.polyval(np.array(part.coeffs()[::-1], float), x) for part in kernel[:2])
+    with working_precision(256):
+        factor = np.array(
+            [
+                float(arb(kernel.numerator(y) / kernel.denominator(y) / y**kernel.order))
+                for y in map(to_fmpq, map(Fraction, x))
+            ]
+        )
     phase = np.exp(1j * ((d - 3) * theta / 2 - (alpha + 0.5) * np.pi / 2))
-    return np.asarray(
-        size
-        * sines
-        * top_part
-        / bottom
-        * x**-kernel.order
-        * (on_g - 1j * on_h * np.sin(theta))
-        * phase
-    )
+    return np.asarray(size * sines * factor * (on_g - 1j * on_h * np.sin(theta)) * phase)
 
 
 def large_spin_moments(
@@ -140,6 +139,8 @@ def large_spin_moments(
         read_powers(given, None),
         read_kernel(kernel),
     )
+    if not own.numerator:
+        raise ValueError("a kernel of zero has no leading term")
     if family.d == 3 or signature not in (1, -1):
         raise ValueError("the limit needs d >= 4, and signature = +1 or -1")
     # Any one spin shows whether the integrals converge.

@@ -18,7 +18,7 @@ from pwnum.family.precise import FLOAT_BITS
 from pwnum.float64.bessel import ASYMPTOTIC_TERMS, TAYLOR_TERMS, UNIT, BesselSeries, bessel_sums
 from pwnum.irreps.labels import Label
 from pwnum.support.memory import number_bytes, require_memory
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.progress import progress
 from pwnum.support.types import Floats, Numbers
 from pwnum.symbolic import forward
@@ -110,5 +110,5 @@ def _in_arb(
         return to_digits(balls if is_complex else each(lambda ball: ball.real, balls), digits)
     values = to_floats(balls, is_complex)
     if np.isinf(values).any():
-        warn_of_overflow()
+        raise overflow()
     return values

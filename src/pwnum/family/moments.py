@@ -8,12 +8,12 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpq_poly
+from flint import arb, fmpq_poly
 
 from pwnum.arguments import inputs
 from pwnum.arguments.exact_inputs import exact_array
 from pwnum.arguments.results import to_digits
-from pwnum.arithmetic.conversions import each, pack, unpack
+from pwnum.arithmetic.executors import run_tasks
 from pwnum.arithmetic.precision import bits_for
 from pwnum.balls.impact_moments import certain_impact_moments
 from pwnum.balls.moment_matrices import certain_moments
@@ -21,16 +21,17 @@ from pwnum.family.family_forms import FamilyForms
 from pwnum.family.limits import impact_limits
 from pwnum.irreps.labels import Label, parse_count
 from pwnum.quadrature.chebyshev_product import product_nodes, product_weights
-from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes, require_memory
-from pwnum.support.overflow import warn_of_overflow
-from pwnum.support.types import Floats, Ints, NumberLike, Numbers, Objects
+from pwnum.support.overflow import overflow
+from pwnum.support.types import Floats, Ints, NumberLike, Numbers
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.smearing import Kernel, chebyshev_degree
 
 MAX_MOMENT_SPIN, MAX_POWER = 5000, 200
 #: In float64 a kernel may need this many further nodes. A root of 1 - y does, up to this x.
 _MOST_EXTRA_NODES, _LARGEST_X_WITH_ROOT = 400, 0.99
+#: How far the terms of a sum in float64 may exceed the integral of the absolute value.
+_HARMLESS = 8
 _TABLE_ENTRIES, _X_AT_ONCE = 1 << 18, 64
 
 _Labels: TypeAlias = tuple[int, Label, Label, Label, tuple[Label, ...]]
@@ -51,9 +52,11 @@ def _read_polynomial(given: InY, name: str) -> fmpq_poly:
 
 def read_kernel(kernel: KernelLike) -> Kernel:
     """A user's rational function."""
-    pair = (kernel or 1, 1) if kernel is None or isinstance(kernel, Polynomial) else kernel
+    pair = (1, 1) if kernel is None else (kernel, 1) if isinstance(kernel, Polynomial) else kernel
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise ValueError("kernel must be a Polynomial, or a pair (numerator, denominator)")
+    if not Polynomial(np.array(pair[0], object, ndmin=1)):
+        return Kernel(fmpq_poly(), _read_polynomial(pair[1], "the kernel's denominator"), 0)
     return Kernel.of(*(_read_polynomial(one, "each part of the kernel") for one in pair))
 
 
@@ -97,28 +100,36 @@ def _by_nodes(
     powers: Sequence[Fraction],
     count: int,
 ) -> Numbers:
+    """NaN marks a moment whose terms are far larger than the integral of its absolute value."""
     from pwnum.float64.table import fill_table
 
     plan, p = family.plan(twice_spins), product_nodes(count)
     dtype = complex if family.is_complex else float
     out = np.zeros((*plan.shape, len(x), len(powers)), dtype)
-    top, bottom = (np.array(part.coeffs()[::-1], float) for part in kernel[:2])
     odd = {piece.shape.imaginary: piece.shape.a % 2 for piece in plan.table.pieces}
     weights = {
         side: np.array([product_weights(n + k, count) / p**k for n in powers]).T
         for side, k in odd.items()
     }
+    positive = (product_weights(Fraction(0), count) * p ** np.array(powers, float)[:, None]).T
     size = max(1, _TABLE_ENTRIES // (count * math.prod(plan.shape)))
     for start in range(0, len(x), size):
         y = x[start : start + size, None] * p**2
         table = np.empty((*plan.shape, y.size), dtype)
         fill_table(plan, 2 * np.arcsin(np.sqrt(y.ravel())), False, table, None)
-        factors = np.polyval(top, y) / np.polyval(bottom, y) * y**-kernel.order
+        factors, terms = (one[:, :, None] for one in kernel.floats(y))
         for is_imaginary, own in weights.items():
             part, target = (one.imag if is_imaginary else one.real for one in (table, out))
             rows = part.reshape(-1, *y.shape).swapaxes(0, 1)
-            sums = (rows @ (factors[:, :, None] * own)).swapaxes(0, 1)
-            target[:, :, start : start + size] = sums.reshape(*plan.shape, len(y), -1)
+            sums, excess = (
+                rows @ (factors * own),
+                terms * abs(own) - _HARMLESS * abs(factors) * positive,
+            )
+            if (excess > 0).any():
+                sums[abs(rows) @ excess > 0] = np.nan
+            target[:, :, start : start + size] = sums.swapaxes(0, 1).reshape(
+                *plan.shape, len(y), -1
+            )
     return out
 
 
@@ -137,21 +148,14 @@ def _node_count(
     return 8 * ((degree + extra) // 8 + 1)
 
 
-def _result(balls: Objects, digits: int | None, is_complex: bool, packs: bool) -> Numbers:
-    if digits:
-        return each(pack, balls) if packs else balls
-    return balls.astype(complex if is_complex else float)
-
-
 def _some_moments(
     labels: _Labels,
-    twice_spins: Ints,
     kernel: Kernel,
+    twice_spins: Ints,
     subtract: int | Polynomial,
     xs: list[Fraction],
     powers: list[Fraction],
     digits: int | None,
-    packs: bool,
 ) -> Numbers:
     family, divisor = _family_forms(labels), read_subtraction(subtract)
     count = (
@@ -159,11 +163,19 @@ def _some_moments(
         if digits or divisor != 0
         else _node_count(family, twice_spins, kernel, float(max(xs)), powers)
     )
-    if count:
-        return _by_nodes(family, twice_spins, kernel, np.array(xs, float), powers, count)
-    table = family.plan(twice_spins).table
-    balls = certain_moments(table, kernel, divisor, xs, powers, bits_for(digits or 15))
-    return _result(balls, digits, family.is_complex, packs)
+    if digits or not count:
+        balls = certain_moments(
+            family.plan(twice_spins).table, kernel, divisor, xs, powers, bits_for(digits or 15)
+        )
+        return balls if digits else balls.astype(complex if family.is_complex else float)
+    found = _by_nodes(family, twice_spins, kernel, np.array(xs, float), powers, count)
+    is_lost = np.isnan(found).any(axis=(1, 3))
+    if is_lost.any():
+        spins, places = np.flatnonzero(is_lost.any(axis=1)), np.flatnonzero(is_lost.any(axis=0))
+        table, some = family.plan(twice_spins[spins]).table, [xs[k] for k in places]
+        balls = certain_moments(table, kernel, 0, some, powers, bits_for(15))
+        found[spins[:, None], :, places] = balls.astype(found.dtype).swapaxes(1, 2)
+    return found
 
 
 def _some_impact_moments(
@@ -173,18 +185,18 @@ def _some_impact_moments(
     bs: list[Fraction],
     powers: list[Fraction],
     digits: int | None,
-    packs: bool,
 ) -> Numbers:
     family = _family_forms(labels)
     balls = certain_impact_moments(
         family.d, impact_limits(family), kernel, subtract, bs, powers, bits_for(digits or 15)
     )
-    return _result(balls, digits, family.is_complex, packs)
+    return balls if digits else balls.astype(complex if family.is_complex else float)
 
 
 def _run(
     task: Callable[..., Numbers],
     family: FamilyForms,
+    kernel: Kernel,
     arguments: tuple[object, ...],
     shape: tuple[int, ...],
     points: list[Fraction],
@@ -197,20 +209,22 @@ def _run(
     require_memory(math.prod(shape) * number_bytes(digits, family.is_complex))
     out = np.empty(shape, object if digits else complex if family.is_complex else float)
     labels = family.d, family.rho, family.sigma, family.rows, family.labels
-    packs, groups = (
-        bool(digits and executor),
-        [group for group in groups if out.size and len(group)],
-    )
+    groups = [group for group in groups if out.size and len(group)]
+    if not kernel.numerator:
+        return (
+            to_digits(np.full(shape, arb(0)), digits, is_complex=family.is_complex)
+            if digits
+            else np.zeros_like(out)
+        )
     tasks = [
-        (labels, *arguments, [points[i] for i in group], powers, digits, packs) for group in groups
+        (labels, kernel, *arguments, [points[i] for i in group], powers, digits) for group in groups
     ]
-    for group, found in zip(groups, run_tasks(task, tasks, executor, "moments"), strict=True):
-        values = each(unpack, found) if packs else found
+    for group, values in zip(groups, run_tasks(task, tasks, executor, "moments"), strict=True):
         out[..., group, :] = (
             to_digits(values, digits, is_complex=family.is_complex) if digits else values
         )
     if not digits and np.isinf(out).any():
-        warn_of_overflow("a moment")
+        raise overflow("a moment")
     return out
 
 
@@ -236,11 +250,11 @@ def moments(
     ascending = np.argsort(np.array(xs, float)).tolist()
     inner = sum(one <= _LARGEST_X_WITH_ROOT for one in xs)
     groups = _in_groups(ascending[:inner], _X_AT_ONCE) + _in_groups(ascending[inner:], _X_AT_ONCE)
-    arguments = twice_spins, read_kernel(kernel), subtract
     return _run(
         _some_moments,
         family,
-        arguments,
+        read_kernel(kernel),
+        (twice_spins, subtract),
         shape,
         xs,
         groups,
@@ -263,13 +277,14 @@ def impact_moments(
     digits = inputs.optional_digits(digits)
     bs, arguments = (
         read_reals(b, "b", digits, 0, 1e12),
-        (read_kernel(kernel), parse_count(subtract, "subtract")),
+        (parse_count(subtract, "subtract"),),
     )
     groups = _in_groups(np.argsort(np.array(bs, float)).tolist(), 8 * _X_AT_ONCE)
     shape = (len(family.labels),)
     return _run(
         _some_impact_moments,
         family,
+        read_kernel(kernel),
         arguments,
         shape,
         bs,

@@ -1,6 +1,5 @@
 """Tables in Arb for the facade: on this process or on an executor, and in aid of float64."""
 
-import contextlib
 import math
 from concurrent.futures import Executor
 
@@ -9,12 +8,12 @@ from flint import acb
 
 from pwnum.arguments.exact_inputs import are_complex, exact_array, real_range
 from pwnum.arguments.results import to_digits
-from pwnum.arithmetic.conversions import each, pack, to_floats, unpack
-from pwnum.arithmetic.exact import ExactNumber, exact_number
-from pwnum.arithmetic.precision import bits_for, others_turn, working_precision
+from pwnum.arithmetic.conversions import each, to_floats
+from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.executors import run_tasks
+from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.balls import fixed_point
 from pwnum.balls.evaluation import certain_table
-from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes
 from pwnum.support.progress import progress
 from pwnum.support.types import Complexes, Numbers, Objects
@@ -24,12 +23,6 @@ from pwnum.tables.pieces import PieceTable, check_roots
 _FEWEST_ANGLES_PER_TASK, _ENTRIES_PER_TASK = 16, 1 << 15
 _MOST_TASKS = 1024
 FLOAT_BITS = 56
-
-
-def _packed_table(
-    table: PieceTable, angles: list[ExactNumber], by_cosine: bool, bits: int
-) -> Objects:
-    return each(pack, certain_table(table, angles, by_cosine, bits))
 
 
 def ball_table(
@@ -47,12 +40,10 @@ def ball_table(
         size = max(size, min(_ENTRIES_PER_TASK // (1 + work), 256))
     starts = range(0, len(flat), size)
     tasks = [(table, flat[start : start + size], by_cosine, bits_for(digits)) for start in starts]
-    task = certain_table if executor is None else _packed_table
     out = np.empty((*table.shape, len(flat)), object)
-    results = run_tasks(task, tasks, executor, f"waves to {digits} digits")
-    with others_turn() if executor else contextlib.nullcontext():
-        for values, start in zip(results, starts, strict=True):
-            out[..., start : start + size] = values if executor is None else each(unpack, values)
+    results = run_tasks(certain_table, tasks, executor, f"waves to {digits} digits")
+    for values, start in zip(results, starts, strict=True):
+        out[..., start : start + size] = values
     if any(min(piece.shape.a, piece.shape.b) < 0 for piece in table.pieces):
         for angle, values in zip(flat, out.T, strict=True):
             if angle.real is not None and not all(value.is_finite() for value in values.flat):

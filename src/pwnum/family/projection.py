@@ -1,27 +1,30 @@
 """The projection of functions on a family."""
 
+import contextlib
+import functools
 import math
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 
 import numpy as np
-from flint import acb
+from flint import acb, arb
 
 from pwnum.arguments import inputs
 from pwnum.arguments.results import as_balls, to_digits
+from pwnum.arguments.user_functions import for_user
 from pwnum.arithmetic.conversions import each, rational_ball, to_mpmath
-from pwnum.arithmetic.precision import bits_for, mpmath_precision
+from pwnum.arithmetic.precision import bits_for, mpmath_precision, working_precision
 from pwnum.family.family_forms import FamilyForms
 from pwnum.family.nodes import read_nodes
 from pwnum.family.overlaps import WaveSums
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, halve
 from pwnum.quadrature.angular import Quadrature
+from pwnum.quadrature.features import breakpoints, read_features
 from pwnum.quadrature.refinement import QuadratureSums, finite_values, overlap_bounds, refine
-from pwnum.quadrature.resolution import ResolutionWarning
-from pwnum.support.types import Floats, Ints, Numbers, NumbersLike
+from pwnum.quadrature.resolution import unresolved
+from pwnum.support.types import Floats, Ints, NumberLike, Numbers, NumbersLike
 
 
 def overlap_weights(family: FamilyForms) -> list[Fraction]:
@@ -52,14 +55,14 @@ class _Functions:
         self._norms = wave_norms(family.d, family.rows, twice_spins)
         self.shape: tuple[int, ...] = ()
 
-    def _call(self, theta: Numbers, quadrature: Quadrature) -> Numbers:
-        if not quadrature.digits:
+    def _call(self, theta: Numbers, digits: int | None) -> Numbers:
+        if not digits:
             values = inputs.numeric(self._function(theta.copy()), "the function's result")
         elif self._is_vectorized:
-            values = as_balls(self._function(each(acb, theta)), "the function")
+            values = as_balls(self._function(for_user(theta)), "the function")
         else:
-            with mpmath_precision(quadrature.digits):
-                results = [self._function(to_mpmath(x, bits_for(quadrature.digits))) for x in theta]
+            with mpmath_precision(digits):
+                results = [self._function(to_mpmath(x, bits_for(digits))) for x in theta]
             values = np.moveaxis(as_balls(results, "the function"), 0, -1)
         shape = (len(self._family.labels), theta.size)
         if shape[0] == 1 and values.shape in ((), shape[1:]):
@@ -69,7 +72,18 @@ class _Functions:
                 f"the function gave shape {values.shape}, not (..., components, angles) = {shape}"
             )
         self.shape = values.shape[:-2]
-        return finite_values(values.reshape(-1, *shape), quadrature, "the function")
+        return values.reshape(-1, *shape)
+
+    def probe(self, digits: int | None, theta: Numbers) -> Numbers:
+        """The functions at floats or at balls, for the search for features."""
+        precision = 16 if theta.dtype == object or (digits and not self._is_vectorized) else None
+        with working_precision(53) if precision else contextlib.nullcontext():
+            angles = each(arb, theta) if precision else theta
+            senses = [angles, -angles] if self._family.d == 3 else [angles]
+            values = np.concatenate([self._call(one, precision) for one in senses]).reshape(
+                -1, len(theta)
+            )
+        return values if theta.dtype == object else values.astype(complex)
 
     def __call__(self, quadrature: Quadrature, which: Ints | None) -> QuadratureSums:
         shares, chosen = overlap_weights(self._family), slice(None) if which is None else which
@@ -77,10 +91,14 @@ class _Functions:
         factors = (
             np.array([rational_ball(share) for share in shares]) if quadrature.digits else floats
         )
-        values = self._call(quadrature.theta, quadrature)[chosen]
+        values = finite_values(
+            self._call(quadrature.theta, quadrature.digits), quadrature, "the function"
+        )[chosen]
         sums = self._sums(quadrature, values * factors[:, None])
         if self._family.d == 3:  # both senses of rotation are distinct, and F(-theta) = conj(F)
-            others = self._call(-quadrature.theta, quadrature)[chosen]
+            others = finite_values(
+                self._call(-quadrature.theta, quadrature.digits), quadrature, "the function"
+            )[chosen]
             sums = (sums + _conjugate(self._sums(quadrature, _conjugate(others)))) / 2
             values = abs(values) + abs(others)
         return QuadratureSums(
@@ -100,18 +118,18 @@ def project(
     digits: int | None,
     executor: Executor | None,
     is_vectorized: bool,
+    features: Sequence[NumberLike],
 ) -> Numbers:
     """See `Family.project`."""
     twice_spins, digits = inputs.read_spins(spins), inputs.optional_digits(digits, executor)
     top = -(-int(abs(twice_spins).max(initial=0)) // 2)
     functions = _Functions(family, function, twice_spins, executor, is_vectorized)
-    found = refine(functions, family.d, top, digits, read_nodes(nodes, 1))
+    count, named = read_nodes(nodes, 1), read_features(features, digits)
+    if count and named:
+        raise ValueError("nodes= fixes the rule, so it takes no features=")
+    cuts = () if count else breakpoints(functools.partial(functions.probe, digits), digits, named)
+    found = refine(functions, family.d, top, digits, count, cuts)
     if not found.is_resolved:
-        warnings.warn(
-            "the projection did not settle: the function may be singular, or less precise than "
-            "asked; nodes= fixes the rule",
-            ResolutionWarning,
-            stacklevel=3,
-        )
+        raise unresolved("the function")
     values = found.values.reshape(*functions.shape, len(twice_spins))
     return to_digits(values, digits) if digits else values

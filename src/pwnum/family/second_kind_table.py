@@ -41,10 +41,11 @@ def _coefficients(forms: tuple[Form, ...], degrees: tuple[int, ...]) -> tuple[Fl
     return powers, shifts
 
 
-def _fronts(d: int, shape: Shape, z: Complexes) -> Complexes:
+def _fronts(d: int, shape: Shape, z: Complexes, is_weighted: bool) -> Complexes:
     """sin^a cos^b C_0 (z - 1)^-alpha (z + 1)^-beta, by logarithms so that no factor overflows."""
     alpha, beta = float(shape.alpha), float(shape.beta)
-    logs = -alpha * np.log(z - 1) - beta * np.log(z + 1)
+    power = (d - 4) / 2 * is_weighted
+    logs = (power - alpha) * np.log(z - 1) + (power - beta) * np.log(z + 1)
     logs += (alpha + beta) * math.log(2) + special.betaln(alpha + 1, beta + 1)
     # Adding zero turns -0 into +0, which is the side of the principal root.
     logs += shape.a / 2 * np.log((1 - z) / 2 + 0j) + shape.b / 2 * np.log((1 + z) / 2)
@@ -58,7 +59,9 @@ def _extra_steps(z: Complexes) -> Ints:
     return np.where((steps < most) & (abs(z + 1) > 1e-2), steps, -1).astype(np.int64)
 
 
-def second_kind_table(family: FamilyForms, degrees: Ints, given: Numbers, is_real: bool) -> Numbers:
+def second_kind_table(
+    family: FamilyForms, degrees: Ints, given: Numbers, is_real: bool, is_weighted: bool
+) -> Numbers:
     """The shape (degrees, components, points), for ascending and distinct n = J - lowest_spin."""
     from pwnum.float64.kernels.second_kind import fill_second_kind
 
@@ -70,7 +73,7 @@ def second_kind_table(family: FamilyForms, degrees: Ints, given: Numbers, is_rea
             columns = [c for c, forms in enumerate(family.parts) if part < len(forms)]
             if forms := tuple(family.parts[c][part] for c in columns):
                 shape = forms[0].shape
-                fronts = np.where(steps < 0, np.nan, _fronts(family.d, shape, z))
+                fronts = np.where(steps < 0, np.nan, _fronts(family.d, shape, z, is_weighted))
                 fronts[~(abs(np.log(abs(fronts))) < 600)] = np.nan
                 # Points of the real axis share a real recurrence, and a phase for all spins.
                 phases = None if is_real or z.imag.any() else fronts / abs(fronts)

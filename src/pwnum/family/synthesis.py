@@ -10,7 +10,7 @@ from pwnum.family.family_forms import FamilyForms
 from pwnum.float64 import sums
 from pwnum.float64.kernels.fused_sums import is_within
 from pwnum.support.memory import require_memory
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.types import Complexes, Numbers
 
 
@@ -18,7 +18,7 @@ def _result(total: Complexes, is_complex: bool, data: Numbers) -> Numbers:
     result = total if is_complex or data.dtype.kind == "c" else total.real.copy()
     is_bounded = is_within(result.reshape(-1).view(np.float64), 0.0, sys.float_info.max)
     if not is_bounded and np.isfinite(data).all():
-        warn_of_overflow("a sum of waves")
+        raise overflow("a sum of waves")
     return result
 
 

@@ -4,11 +4,12 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
-from pwnum.arithmetic.conversions import Ball, each
+from pwnum.arithmetic.conversions import Ball, each, rational_ball
 from pwnum.arithmetic.precision import bits_for
 from pwnum.quadrature.gauss import ball_nodes, float_nodes
 from pwnum.support.types import Floats, Numbers
@@ -107,6 +108,30 @@ def trapezoid_quadrature(d: int, count: int, digits: int | None) -> Quadrature:
     checks = weights * (1 - 2 * (steps % 2))
     checks[[0, -1]] *= count  # what lies beyond the ends
     return _finished(theta, weights, checks, digits)
+
+
+@functools.lru_cache(maxsize=16)
+def piecewise_quadrature(
+    cuts: tuple[Fraction, ...], d: int, count: int, digits: int | None
+) -> Quadrature:
+    """The trapezoid rule between each two cuts and their mirror images, with `count` nodes each."""
+    pi, whole = arb.pi() if digits else np.pi, trapezoid_quadrature(3, count, digits)
+    places = [rational_ball(x) if digits else float(x) for x in cuts]
+    edges = [pi * 0]
+    for x in sorted((x if float(x) < np.pi / 2 else pi - x for x in places), key=float):
+        if float(x - edges[-1]) > 1e-14 and float(pi / 2 - x) > 1e-14:
+            edges.append(x)
+    edges.append(pi / 2)
+    lengths = np.diff(np.array(edges))[:, None] / pi
+    theta = (np.array(edges[:-1])[:, None] + lengths * whole.theta).ravel()
+    weights, checks = (
+        (lengths * one).ravel() * np.sin(theta) ** (d - 3) for one in (whole.weights, whole.checks)
+    )
+    return _finished(
+        np.r_[theta, -theta[::-1] + pi],
+        *(np.r_[one, one[::-1]] for one in (weights, checks)),
+        digits,
+    )
 
 
 def _finished(theta: Numbers, weights: Numbers, checks: Numbers, digits: int | None) -> Quadrature:

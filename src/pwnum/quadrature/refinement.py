@@ -4,8 +4,10 @@ Sizes and errors are decimal logarithms, so that floats and balls of any range s
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +18,7 @@ from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.quadrature.angular import (
     Quadrature,
     gauss_quadrature,
+    piecewise_quadrature,
     plain_quadrature,
     trapezoid_quadrature,
 )
@@ -27,7 +30,7 @@ _DIGITS_STEP = 16
 #: Gauss's rule is given up once it would need this many times its first nodes.
 _MOST_GAUSS = 4.1
 #: In float64: an error is this many digits above its check. A result better than _NOISY that stops
-#: improving has met the function's own rounding, and one worse than _UNRESOLVED gets a warning.
+#: improving has met the function's own rounding, and one worse than _UNRESOLVED is refused.
 _SAFETY, _NOISY, _UNRESOLVED = 1.5, -6.0, -8.0
 #: Nearer to a pole than this, a function may lose t or u to rounding, and so be infinite.
 _LOST_ANGLE = 1e-6
@@ -132,7 +135,9 @@ class _Refinement:
                 if working:
                     self._judge_balls(estimate, which, working)
                 else:
-                    self._judge_floats(estimate, which, count, make is trapezoid_quadrature)
+                    self._judge_floats(
+                        estimate, which, count, make not in (gauss_quadrature, plain_quadrature)
+                    )
             which = which[self.is_short[which]]
 
     def _note_shortfall(self, which: Ints, bounds: Floats, checks: Floats, goals: Floats) -> None:
@@ -187,12 +192,14 @@ class _Refinement:
         self.errors[which] = np.maximum(noise + is_lost, checks + _SAFETY * is_open[:, None])
         self.quality[which] = np.where(is_open, np.inf, -np.inf)
 
-    def adapt(self) -> None:
-        """Gauss's rule while it converges fast, and then the trapezoid rule."""
+    def adapt(self, cuts: tuple[Fraction, ...]) -> None:
+        """Gauss's rule while it converges fast, and then the trapezoid rule; or that, in pieces."""
         first = self.first_count
         most = 8 * first + 8192 * max(1, (self._digits or 0) // 10)
         make: Callable[[int, int, int | None], Quadrature] = gauss_quadrature
         level, count = 0, first
+        if cuts:
+            make, level, count = functools.partial(piecewise_quadrature, cuts), 4, 4 * first
         self.run(make, count, None)
         while (which := np.flatnonzero(self.shortfall)).size and count < most:
             factor = float(self.shortfall.max())
@@ -205,12 +212,17 @@ class _Refinement:
 
 
 def refine(
-    integrate: Integrate, d: int, top: int, digits: int | None, nodes: int | None = None
+    integrate: Integrate,
+    d: int,
+    top: int,
+    digits: int | None,
+    nodes: int | None = None,
+    cuts: tuple[Fraction, ...] = (),
 ) -> Overlaps:
     """Overlaps with waves up to the spin `top`; with `nodes`, by that Gauss rule and unchecked."""
     loop = _Refinement(integrate, d, top, digits)
     if nodes is None:
-        loop.adapt()
+        loop.adapt(cuts)
     else:
         loop.run(plain_quadrature, nodes, None)
     return Overlaps(loop.values, loop.errors, bool((loop.quality < _UNRESOLVED).all()))

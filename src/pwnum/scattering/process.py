@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
@@ -14,7 +13,6 @@ from numpy.typing import ArrayLike
 from pwnum.arguments import inputs
 from pwnum.irreps import labels
 from pwnum.irreps.labels import Label, LabelLike, RowLike
-from pwnum.quadrature.resolution import ResolutionWarning
 from pwnum.scattering.exchanges import counting
 from pwnum.scattering.exchanges.mappings import Vertices
 from pwnum.scattering.exchanges.streaming import BlockSequence, Evaluation, lazy_waves
@@ -22,7 +20,7 @@ from pwnum.scattering.exchanges.vertex_pairs import exchange_table, find_vertex_
 from pwnum.scattering.exchanges.vertices import VertexLike
 from pwnum.scattering.exchanges.wave_blocks import Waves
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
-from pwnum.support.types import Complexes, Numbers, NumbersLike
+from pwnum.support.types import Complexes, NumberLike, Numbers, NumbersLike
 
 if TYPE_CHECKING:
     from mpmath import mpf
@@ -215,6 +213,7 @@ class Process(ProcessLabels):
         spins: Iterable[RowLike] | None = None,
         nodes: int | None = None,
         digits: int | None = None,
+        features: Sequence[NumberLike] = (),
     ) -> Expansion:
         """The matrices a^pi of an amplitude, each of shape (*lead, *s.shape, outgoing, incoming).
 
@@ -222,7 +221,8 @@ class Process(ProcessLabels):
         returns shape (*lead, ...). It must be holomorphic in e; a particle of spin k has the
         polarisation e^k. With `digits` it takes arrays of flint's acb. The rule adapts until the
         result settles (docs/projection.md), unless `nodes` fixes a Gauss rule. A
-        `ResolutionWarning` or a `SymmetryWarning` says what is wrong with the amplitude.
+        `ResolutionError` or a `SymmetryError` says what is wrong with the amplitude. `features`
+        lists the angles of peaks or jumps that are narrower than 1e-3 of the range.
 
         >>> a = Process(4, "scalar").project(lambda p, e: 16 * np.pi, 1.0, 2)
         >>> a[0].real.round(12)
@@ -233,7 +233,7 @@ class Process(ProcessLabels):
 
         twice_spins = read_twice_spins(self, j_max, spins)
         sampler = PolarisationSampler(self.d, self.particles, amplitude)
-        return project_sampler(self, sampler, s, twice_spins, nodes, digits)
+        return project_sampler(self, sampler, s, twice_spins, nodes, digits, features)
 
     def project_ansatz(
         self,
@@ -244,13 +244,14 @@ class Process(ProcessLabels):
         spins: Iterable[RowLike] | None = None,
         digits: int | None = None,
         executor: Executor | None = None,
+        features: Sequence[NumberLike] = (),
     ) -> Expansion:
         """`project` for the terms T(p, e) f_i(s, t, u): a[pi] has shape (terms, *s.shape, out, in).
 
         `ansatz` lists pairs (T, functions), whose terms follow one another. T is a polynomial
-        amplitude, such as a contact term, or None for 1. `functions(s, t, u)` takes complex arrays
-        with no imaginary part, of acb with `digits`, and adds a leading axis of terms. The physical
-        sqrt(4 - s) is -1j * sqrt(s - 4). `executor` spreads the energies.
+        amplitude, such as a contact term, or None for 1. `functions(s, t, u)` takes complex arrays,
+        of acb with `digits`, and adds a leading axis of terms. s is infinitesimally above the real
+        axis, so sqrt(4 - s) is on the physical side. `executor` spreads the energies.
 
         >>> ansatz = [(None, lambda s, t, u: np.array([s, t * u]))]
         >>> a = Process(4, "scalar").project_ansatz(ansatz, 3.0, 0)
@@ -260,7 +261,7 @@ class Process(ProcessLabels):
         from pwnum.scattering.projection.ansatz import project_ansatz
 
         return project_ansatz(
-            self, ansatz, s, read_twice_spins(self, j_max, spins), digits, executor
+            self, ansatz, s, read_twice_spins(self, j_max, spins), digits, executor, features
         )
 
     def project_helicities(
@@ -272,6 +273,7 @@ class Process(ProcessLabels):
         spins: Iterable[RowLike] | None = None,
         nodes: int | None = None,
         digits: int | None = None,
+        features: Sequence[NumberLike] = (),
     ) -> Expansion:
         """`project` in d = 4, for any spins, with the phases of Jacob and Wick at azimuth 0.
 
@@ -289,7 +291,7 @@ class Process(ProcessLabels):
         self._require_four_dimensions()
         sampler = HelicitySampler(self.particles, amplitude)
         return project_sampler(
-            self, sampler, s, read_twice_spins(self, j_max, spins), nodes, digits
+            self, sampler, s, read_twice_spins(self, j_max, spins), nodes, digits, features
         )
 
     def froissart_gribov(
@@ -345,7 +347,7 @@ class Process(ProcessLabels):
         """The amplitude of the matrices `a`, at momenta and polarisations (..., 4, d): shape (...).
 
         It inverts `project`. `a` is its result, or any mapping from pi to a matrix. Leading axes of
-        the matrices broadcast with (...). It warns if the errors of an `Expansion` swamp the sum.
+        the matrices broadcast with (...). It raises if the errors of an `Expansion` swamp the sum.
 
         >>> process = Process(4, "scalar")
         >>> float(process.resum({0: [[1 / np.pi]]}, *process.kinematics(1.0, 0.3)).real.round(12))
@@ -353,7 +355,7 @@ class Process(ProcessLabels):
         """
         from pwnum.scattering.projection.resummation import resum
 
-        return resum(self, a, p, e)[0]
+        return resum(self, a, p, e, True)[0]
 
     def resum_error(self, a: Expansion, p: ArrayLike, e: ArrayLike) -> Numbers:
         """A bound on the error of `resum` from `a.errors`, of its shape. It ignores the cut in J.
@@ -365,8 +367,7 @@ class Process(ProcessLabels):
         """
         from pwnum.scattering.projection.resummation import resum
 
-        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-            return resum(self, a, p, e)[1]
+        return resum(self, a, p, e, False)[1]
 
     def resum_helicities(
         self,

@@ -1,13 +1,8 @@
-"""The warning that goes with an infinite result."""
-
-import warnings
+"""The error of a result that float64 cannot hold."""
 
 
-def warn_of_overflow(what: str = "a wave") -> None:
-    """Say why a result holds inf."""
-    warnings.warn(
-        f"{what} is infinite or outside float64's range, and is returned as inf; digits= gives "
-        "any finite value",
-        RuntimeWarning,
-        stacklevel=3,
+def overflow(what: str = "a wave") -> OverflowError:
+    """Say why there is no result."""
+    return OverflowError(
+        f"{what} is infinite or outside float64's range; digits= gives any finite value"
     )

@@ -17,9 +17,9 @@ from pwnum.tables.records import Quotient, Record
 if TYPE_CHECKING:
     from sympy import Expr
 
-#: A Jacobi polynomial of higher degree is left as a function, not multiplied out.
-_LONGEST_EXPANDED = 60
-#: Expr d >= 8 gives the same answer to whether two-row labels exist.
+#: A Jacobi polynomial of higher degree is left as a function, since its powers would cancel in floats.
+_LONGEST_EXPANDED = 8
+#: Any d >= 8 gives the same answer to whether two-row labels exist.
 GENERIC_DIMENSION = 8
 
 
@@ -93,7 +93,12 @@ def jacobi_bracket(form: SymbolicForm) -> Expr:
     s = 2 * n + alpha + beta + 2
     on_this = sympy.factor(form.on_g + form.on_h * (t + (alpha - beta) / s))
     bracket = on_this * this - sympy.factor(form.on_h * 2 * (n + 1) / s) * following
-    bracket *= sympy.factorial(n) / sympy.rf(alpha + 1, n)
+    # Its value at t = 1, which unlike a ratio of factorials does not overflow.
+    bracket /= (
+        sympy.rf(alpha + 1, n) / sympy.factorial(n)
+        if expand or (n.is_Integer and alpha.is_number)
+        else sympy.jacobi(n, alpha, beta, 1, evaluate=False)
+    )
     return sympy.factor(bracket) if expand else bracket
 
 
@@ -104,7 +109,10 @@ def form_expression(form: SymbolicForm) -> Expr:
     sines = sympy.sin(theta) ** shared / 2**shared
     sines *= sympy.sin(theta / 2) ** (form.a - shared) * sympy.cos(theta / 2) ** (form.b - shared)
     bracket = jacobi_bracket(form).replace(
-        sympy.jacobi, lambda *given: sympy.jacobi(*given[:3], sympy.cos(theta), evaluate=False)
+        sympy.jacobi,
+        lambda *given: sympy.jacobi(
+            *given[:3], given[3].xreplace({t: sympy.cos(theta)}), evaluate=False
+        ),
     )
     return form.sign * sympy.sqrt(form.square) * sines * bracket.xreplace({t: sympy.cos(theta)})
 

@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 from flint import fmpq, fmpq_poly, fmpz_poly
 
 from pwnum.arithmetic.conversions import Ball
 from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.support.types import Floats
 from pwnum.symbolic.neighbours import powers_of_u
 from pwnum.tables.form import Form
 
@@ -43,6 +45,14 @@ class Kernel(NamedTuple):
         """The product with a polynomial."""
         top, bottom = self.numerator * factor, self.denominator
         return Kernel.of(top.left_shift(max(-self.order, 0)), bottom.left_shift(max(self.order, 0)))
+
+    def floats(self, y: Floats) -> tuple[Floats, Floats]:
+        """Its values, and the sizes against which their rounding counts."""
+        parts = [np.array(part.coeffs()[::-1], float) for part in self[:2]]
+        top, bottom = (np.polyval(part, y) for part in parts)
+        above, below = (np.polyval(abs(part), y) for part in parts)
+        front = y**-self.order / bottom
+        return top * front, (above + abs(top) * (below / abs(bottom) - 1)) * abs(front)
 
     def poles(self) -> list[complex]:
         """Those away from y = 0."""

@@ -11,6 +11,7 @@ import mpmath
 import numpy as np
 
 from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.executors import run_tasks
 from pwnum.arithmetic.precision import bits_for
 from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint, Setting
 from pwnum.bootstrap.dispersive.forward_rules import TaylorRule
@@ -31,7 +32,6 @@ from pwnum.sdp.recentring.solver import Recentring
 from pwnum.sdp.sdpb.solver import Sdpb
 from pwnum.sdp.solution import Solution, rounded_down
 from pwnum.sdp.solvers import choose_solver
-from pwnum.support.executors import run_tasks
 from pwnum.support.types import Floats, NumberLike, NumbersLike
 
 MAX_ORDER = 30

@@ -14,7 +14,7 @@ from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label
 from pwnum.scattering.exchanges.vertices import Vertex
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 
 if TYPE_CHECKING:
     from mpmath import mpf
@@ -46,8 +46,7 @@ class Weight(NamedTuple):
         try:
             return math.ldexp(*self.split())
         except OverflowError:
-            warn_of_overflow("the weight")
-            return math.inf
+            raise overflow("the weight") from None
 
 
 def common_weight(process: ProcessLabels) -> Weight:

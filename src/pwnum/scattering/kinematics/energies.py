@@ -14,7 +14,7 @@ from pwnum.arithmetic.conversions import Ball, each, rational_ball
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.types import Floats, Numbers, Objects
 
 
@@ -90,5 +90,5 @@ def phase_space(process: ProcessLabels, s: object, digits: int | None) -> Number
         balls = ball_phase_space(process, each(lambda x: rational_ball(Fraction(x)), given))
     values = to_digits(balls, digits) if digits else balls.astype(np.float64)
     if not digits and np.isinf(values).any():
-        warn_of_overflow("the phase space")
+        raise overflow("the phase space")
     return values[()]

@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 from typing import TypeAlias
 
 import numpy as np
-from flint import acb
 
 from pwnum.arguments.inputs import optional_digits
-from pwnum.arithmetic.conversions import Ball, each
+from pwnum.arguments.user_functions import above_the_cut, for_user
+from pwnum.arithmetic.conversions import Ball
 from pwnum.family.overlaps import WaveSums
 from pwnum.family.projection import wave_norms
 from pwnum.quadrature.angular import Quadrature, plain_quadrature
@@ -24,7 +24,7 @@ from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.projection.projector import project, read_energies
 from pwnum.scattering.projection.samplers import checked_values
-from pwnum.support.types import Ints, Numbers, NumbersLike
+from pwnum.support.types import Ints, NumberLike, Numbers, NumbersLike
 
 #: Arrays of s, t and u to values with a leading axis of terms.
 Functions: TypeAlias = Callable[[Numbers, Numbers, Numbers], NumbersLike]
@@ -48,43 +48,48 @@ class Ansatz:
         self._structures = [PolynomialStructure(entries, one, digits) for one, _ in given]
         self.top = max(structure.top for structure in self._structures)
         self.shape: tuple[int, ...] = ()
-        self._edges, self._is_inspected = np.zeros(1, np.int64), False
-        self._sums: WaveSums | None = None
+        self._edges = np.zeros(1, np.int64)
+        self._spins = np.unique(np.concatenate([structure.spins for structure in self._structures]))
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_sums": None}
+    def _call(self, functions: Functions, energies: Sequence[Ball], squares: Numbers) -> Numbers:
+        """The shape (terms, energies, angles), from sin(theta/2)^2 and cos(theta/2)^2."""
+        s, is_ball = np.array(energies)[:, None], squares.dtype == object
+        t, u = transfers(self._entries.process.particles, s, *squares)
+        arrays = np.broadcast_arrays(above_the_cut(s), t, u)
+        given = functions(*(for_user(x) if is_ball else x.astype(complex) for x in arrays))
+        values = checked_values(given, t.shape, is_ball)
+        if values.ndim != 3:
+            raise ValueError(f"the functions gave shape {values.shape}, not (terms, *{t.shape})")
+        return values
 
     def _values(
         self, functions: Functions, energies: Sequence[Ball], quadrature: Quadrature
     ) -> Numbers:
         """The shape (energies, terms, angles)."""
-        s, squares = np.array(energies)[:, None], _half_angle_squares(quadrature)
-        t, u = transfers(self._entries.process.particles, s, squares, squares[::-1])
-        arrays = np.broadcast_arrays(s, t, u)
-        given = functions(
-            *(each(acb, x) if quadrature.digits else x.astype(complex) for x in arrays)
-        )
-        values = checked_values(given, t.shape, quadrature.digits)
-        if values.ndim != 3:
-            raise ValueError(f"the functions gave shape {values.shape}, not (terms, *{t.shape})")
+        values = self._call(functions, energies, _squares_of(quadrature))
         return finite_values(values, quadrature, "a function of the ansatz").swapaxes(0, 1)
 
-    def _inspect(self, s: Ball, digits: int | None, defects: Defects) -> None:
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """See `Source`."""
+        squares = np.array([np.sin(theta / 2) ** 2, np.cos(theta / 2) ** 2])
+        distinct = {id(functions): functions for functions in self._functions}.values()
+        return np.concatenate([self._call(functions, [s], squares)[:, 0] for functions in distinct])
+
+    def _inspect(self, s: Ball, digits: int | None) -> None:
+        quadrature, defects = plain_quadrature(self._entries.process.d, 4, digits), Defects()
         for structure, functions in zip(self._structures, self._functions, strict=True):
-            quadrature = plain_quadrature(self._entries.process.d, 4, digits)
             samples = structure.sampler.sample(s, quadrature)
             products = self._values(functions, [s], quadrature)[0][:, None] * samples.coefficients
             defects.inspect(self._entries, samples._replace(coefficients=products), quadrature)
+        defects.refuse()
 
     def estimate(
-        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None, defects: Defects
+        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None
     ) -> QuadratureSums:
         """See `Source`. Pairs that share their functions call them once."""
-        d, spins = self._entries.process.d, 2 * np.arange(self.top + 1)
-        self._sums = self._sums or WaveSums(scalar_family(d).forms, spins)
-        if not self._is_inspected:
-            self._inspect(energies[len(energies) // 2], quadrature.digits, defects)
-            self._is_inspected = True
+        d, spins = self._entries.process.d, 2 * self._spins
+        if which is None:
+            self._inspect(energies[len(energies) // 2], quadrature.digits)
         size = math.prod(self.shape)
         active = np.arange(len(energies)) if which is None else np.unique(which // size)
         values_of = functools.cache(
@@ -104,23 +109,30 @@ class Ansatz:
             at, terms = which[own] // size, which[own] % size - self._edges[k]
             if own.size and (key := (firsts[k], at.tobytes() + terms.tobytes())) not in scalars:
                 values = values_of(firsts[k])[np.searchsorted(active, at), terms][:, None]
-                sums = self._sums(quadrature, values)
+                sums = _scalar_sums(d, spins.tobytes())(quadrature, values)
                 scalars[key] = QuadratureSums(
                     sums[0], sums[1], overlap_bounds(values, np.ones(1), quadrature, norms)
                 )
             for rows in structure.groups(at):
                 some = QuadratureSums(*(field[rows] for field in scalars[key][:3]))
                 places.append(own[rows])
-                parts.append(structure.apply([energies[i] for i in at[rows]], some))
+                parts.append(structure.apply([energies[i] for i in at[rows]], self._spins, some))
         order = np.argsort(np.concatenate(places))
         return QuadratureSums(
             *(np.concatenate(fields)[order] for fields in zip(*parts, strict=True))
         )
 
 
+@functools.lru_cache(maxsize=2)
+def _scalar_sums(d: int, twice_spins: bytes) -> WaveSums:
+    """Its tables serve all energies, also in each process of an executor."""
+    return WaveSums(scalar_family(d).forms, np.frombuffer(twice_spins, np.int64))
+
+
 @functools.lru_cache(maxsize=16)
-def _half_angle_squares(quadrature: Quadrature) -> Numbers:
-    return np.asarray(np.sin(quadrature.theta / 2) ** 2)
+def _squares_of(quadrature: Quadrature) -> Numbers:
+    squares = np.sin(quadrature.theta / 2) ** 2
+    return np.array([squares, squares[::-1]])
 
 
 def project_ansatz(
@@ -130,8 +142,11 @@ def project_ansatz(
     twice_spins: Ints,
     digits: int | None,
     executor: Executor | None,
+    features: Sequence[NumberLike],
 ) -> Expansion:
     """See `Process.project_ansatz`."""
     digits, entries = optional_digits(digits), Entries(process, twice_spins)
     energies = read_energies(process, s, digits)
-    return project(entries, Ansatz(entries, pairs, digits), energies, digits, None, executor)
+    return project(
+        entries, Ansatz(entries, pairs, digits), energies, digits, features, None, executor
+    )

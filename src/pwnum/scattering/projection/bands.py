@@ -19,10 +19,10 @@ from pwnum.irreps.branching import dimension
 from pwnum.quadrature.angular import Quadrature, plain_quadrature
 from pwnum.quadrature.refinement import QuadratureSums, floor_digits, overlap_bounds
 from pwnum.scattering.amplitudes.contact_terms import ContactTerm
-from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
+from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude, momentum_powers
+from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.samplers import (
-    AmplitudeSampler,
     ContactSampler,
     PolarisationSampler,
 )
@@ -30,6 +30,8 @@ from pwnum.support.types import Complexes, Floats, Ints, Numbers
 
 #: The highest degree in the angle, and the size below which a harmonic is rounding.
 MAX_DEGREE, _ROUNDING = 40, 1e-10
+#: The band is found for this many spins at once, so that it never fills a whole matrix.
+_SPINS_AT_ONCE = 96
 _NOT_POLYNOMIAL = (
     f"a structure must be a polynomial in p and e, of degree at most {MAX_DEGREE} in the angle; "
     "put any other factor among its functions"
@@ -37,8 +39,10 @@ _NOT_POLYNOMIAL = (
 
 
 class Band(NamedTuple):
-    """R of shape (l, entries), and the logarithms of its size and of its errors."""
+    """R between some l and some entries, and the logarithms of its size and of its errors."""
 
+    spins: Ints
+    entries: Ints
     values: Numbers
     sizes: Floats
     errors: Floats
@@ -65,56 +69,88 @@ class PolynomialStructure:
         self._entries, self._digits = entries, digits
         if structure is None and any(particle.spin for particle in process.particles):
             raise ValueError("the structure None is the constant 1, which only scalars allow")
-        self.sampler: AmplitudeSampler = (
+        self._is_one = structure is None
+        self.sampler: ContactSampler | PolarisationSampler = (
             ContactSampler(structure)
             if isinstance(structure, ContactTerm)
             and (structure.process.d, structure.process.particles) == (process.d, process.particles)
-            else PolarisationSampler(process.d, process.particles, structure or _one)
+            else PolarisationSampler(
+                process.d, process.particles, _one if structure is None else structure
+            )
         )
         self.degree, self._power = (0, 0) if structure is None else self._degrees()
         self.top = entries.top + self.degree
-        self._bands: dict[Fraction, Band] = {}
+        #: The l that its waves need.
+        self.spins = self._near(entries.spins, self.degree)
+        self._bands: dict[Fraction, list[Band]] = {}
+
+    @staticmethod
+    def _near(spins: Floats, reach: int) -> Ints:
+        every = np.unique(np.unique(spins).astype(np.int64)[:, None] + np.arange(-reach, reach + 1))
+        return every[every >= 0]
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_bands": {}}  # balls do not pickle
 
     def _sampled(self, s: float, theta: Floats) -> Complexes:
         digits = self._digits and 30
-        with working_precision(128):
+        with working_precision(128), np.errstate(all="ignore"):
             quadrature = Quadrature(each(arb, theta) if digits else theta, theta, theta, digits)
             samples = self.sampler.sample(arb(s) if digits else s, quadrature)
         if self.sampler.shape:
             raise ValueError("a structure must be one amplitude, with no leading axes")
         return np.asarray(samples.coefficients[0], np.complex128)
 
+    def _unless_overflowing(self, s: float, theta: Floats) -> Complexes:
+        try:
+            return self._sampled(s, theta)
+        except ValueError:  # any other fault has shown at s = 1
+            return np.full((1, len(theta)), np.inf, complex)
+
     def _degrees(self) -> tuple[int, int | None]:
-        """The highest harmonic in theta; and the power of sqrt(s), if T is homogeneous."""
-        mass = sum(particle.mass for particle in self._entries.process.particles)
-        if not mass:
-            one, two = (self._sampled(s, np.array([0.9, 2.1])) for s in (1.0, 4.0))
-            power = round(math.log2(abs(two).max() / abs(one).max())) if one.any() else 0
-            if power >= 0 and abs(two / 2.0**power - one).max() <= 1e-12 * abs(one).max():
-                return power // 2, power
-        count = 2 * MAX_DEGREE + 10
-        # Far above threshold, no harmonic is suppressed.
-        values = self._sampled(4 * mass**2 or 1.0, np.arange(0.5, count) * 2 * np.pi / count)
-        harmonics = abs(np.fft.fft(values)).max(axis=0)
-        orders = np.minimum(np.arange(count), count - np.arange(count))
-        degree = int(orders[harmonics > _ROUNDING * harmonics.max()].max(initial=0))
-        if degree > MAX_DEGREE:
+        """The highest harmonic in theta; and the power of sqrt(s), if T is homogeneous.
+
+        A term that is negligible at one energy leads at another, so this looks at all scales.
+        """
+        base = 4 * sum(particle.mass for particle in self._entries.process.particles) ** 2
+        count, theta = 2 * MAX_DEGREE + 10, np.array([0.9, 2.1])
+        if not self._sampled(base or 1.0, theta).any():
+            return 0, None
+        powers = None if base else momentum_powers(lambda k: self._unless_overflowing(k * k, theta))
+        if powers and powers[0] >= 0:
+            if powers[1] // 2 > MAX_DEGREE:
+                raise ValueError(_NOT_POLYNOMIAL)
+            return powers[1] // 2, powers[0] if powers[0] == powers[1] else None
+        orders, degrees = np.minimum(np.arange(count), count - np.arange(count)), list[int]()
+        for s in (base or 1.0) * 4.0 ** np.array([0, 4, 8, 16, 32, 64]):
+            with np.errstate(all="ignore"):
+                values = self._unless_overflowing(s, np.arange(0.5, count) * 2 * np.pi / count)
+                harmonics = abs(np.fft.fft(values)).max(axis=0)
+            degree = int(orders[~(harmonics <= _ROUNDING * harmonics.max())].max(initial=0))
+            if degree > MAX_DEGREE:  # at high energy, that is the rounding of terms that cancel
+                break
+            degrees.append(degree)
+        if not degrees:
             raise ValueError(_NOT_POLYNOMIAL)
-        return degree, None
+        # The highest harmonics of t^n are 4^-n of it, and so are not seen.
+        return max(degrees) if max(degrees) < 14 else min(MAX_DEGREE, 3 * max(degrees) // 2), None
 
-    def quadrature(self, digits: int | None) -> Quadrature:
-        """One that is exact for R."""
-        return plain_quadrature(self._entries.process.d, self.top + 4, digits)
-
-    def _project(self, s: Fraction) -> Band:
-        entries, d, spins = self._entries, self._entries.process.d, np.arange(self.top + 3)
+    def _project(self, s: Fraction, entries: Entries, places: Ints) -> Band:
+        """For some consecutive spins. Two more l on each side show whether T has its degree."""
+        d, spins = entries.process.d, self._near(entries.spins, self.degree + 2)
+        if self._is_one:
+            unit = np.eye(len(places), dtype=int)
+            with np.errstate(divide="ignore"):
+                logs = np.log10(unit)
+            values = each(acb, unit.astype(object)) if self._digits else unit + 0j
+            return Band(entries.spins.astype(np.int64), places, values, logs, logs - np.inf)
         digits = self._digits and floor_digits(self._digits, self.top) + 10
         with working_precision(bits_for(digits or 16)), np.errstate(all="ignore"):
-            quadrature = self.quadrature(digits)
+            quadrature = plain_quadrature(d, entries.top + self.degree + 4, digits)
             samples = self.sampler.sample(rational_ball(s) if digits else float(s), quadrature)
+            defects = Defects()
+            defects.note_fit(samples)
+            defects.refuse()
             waves = scalar_family(d).evaluate(
                 spins, quadrature.theta, digits=digits, balls=bool(digits)
             )
@@ -124,40 +160,64 @@ class PolynomialStructure:
             products = waves * sizes[:, None, None] * samples.coefficients
             values = entries.sums(quadrature, products)[0]
             noise = max(
-                -digits + 5 if digits else -14.3 + math.log10(1 + self.top / 10),
+                -digits + 5
+                if digits
+                else -14.3 + math.log10(1 + entries.top / 10 + self.degree / 10),
                 np.log10(samples.misfit),
             )
             errors = overlap_bounds(products, entries.states, quadrature, entries.norms) + noise
             is_outside = abs(spins[:, None] - entries.spins) > self.degree
             if (log_sizes(values) > errors + 1.5)[is_outside].any():
                 raise ValueError(_NOT_POLYNOMIAL)
-            values, errors = values[:-2], np.where(is_outside, -np.inf, errors)[:-2]
-            is_zero = (log_sizes(values) < errors) | (errors == -np.inf)
-            values[is_zero] = acb(0) if digits else 0
-            return Band(values, log_sizes(values), errors)
+            kept = ~is_outside.all(axis=1)
+            values, errors = values[kept], np.where(is_outside, -np.inf, errors)[kept]
+            values[(log_sizes(values) < errors) | (errors == -np.inf)] = acb(0) if digits else 0
+            return Band(spins[kept], places, values, log_sizes(values), errors)
+
+    def _bands_at(self, s: Fraction) -> list[Band]:
+        bands, spins = self._bands.get(s), np.unique(self._entries.spins)
+        if bands is None:
+            bands = []
+            for start in range(0, len(spins), _SPINS_AT_ONCE):
+                some = spins[start : start + _SPINS_AT_ONCE]
+                own = (
+                    self._entries
+                    if len(some) == len(spins)
+                    else Entries(self._entries.process, (2 * some).astype(np.int64))
+                )
+                bands.append(
+                    self._project(s, own, np.flatnonzero(np.isin(self._entries.spins, some)))
+                )
+            self._bands = dict([*self._bands.items(), (s, bands)][-32:])
+        return bands
 
     def groups(self, energies: Ints) -> list[Ints]:
         """The rows that share one R, given the index of each one's energy."""
         keys = energies if self._power is None else energies * 0
         return [np.flatnonzero(keys == key) for key in np.unique(keys)]
 
-    def apply(self, energies: Sequence[Ball], scalars: QuadratureSums) -> QuadratureSums:
-        """From the overlaps (functions, l) of one group of f, to the entries of T f."""
+    def apply(
+        self, energies: Sequence[Ball], spins: Ints, scalars: QuadratureSums
+    ) -> QuadratureSums:
+        """From the overlaps (functions, l) of one group of f at these l, to the entries of T f."""
         key = exact_number(energies[0] if self._power is None else 1, 0).real or Fraction()
-        if key not in self._bands:
-            self._bands = dict([*self._bands.items(), (key, self._project(key))][-32:])
-        band, count = self._bands[key], self.top + 1
         factors = np.sqrt(np.array(energies))[:, None] ** (self._power or 0)
-        both = np.array([scalars.values[:, :count], scalars.checks[:, :count]])
-        values, checks = contract(both * factors if self._power else both, band.values)
-        bounds = log_product(scalars.bounds[:, :count], band.sizes) + log_sizes(factors)
-        # With digits, R is exact down to the floor.
-        noise = (
-            bounds - np.inf
-            if self._digits
-            else log_product(log_sizes(both[0] * factors), band.errors)
+        shape = len(scalars.values), self._entries.spins.size
+        both, (bounds, noise) = (
+            np.zeros((2, *shape), object if self._digits else complex),
+            np.full((2, *shape), -np.inf),
         )
-        return QuadratureSums(values, checks, bounds, noise)
+        for band in self._bands_at(key):
+            columns = np.searchsorted(spins, band.spins)
+            own = np.array([scalars.values[:, columns], scalars.checks[:, columns]])
+            own = own * factors if self._power else own
+            both[..., band.entries] = contract(own, band.values)
+            bounds[:, band.entries] = log_product(
+                scalars.bounds[:, columns], band.sizes
+            ) + log_sizes(factors)
+            if not self._digits:  # with digits, R is exact down to the floor
+                noise[:, band.entries] = log_product(log_sizes(own[0]), band.errors)
+        return QuadratureSums(both[0], both[1], bounds, noise)
 
 
 def _one(p: Numbers, e: Numbers) -> int:

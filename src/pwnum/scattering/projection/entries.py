@@ -8,6 +8,7 @@ import numpy as np
 from flint import acb
 
 from pwnum.arguments.results import to_digits
+from pwnum.arguments.user_functions import without_infinitesimals
 from pwnum.arithmetic.conversions import each, log_sizes, rational_ball, to_mpmath
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.family.family import Family
@@ -23,6 +24,7 @@ from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.structures.rings import ball_root, float_root, total
 from pwnum.scattering.structures.terms import structure_terms
 from pwnum.scattering.structures.values import all_structures
+from pwnum.support.overflow import overflow
 from pwnum.support.types import Floats, Ints, Numbers
 
 
@@ -93,10 +95,20 @@ class Entries:
         errors = errors - math.log10(mantissa) - exponent * math.log10(2)
         if not digits:
             values = values / mantissa * 2.0 ** (-exponent // 2) * 2.0 ** -(exponent // 2)
-            sizes = self.matrices(10**errors, 0)
-            return Expansion(self.process, s, self.exchanges, self.matrices(values + 0j, 0), sizes)
+            if not np.isfinite(values).all():
+                raise overflow("a partial wave")
+            sizes = self.matrices(10**errors + np.isfinite(errors) * 5e-324, 0)
+            return Expansion(
+                self.process,
+                s,
+                self.exchanges,
+                self.matrices(without_infinitesimals(values + 0j, None), 0),
+                sizes,
+            )
         with working_precision(bits_for(2 * digits + 20)):
-            values = to_digits(values * acb(1 / weight.ball()), digits)
+            values = to_digits(
+                without_infinitesimals(values * acb(1 / weight.ball()), digits), digits
+            )
         largest = max((max(x.numerator, x.denominator).bit_length() for x in s.flat), default=0)
         with working_precision(bits := bits_for(2 * digits + 20) + largest):
             energies = each(lambda x: to_mpmath(rational_ball(x), bits), s)

@@ -15,18 +15,18 @@ from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.wave_blocks import are_equal
 from pwnum.scattering.kinematics.energies import ball_phase_space
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.support.overflow import warn_of_overflow
+from pwnum.support.overflow import overflow
 from pwnum.support.types import Flags, Numbers, Objects
 
 
-class SymmetryWarning(UserWarning):
-    """An amplitude lacks a symmetry of its process, so the projection keeps only a part of it.
+class SymmetryError(ValueError):
+    """An amplitude lacks a symmetry of its process, so its waves would hold only a part of it.
 
-    >>> import pwnum, warnings
-    >>> with warnings.catch_warnings(record=True, action="always") as caught:
-    ...     _ = pwnum.Process(4, "scalar").project(lambda p, e: p[..., 2, 1], 1.0, 2)
-    >>> caught[0].category is SymmetryWarning
-    True
+    >>> try:
+    ...     Process(4, "scalar").project(lambda p, e: p[..., 2, 1], 1.0, 2)
+    ... except SymmetryError as error:
+    ...     print(error)
+    the amplitude is not Bose symmetric (identical=False lifts that), by ...
     """
 
 
@@ -120,7 +120,7 @@ class Expansion(ByExchange[Numbers]):
             candidates.append(Unitarity(float(values.max()), pi, float(s)))
         worst = max(candidates, key=lambda candidate: candidate.value)
         if math.isinf(worst.value):
-            warn_of_overflow("the S-matrix")
+            raise overflow("the S-matrix")
         return worst
 
 

@@ -1,28 +1,33 @@
 """From amplitudes to their matrices a^pi, at many energies."""
 
+import copy
+import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
 
 from pwnum.arguments import inputs
-from pwnum.arithmetic.conversions import Ball, each, pack, rational_ball, unpack
+from pwnum.arithmetic.conversions import Ball, rational_ball
+from pwnum.arithmetic.executors import run_tasks
 from pwnum.family.nodes import read_nodes
 from pwnum.quadrature.angular import Quadrature
+from pwnum.quadrature.features import breakpoints, read_features
 from pwnum.quadrature.refinement import QuadratureSums, checked_quadrature, overlap_bounds, refine
+from pwnum.quadrature.resolution import unresolved
 from pwnum.scattering.kinematics.energies import read_exact_s, read_s
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.projection.samplers import AmplitudeSampler
-from pwnum.support.executors import run_tasks
 from pwnum.support.memory import number_bytes, require_memory
-from pwnum.support.types import Floats, Ints, Numbers
+from pwnum.support.types import Floats, Ints, NumberLike, Numbers
 
-_S_AT_ONCE, _MOST_TASKS = 16, 64
+_S_AT_ONCE = 16
 
 
 class Source(Protocol):
@@ -33,9 +38,12 @@ class Source(Protocol):
     top: int
 
     def estimate(
-        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None, defects: Defects
+        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None
     ) -> QuadratureSums:
         """For the listed functions, which run over (energies, *shape). The first call has all."""
+
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """See `AmplitudeSampler`."""
 
 
 class Amplitudes:
@@ -44,9 +52,10 @@ class Amplitudes:
     def __init__(self, entries: Entries, sampler: AmplitudeSampler) -> None:
         self._entries, self._sampler, self.top = entries, sampler, entries.top
         self.shape: tuple[int, ...] = ()
+        self.probe = sampler.probe
 
     def estimate(
-        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None, defects: Defects
+        self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None
     ) -> QuadratureSums:
         """See `Source`."""
         entries, size = self._entries, math.prod(self.shape)
@@ -61,8 +70,9 @@ class Amplitudes:
             values.append(samples.coefficients[own])
             misfits += [samples.misfit] * len(values[-1])
             if which is None:
+                defects = Defects()
                 defects.inspect(entries, samples, quadrature)
-                defects.look_for_poles(samples.coefficients, quadrature)
+                defects.refuse()
         self.shape, joined = self._sampler.shape, np.concatenate(values)
         sums = entries.sums(quadrature, joined)
         bounds = overlap_bounds(joined, entries.states, quadrature, entries.norms)
@@ -70,30 +80,43 @@ class Amplitudes:
 
 
 def _project_energies(
-    source: Source, d: int, energies: Numbers, digits: int | None, nodes: int | None, packs: bool
-) -> tuple[Numbers, Floats, Defects]:
+    given: Source,
+    d: int,
+    energies: Numbers,
+    digits: int | None,
+    nodes: int | None,
+    named: list[Fraction],
+) -> tuple[Numbers, Floats]:
     """Entries and errors of shape (energies, *shape, entries)."""
-    defects, found = Defects(), []
-    # With digits, each energy takes the precision that it needs.
-    for some in np.split(energies, len(energies)) if digits else [energies]:
+    source, found = copy.copy(given), []  # threads must not share what a source remembers
+
+    def cuts_at(s: float | Fraction) -> tuple[Fraction, ...]:
+        def probe(theta: Numbers) -> Numbers:
+            return source.probe(
+                rational_ball(Fraction(s)) if theta.dtype == object else float(s), theta
+            )
+
+        return () if nodes else breakpoints(probe, digits, named)
+
+    for cuts, group in itertools.groupby(energies.tolist(), cuts_at):
 
         def integrate(
-            quadrature: Quadrature, which: Ints | None, some: Numbers = some
+            quadrature: Quadrature, which: Ints | None, some: tuple[Ball, ...] = tuple(group)
         ) -> QuadratureSums:
-            values = [rational_ball(s) for s in some] if digits else some.tolist()
-            return source.estimate(values, quadrature, which, defects)
+            return source.estimate(
+                [rational_ball(s) for s in some] if digits else some, quadrature, which
+            )
 
         found.append(
             checked_quadrature(integrate, d, source.top, digits, nodes)
             if nodes
-            else refine(integrate, d, source.top, digits)
+            else refine(integrate, d, source.top, digits, None, cuts)
         )
-    if not all(overlaps.is_resolved for overlaps in found):
-        defects.reasons.add("its waves still change from one rule to the next")
+        if not found[-1].is_resolved:
+            raise unresolved("the amplitude")
     shape = len(energies), *source.shape, found[0].values.shape[1]
     values = np.concatenate([overlaps.values for overlaps in found]).reshape(shape)
-    errors = np.concatenate([overlaps.errors for overlaps in found]).reshape(shape)
-    return each(pack, values) if packs else values, errors, defects
+    return values, np.concatenate([overlaps.errors for overlaps in found]).reshape(shape)
 
 
 def read_energies(process: ProcessLabels, s: object, digits: int | None) -> Numbers:
@@ -107,23 +130,23 @@ def project(
     source: Source,
     s: Numbers,
     digits: int | None,
+    features: Sequence[NumberLike],
     nodes: int | None = None,
     executor: Executor | None = None,
 ) -> Expansion:
     """The expansion at the result of `read_energies`."""
     require_memory(3 * s.size * entries.spins.size * number_bytes(digits))
-    size = -(-s.size // _MOST_TASKS) if executor else 1 if digits else _S_AT_ONCE
-    packs, defects = bool(executor and digits), Defects()
+    named = read_features(features, digits)
+    if nodes and named:
+        raise ValueError("nodes= fixes the rule, so it takes no features=")
+    # With digits, each energy takes the precision that it needs.
+    size = 1 if digits else _S_AT_ONCE
     tasks = [
-        (source, entries.process.d, s.ravel()[start : start + size], digits, nodes, packs)
-        for start in range(0, s.size, max(size, 1))
+        (source, entries.process.d, s.ravel()[start : start + size], digits, nodes, named)
+        for start in range(0, s.size, size)
     ]
-    values, errors = [], []
-    for some, their_errors, found in run_tasks(_project_energies, tasks, executor, "projecting"):
-        values.append(each(unpack, some) if packs else some)
-        errors.append(their_errors)
-        defects.include(found)
-    defects.warn()
+    results = list(run_tasks(_project_energies, tasks, executor, "projecting"))
+    values, errors = [one[0] for one in results], [one[1] for one in results]
 
     def joined(parts: list[Numbers]) -> Numbers:
         whole = np.moveaxis(np.concatenate(parts or [np.zeros((0, entries.spins.size))]), 0, -2)
@@ -139,8 +162,11 @@ def project_sampler(
     twice_spins: Ints,
     nodes: int | None,
     digits: int | None,
+    features: Sequence[NumberLike],
 ) -> Expansion:
     """See `Process.project`."""
     digits, entries = inputs.optional_digits(digits), Entries(process, twice_spins)
     energies = read_energies(process, s, digits)
-    return project(entries, Amplitudes(entries, sampler), energies, digits, read_nodes(nodes, 2))
+    return project(
+        entries, Amplitudes(entries, sampler), energies, digits, features, read_nodes(nodes, 2)
+    )

@@ -1,7 +1,6 @@
 """From matrices a^pi back to an amplitude."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from pwnum.arguments import inputs
 from pwnum.family.projection import wave_norms
 from pwnum.irreps.labels import Label, LabelLike, RowLike, first_row, parse_label, parse_row, show
-from pwnum.quadrature.resolution import ResolutionWarning
+from pwnum.quadrature.resolution import ResolutionError
 from pwnum.scattering.exchanges.vertex_pairs import VertexPair, exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import weight
 from pwnum.scattering.kinematics import frames
@@ -34,7 +33,7 @@ class Series(NamedTuple):
     coefficients: Numbers
 
 
-#: A sum warns once its error is this much of its size, or of the amplitude's typical size.
+#: A sum is refused once its error is this much of its size, or of the amplitude's typical size.
 _SWAMPED = 1e-6
 _POINTS_AT_ONCE = 4096
 Matrices: TypeAlias = Mapping[LabelLike, ArrayLike] | Mapping[Label, Numbers]
@@ -141,18 +140,16 @@ def _typical_sizes(
     return sizes.reshape(batch)
 
 
-def _warn_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> None:
+def _refuse_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> None:
     if np.any(is_swamped := errors > _SWAMPED * np.maximum(abs(values), typical)):
-        warnings.warn(
+        raise ResolutionError(
             f"the errors of the partial waves add up to {np.max(errors * is_swamped):.1e} in this "
-            "sum, and may swamp it; project with digits=, or to a lower j_max",
-            ResolutionWarning,
-            stacklevel=4,
+            "sum, and may swamp it; project with digits=, or to a lower j_max"
         )
 
 
 def resum(
-    process: ProcessLabels, a: Matrices, given_p: object, given_e: object
+    process: ProcessLabels, a: Matrices, given_p: object, given_e: object, is_checked: bool
 ) -> tuple[Numbers, Numbers]:
     """See `Process.resum`: the amplitude and its error."""
     p, e = frames.read(process.d, process.particles, given_p, given_e)
@@ -176,7 +173,8 @@ def resum(
     errors = at_polarisations(process, _series(process, _float_errors(a))[0], p, e, index, True)
     ranks = [tensor_rank(process.d, particle) for particle in process.particles]
     lengths = np.prod(np.linalg.norm(e, axis=-1) ** ranks, axis=-1)
-    _warn_if_swamped(values, errors, _typical_sizes(process, series, batch) * lengths)
+    if is_checked:
+        _refuse_if_swamped(values, errors, _typical_sizes(process, series, batch) * lengths)
     return values, errors
 
 
@@ -212,5 +210,5 @@ def resum_helicities(
         return values, abs(values) * 0
     errors = summed(_series(process, _float_errors(a))[0], True)
     typical = _typical_sizes(process, series, batch).reshape(batch + (1,) * angles.ndim)
-    _warn_if_swamped(values, errors, typical)
+    _refuse_if_swamped(values, errors, typical)
     return values, errors

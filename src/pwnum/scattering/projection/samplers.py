@@ -7,6 +7,7 @@ import numpy as np
 from flint import acb
 
 from pwnum.arguments.results import as_balls
+from pwnum.arguments.user_functions import above_the_cut, for_user
 from pwnum.arithmetic.conversions import Ball, each, log_sizes
 from pwnum.quadrature.angular import Quadrature
 from pwnum.quadrature.refinement import finite_values
@@ -39,11 +40,14 @@ class AmplitudeSampler(Protocol):
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
         """The coefficients at the rule's angles. s is a float or a ball, like the rule."""
 
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """Enough values (any, angles) to show the amplitude's features, in floats or in balls."""
 
-def checked_values(values: object, shape: tuple[int, ...], digits: int | None = None) -> Numbers:
+
+def checked_values(values: object, shape: tuple[int, ...], is_ball: bool) -> Numbers:
     """What a user's function gave, as (leading axes, *shape)."""
-    array = as_balls(values, "the amplitude") if digits else np.asarray(values)
-    if (not digits and array.dtype.kind not in "fciu") or array.shape[-len(shape) :] not in (
+    array = as_balls(values, "the amplitude") if is_ball else np.asarray(values)
+    if (not is_ball and array.dtype.kind not in "fciu") or array.shape[-len(shape) :] not in (
         (),
         shape,
     ):
@@ -52,7 +56,7 @@ def checked_values(values: object, shape: tuple[int, ...], digits: int | None = 
             f"{shape}, after any leading axes"
         )
     array = np.broadcast_to(array, array.shape or shape)
-    return array if digits else array.astype(np.complex128)
+    return array if is_ball else array.astype(np.complex128)
 
 
 def relative_size(defects: Numbers, values: Numbers, is_safe: Flags) -> float:
@@ -67,7 +71,7 @@ def relative_size(defects: Numbers, values: Numbers, is_safe: Flags) -> float:
 
 
 class PolarisationSampler:
-    """For `amplitude(p, e)`: about 1.5 calls a structure, and one for each gauge symmetry."""
+    """For `amplitude(p, e)`: about 1.5 calls a structure, and a few in another gauge."""
 
     def __init__(
         self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
@@ -76,33 +80,41 @@ class PolarisationSampler:
         float_design(d, particles)  # this refuses what cannot be fitted
         count = len(structure_values.all_structures(d, particles))
         self.shape: tuple[int, ...] = ()
-        gauged = [i for i, particle in enumerate(particles) if particle.spin and not particle.mass]
-        # Null vectors in d = 4 have pure helicity, so one round would miss most violations.
-        rounds = max(1, 2 * count // max(1, len(gauged))) if d == 4 else 1
-        self._gauged = gauged * rounds
+        self._is_gauged = np.array([[bool(one.spin) and not one.mass] for one in particles])
+        # Null vectors in d = 4 have pure helicity, so a few samples would miss most violations.
+        self._shifted = int(self._is_gauged.any()) * (2 * count if d == 4 else 2)
 
-    def _call(self, s: Ball, quadrature: Quadrature, w: Numbers) -> Numbers:
-        """The shape (functions, samples, angles)."""
-        values, size = [], max(1, _NUMBERS_PER_CALL // w.size)
-        for start in range(0, len(quadrature.theta), size):
-            theta = quadrature.theta[start : start + size, None]
-            p, e = frames.build(self._particles, np.array([s]), theta, w)
-            for sample, i in enumerate(self._gauged, len(w) - len(self._gauged)):
-                e[:, sample, i] += p[:, sample, i] / p[:, sample, i, :1]
-            found = checked_values(
-                frames.call(self._amplitude, p, e), p.shape[:2], quadrature.digits
-            )
+    def _call(self, s: Ball, angles: Numbers, w: Numbers, shifted: int) -> Numbers:
+        """The shape (functions, samples, angles). The last samples are in another gauge."""
+        values, size, is_ball = [], max(1, _NUMBERS_PER_CALL // w.size), angles.dtype == object
+        energy = above_the_cut(np.array([s])) if is_ball else np.array([s])
+        # All at once, since a term such as e1.e2 changes only if both are shifted.
+        shifts = np.random.default_rng(0).integers(8, 16, (shifted, 4, 1)) / 8 * self._is_gauged
+        for start in range(0, len(angles), size):
+            p, e = frames.build(self._particles, energy, angles[start : start + size, None], w)
+            if shifted:
+                e[:, -shifted:] += p[:, -shifted:] / p[:, -shifted:, :, :1] * shifts
+            given = frames.call(self._amplitude, for_user(p), for_user(e))
+            found = checked_values(given, p.shape[:2], is_ball)
             self.shape = found.shape[:-2]
             values.append(found.reshape(-1, *p.shape[:2]).swapaxes(1, 2))
-        return finite_values(np.concatenate(values, axis=2), quadrature, "the amplitude")
+        return np.concatenate(values, axis=2)
+
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """See `AmplitudeSampler`. One polarisation is enough, but null vectors in d = 4 need a few."""
+        w = float_design(self._d, self._particles).spin_vectors[: 1 if self._d > 4 else 4]
+        return self._call(s, theta, each(acb, w) if theta.dtype == object else w, 0).reshape(
+            -1, len(theta)
+        )
 
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
         """Fit the structures at each angle."""
         key = self._d, self._particles
         design = ball_design(*key, quadrature.digits) if quadrature.digits else float_design(*key)
         w = design.all_vectors()
-        count, repeated = len(w), np.arange(len(self._gauged)) % len(w)
-        values = self._call(s, quadrature, np.concatenate([w, w[repeated]]))
+        count, repeated = len(w), np.arange(self._shifted) % len(w)
+        values = self._call(s, quadrature.theta, np.concatenate([w, w[repeated]]), self._shifted)
+        values = finite_values(values, quadrature, "the amplitude")
         coefficients, misfit = design.fit(values[:, :count].swapaxes(0, 1))
         is_safe = quadrature.pole_distances > SAFE_ANGLE
         return StructureSamples(
@@ -122,22 +134,28 @@ class HelicitySampler:
         self._structures = structure_values.all_structures(4, particles)
         self.shape: tuple[int, ...] = ()
 
-    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
         """Call the amplitude once for each set of helicities."""
-        s, theta = (
-            (acb(s), each(acb, quadrature.theta)) if quadrature.digits else (s, quadrature.theta)
-        )
+        is_ball = theta.dtype == object
+        energy = above_the_cut(np.array([s]))[0] if is_ball else s
         found = [
             checked_values(
-                self._amplitude(s, theta.copy(), helicities(one)), theta.shape, quadrature.digits
+                self._amplitude(energy, for_user(theta.copy()), helicities(one)),
+                theta.shape,
+                is_ball,
             )
             for one in self._structures
         ]
         values = np.stack(np.broadcast_arrays(*found), axis=-2)
         self.shape = values.shape[:-2]
-        return StructureSamples(
-            finite_values(values.reshape(-1, *values.shape[-2:]), quadrature, "the amplitude")
+        return values.reshape(-1, len(theta))
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """See `AmplitudeSampler`."""
+        values = self.probe(s, quadrature.theta).reshape(
+            -1, len(self._structures), len(quadrature.theta)
         )
+        return StructureSamples(finite_values(values, quadrature, "the amplitude"))
 
 
 class ContactSampler:

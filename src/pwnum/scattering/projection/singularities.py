@@ -13,7 +13,7 @@ from pwnum.arithmetic.conversions import log_sizes
 from pwnum.family.family import Family
 from pwnum.family.froissart_gribov import Cut, Pole, integrated, overlaps, wave_weights
 from pwnum.irreps.branching import dimension
-from pwnum.irreps.labels import Label, first_row
+from pwnum.irreps.labels import MAX_SPIN, Label, first_row
 from pwnum.quadrature.refinement import QuadratureSums
 from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
 from pwnum.scattering.exchanges.channels import Channel
@@ -24,11 +24,11 @@ from pwnum.scattering.particles import tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.bands import PolynomialStructure, scalar_family
 from pwnum.scattering.projection.entries import Entries
-from pwnum.scattering.projection.expansion import Expansion
+from pwnum.scattering.projection.expansion import Expansion, SymmetryError
 from pwnum.scattering.structures.rings import total
 from pwnum.scattering.structures.terms import structure_terms
 from pwnum.support.progress import progress
-from pwnum.support.types import Complexes, Ints, Numbers
+from pwnum.support.types import Complexes, Floats, Ints, Numbers
 
 #: A polynomial amplitude, or None for 1, and the singularity that it multiplies.
 Term: TypeAlias = tuple[Amplitude | None, Pole | Cut]
@@ -56,7 +56,10 @@ def _in_cosine(process: ProcessLabels, s: float, term: Pole | Cut, side: int) ->
             (np.asarray(given) + z * 0)[..., None, :] / (slope if isinstance(term, Pole) else 1)
         )
 
-    return type(term)(1 + (term[0] - nearest) / slope, function)
+    start = 1 + (term[0] - nearest) / slope
+    if isinstance(term, Pole):
+        return Pole(start, function)
+    return Cut(start, function, tuple(1 + (x - nearest) / slope for x in term.features))
 
 
 def _sides(t: Iterable[Term], u: Iterable[Term]) -> list[tuple[Amplitude | None, Pole | Cut, int]]:
@@ -66,26 +69,65 @@ def _sides(t: Iterable[Term], u: Iterable[Term]) -> list[tuple[Amplitude | None,
     return [(*pair, side) for pair, side in given]
 
 
-def at_whole_spins(
-    process: ProcessLabels, given_s: object, twice_spins: Ints, t: Iterable[Term], u: Iterable[Term]
-) -> Expansion:
+Sides: TypeAlias = list[tuple[Amplitude | None, Pole | Cut, int]]
+
+
+def _expansion(process: ProcessLabels, s: Floats, twice_spins: Ints, sides: Sides) -> Expansion:
     """The scalar overlaps from Legendre's Q, taken through each structure's band R."""
-    s, entries = read_s(process.particles, given_s), Entries(process, twice_spins)
-    scalars = scalar_family(process.d).forms
+    entries, scalars = Entries(process, twice_spins), scalar_family(process.d).forms
     values, errors = list[Numbers](), list[Numbers]()
-    for amplitude, term, side in _sides(t, u):
-        structure = PolynomialStructure(entries, amplitude, None)
-        lowest = max(0, int(entries.spins.min(initial=structure.top)) - structure.degree)
-        spins, found = range(lowest, structure.top + 1), []
+    for amplitude, term, side in sides:
+        structure, found = PolynomialStructure(entries, amplitude, None), []
         for energy in progress(s.ravel().tolist(), "Froissart-Gribov"):
-            both = overlaps(scalars, spins, _in_cosine(process, energy, term, side), side)
+            both = overlaps(
+                scalars, structure.spins.tolist(), _in_cosine(process, energy, term, side), side
+            )
             lead = both[0].shape[:-1]
-            c, noise = (np.pad(x.reshape(-1, len(spins)), ((0, 0), (lowest, 0))) for x in both)
-            one = structure.apply([energy], QuadratureSums(c, c, log_sizes(noise)))
+            c, noise = (x.reshape(math.prod(lead), -1) for x in both)
+            one = structure.apply([energy], structure.spins, QuadratureSums(c, c, log_sizes(noise)))
             found.append((one.values, 10**one.bounds + 10**one.noise))
         for parts, own in zip((values, errors), zip(*found, strict=True), strict=True):
             parts.append(np.stack(own, axis=1).reshape(*lead, *s.shape, -1))
     return entries.expansion(s, total(values), log_sizes(total(errors)), None)
+
+
+def _require_symmetries(process: ProcessLabels, s: Floats, spin: int, sides: Sides) -> None:
+    """The waves that a symmetry keeps must hold all that there is at two neighbouring spins."""
+    pairs = sum(
+        process.identical and one == two
+        for one, two in (process.particles[:2], process.particles[2:])
+    )
+    if not (pairs or process.parity) or not s.size:
+        return
+    twice, energy = 2 * np.array([spin, spin + 1]), np.array(s.max())
+    free = ProcessLabels(process.d, process.particles, identical=False)
+    kept, whole = (
+        np.concatenate(
+            [abs(x).ravel() for x in _expansion(one, energy, twice, sides).values()]
+            or [np.zeros(1)]
+        )
+        for one in (process, free)
+    )
+    if (size := whole.max()) > 1e-290 and (
+        missing := 1 - 2**pairs * ((kept / size) ** 2).sum() / ((whole / size) ** 2).sum()
+    ) > 1e-9:
+        broken = ["Bose symmetry (identical=False lifts that)"] if pairs else []
+        raise SymmetryError(
+            f"the poles and cuts break {' or '.join(broken + ['parity'] if process.parity else broken)}, "
+            f"by {missing**0.5:.1e} of their size; identical particles need matching terms in t= and u="
+        )
+
+
+def at_whole_spins(
+    process: ProcessLabels, given_s: object, twice_spins: Ints, t: Iterable[Term], u: Iterable[Term]
+) -> Expansion:
+    """See `Process.froissart_gribov`."""
+    s, sides = read_s(process.particles, given_s), _sides(t, u)
+    found = _expansion(process, s, twice_spins, sides)
+    _require_symmetries(
+        process, s, min(int(twice_spins.min(initial=2 * MAX_SPIN)) // 2 + 4, MAX_SPIN - 41), sides
+    )
+    return found
 
 
 def at_complex_spin(
@@ -103,7 +145,7 @@ def at_complex_spin(
     # Any spin of this signature that has all the vertices shows which of them meet.
     stand_in = 2 * sum(tensor_rank(process.d, one) for one in process.particles) + (signature < 0)
     entries, parts = Entries(process, np.array([2 * stand_in])), []
-    for amplitude, term, side in _sides(t, u):
+    for amplitude, term, side in (sides := _sides(t, u)):
         waves = _finite_sum(process, amplitude, float(s), spin)
         own = _in_cosine(process, float(s), term, side)
         found = [
@@ -112,6 +154,7 @@ def at_complex_spin(
         ]
         phase = 1 if side > 0 else signature * cmath.exp(1j * math.pi * spin)
         parts.append(np.stack(np.broadcast_arrays(*found), axis=-1) * phase)
+    _require_symmetries(process, s, min(math.ceil(spin.real) + 4, MAX_SPIN - 41), sides)
     values = total(parts) / common_weight(process).rounded()
     return {pi[1:]: matrix for pi, matrix in entries.matrices(values, 0).items()}
 
@@ -134,7 +177,7 @@ def _finite_sum(
         raise ValueError(f"the formula needs Re J >= {degree}, the spin of the structure")
     twice, one = 2 * np.arange(degree + 1), np.eye(1, 2 * degree + 1)
     structure = PolynomialStructure(Entries(whole, twice), amplitude, None)
-    values = iter(structure.apply([s], QuadratureSums(one, one, one)).values[0])
+    values = iter(structure.apply([s], structure.spins, QuadratureSums(one, one, one)).values[0])
     found, common = defaultdict(list), common_weight(whole).rounded()
     for vertex_pair, own in vertex_pairs_at(whole, twice):
         for pi, value in zip(vertex_pair.exchanges(own), values, strict=False):
@@ -165,6 +208,6 @@ def _entry(
                 weights = functools.partial(
                     wave_weights, family.forms, spin, wave.family.forms, wave.spin
                 )
-                value = integrated(weights, [spin], term, side, family.d + 2 * wave.spin)[0][..., 0]
+                value = integrated(weights, [spin], term, side, 4 + 2 * wave.spin)[0][..., 0]
                 found = found + value * (size * factor * wave.coefficient)
     return found
