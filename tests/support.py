@@ -23,7 +23,9 @@ DATA = Path(__file__).parent / "data"
 REFERENCE = [json.loads(line) for line in (DATA / "matrix_elements.jsonl").read_text().splitlines()]
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
 
-needs_sdpb = pytest.mark.skipif(not shutil.which("sdpb"), reason="Debian's sdpb is not installed")
+needs_sdpb = pytest.mark.skipif(
+    not shutil.which("sdpb") and not os.environ.get("CI"), reason="Debian's sdpb is not installed"
+)
 
 
 def spinor(rank, *leading):
@@ -60,6 +62,14 @@ def run_python(code, *arguments, **environment):
     return finish(start_python(code, *arguments, **environment))
 
 
+def largest(*blocks, objective=(0, 1)):
+    """The program whose first variable is 1."""
+    program = Program(objective, [1] + [0] * (len(objective) - 1))
+    for block in blocks:
+        program.add_block(block)
+    return program
+
+
 def scalar_blocks(d, order, spins):
     """g3, -g2 and the null constraints of identical scalars, in x = m^2 - 1.
 
@@ -94,7 +104,10 @@ def scalar_blocks(d, order, spins):
 def scalar_program(d, order, objective=1, variables=1, x=1, spins=SPINS):
     """The lower bound on g3 / g2, with some of its parts rescaled."""
     blocks = scalar_blocks(d, order, spins)
-    units = [1, *(Fraction(variables) ** (-1) ** k for k in range(len(blocks["J=0"]) - 1))]
+    units = [
+        1,
+        *(Fraction(variables) ** (-1) ** k for k in range(len(blocks[f"J={spins[0]}"]) - 1)),
+    ]
     zeros = [0] * (len(units) - 2)
     program = Program([0, objective * units[1], *zeros], [1, 0, *zeros])
     for name, block in blocks.items():

@@ -1,6 +1,6 @@
 """Labels, particles, processes and vertices as JSON. A half-integer is a number such as 1.5."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 from pwnum.irreps.labels import Label, parse_label
 from pwnum.scattering.exchanges.channels import Channel
@@ -20,8 +20,17 @@ def read_label(rows: list[Any]) -> Label:
     return parse_label(rows, "a label")
 
 
-def describe_particle(particle: Particle) -> dict[str, Any]:
+class ParticleFields(TypedDict):
     """The arguments of `Particle`."""
+
+    spin: list[int | float]
+    mass: float
+    parity: int
+    name: str
+
+
+def describe_particle(particle: Particle) -> ParticleFields:
+    """What makes it again."""
     spin = describe_label(particle.spin)
     return {"spin": spin, "mass": particle.mass, "parity": particle.parity, "name": particle.name}
 

@@ -27,6 +27,7 @@ from pwnum.support.types import Numbers
 from pwnum.support.version import __version__
 
 if TYPE_CHECKING:
+    from pwnum.bootstrap.dispersive.certificate import Certificate
     from pwnum.scattering.projection.expansion import Expansion
 
 #: Derivatives have a format of their own, so that an older reader cannot take them for waves.
@@ -83,9 +84,13 @@ def _store_waves(store: Callable[..., None], waves: Waves) -> dict[str, object]:
 
 
 def save(
-    path: str | os.PathLike[str], waves: "Waves | Expansion", *, overwrite: bool = False
+    path: str | os.PathLike[str],
+    waves: "Waves | Expansion | Certificate",
+    *,
+    overwrite: bool = False,
 ) -> None:
-    """Write `Waves` or an `Expansion` to .npz, or to HDF5 if the name ends in .h5.
+    """Write `Waves` or an `Expansion` to .npz, or to HDF5 if the name ends in .h5; or a
+    `Certificate` to .json.
 
     The file holds the labels, the angles or energies, the convention and a format version, and one
     array for each block of waves or each exchange. It appears whole or not at all.
@@ -101,7 +106,9 @@ def save(
         from pwnum.scattering.projection.expansion import Expansion
 
         if not isinstance(waves, Expansion):
-            raise TypeError(f"save takes Waves or an Expansion, not {type(waves).__name__}")
+            from pwnum.io.certificates import write_certificate
+
+            return write_certificate(Path(path), waves, overwrite)
     hdf5 = containers.is_hdf5_name(Path(path))
     with (
         atomic_path(path, overwrite=overwrite) as temporary,
@@ -123,7 +130,7 @@ def save(
         store("metadata", np.array(json.dumps(metadata)))
 
 
-def load(path: str | os.PathLike[str]) -> "Waves | Expansion":
+def load(path: str | os.PathLike[str]) -> "Waves | Expansion | Certificate":
     """Read a file of `save` or `pwnum waves`, with the shapes that were stored.
 
     >>> import tempfile
@@ -132,6 +139,10 @@ def load(path: str | os.PathLike[str]) -> "Waves | Expansion":
     ...     load(f"{folder}/w.npz")[2][0, 0]
     array([[1.]])
     """
+    if Path(path).suffix.lower() == ".json":
+        from pwnum.io.certificates import read_certificate
+
+        return read_certificate(Path(path))
     try:
         arrays = containers.read_all(Path(path))
         version, metadata = int(arrays["format_version"]), json.loads(arrays["metadata"].item())

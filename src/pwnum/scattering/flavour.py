@@ -333,6 +333,6 @@ def _closure(tensors: list[Floats]) -> Floats:
                 )
             basis.append(tensor)
             directions = np.r_[directions, [rest / np.linalg.norm(rest)]]
-            pending[:0] = [tensor.transpose(one) for one in itertools.permutations(IDENTITY)]
+            pending += [tensor.transpose(one) for one in itertools.permutations(IDENTITY)]
             pending += list(_products(tensor, np.array(basis)))
     return np.array(basis)

@@ -51,7 +51,7 @@ class System:
 
     >>> system = System(4, {"phi": "scalar", "gamma": "photon"})
     >>> len(system.components), len(system.contact_terms(4))
-    (81, 6)
+    (81, 7)
     """
 
     d: int

@@ -3,7 +3,7 @@
 import dataclasses
 import decimal
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import SupportsIndex, overload
 
@@ -15,10 +15,10 @@ from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.forward_rules import Combination
 from pwnum.bootstrap.dispersive.forward_waves import denominator
-from pwnum.bootstrap.dispersive.functionals import Rules, rules_of
-from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey
+from pwnum.bootstrap.dispersive.functionals import Rules
 from pwnum.bootstrap.dispersive.heavy_sides import HeavySides
 from pwnum.bootstrap.dispersive.heavy_states import tower_matrices
+from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.irreps.labels import LabelLike, first_row, parse_label, show
 from pwnum.scattering.system import System
@@ -27,20 +27,6 @@ from pwnum.support.horner import horner
 from pwnum.support.progress import progress
 from pwnum.support.types import NumberLike, Numbers
 from pwnum.symbolic.polynomial import Polynomial
-
-
-@dataclasses.dataclass(frozen=True)
-class Setting:
-    """What scatters, and what is assumed."""
-
-    system: System
-    order: int
-    subtractions: int
-    gaps: Mapping[TowerKey, TowerGaps]
-
-    def rules(self, is_even: bool) -> Rules:
-        """All of them, or those that conserve parity."""
-        return rules_of(self.system, self.order, self.subtractions, is_even)
 
 
 def _on_state(
@@ -179,10 +165,11 @@ class Certificate:
         unchecked: the states that the proof does not reach, in words. It is empty if there are none.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
-    >>> certificate = rules.certificate(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
-    >>> certificate.bound, certificate.functional.keys()
-    (Fraction(-3, 2), ('[s^2 t]', '[s^2]', 'n4.1'))
-    >>> certificate(0, 1).item(), bool(certificate(1000, 30) > 0)
+    >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
+    >>> certificate = rules.certificate(g3, over=g2, upper=True)
+    >>> round(float(certificate.bound), 6), certificate.functional.keys()
+    (5.306244, ('[s^2 t]', '[s^2]', 'n4.1'))
+    >>> round(certificate(2, 1).item(), 6), certificate(1000, 30).item() > 0
     (0.0, True)
     """
 
@@ -207,9 +194,12 @@ class Certificate:
     def _constraints(self) -> list[WilsonCoefficient | NullConstraint]:
         return [*(one - self.over * ratio for one, ratio in self.where), *self.null_constraints]
 
-    def _heavy(self) -> tuple[Rules, HeavySides]:
+    def _rules(self) -> Rules:
         couplings = [self.coupling, self.over, *(one for one, _ in self.where)]
-        rules = self.setting.rules(all(one.conserves_parity() for one in couplings))
+        return self.setting.rules(all(one.conserves_parity() for one in couplings))
+
+    def _heavy(self) -> tuple[Rules, HeavySides]:
+        rules = self._rules()
         parts = [one.combination for one in (self.coupling, self.over, *self._constraints())]
         return rules, rules.heavy(parts).combined(np.array([list(map(to_fmpq, self.functional))]))
 
@@ -231,15 +221,16 @@ class Certificate:
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> rules.certificate(rules.coefficient(2, 1), over=rules.coefficient(2, 0)).verify()
         """
-        rules, side = self._heavy()
+        rules = self._rules()
+        for null in self.null_constraints:
+            if not rules.is_null(null.combination):
+                raise UnverifiedError(f"{null.name} does not vanish on every contact term")
         for one in (self.coupling, self.over, *self._constraints()):
             if not rules.converges(one.combination):
                 raise UnverifiedError(
                     f"the sum rule of {one.name} needs a slower growth than is assumed"
                 )
-        for null in self.null_constraints:
-            if not rules.is_null(null.combination):
-                raise UnverifiedError(f"{null.name} does not vanish on every contact term")
+        side = self._heavy()[1]
         for own in progress(tower_matrices(rules.waves, [side], self.setting.gaps)[1], "proving"):
             failed, undecided = own.check(self.setting.system.d, set())
             if failed:
@@ -270,26 +261,25 @@ class Certificate:
         claim = f"{self.coupling} {'<=' if self.upper else '>='} {self._decimal_bound()} {over}"
         return f"{claim}, where {fixed}" if fixed else claim
 
+    def assumptions(self) -> str:
+        """What scatters, what is assumed, and what each coupling's name stands for.
+
+        >>> rules = SumRules(Process(4, "scalar"), order=4)
+        >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
+        >>> print(rules.certificate(-g3, over=g2).assumptions())
+        a field of spin (0), of mass 0 in d = 4; order 4 with 2 subtractions
+        -[s^2 t] = (-1) [s^2 t]
+        [s^2] = (1) [s^2]
+        """
+        couplings = self.coupling, self.over, *(one for one, _ in self.where)
+        names = [f"{one} = {_formula(one.combination, one.system)}" for one in couplings]
+        return "\n".join([str(self.setting), *names])
+
     def __str__(self) -> str:
-        setting, system = self.setting, self.setting.system
-        fields = ", ".join(
-            f"{name} of spin {show(one.spin)}".removeprefix(" of ") for name, one in system.fields
-        )
-        flavour = (
-            f", with {system.flavour!r}"
-            if vars(system.flavour) or len(system.flavour.names) > 1
-            else ""
-        )
         states = f"every state but {self.unchecked}" if self.unchecked else "every spin and mass"
-        return "\n".join(
-            [
-                self.statement(),
-                f"for {fields} and mass {system.mass:g} in d = {system.d}{flavour}, at order "
-                f"{setting.order} with {setting.subtractions} subtractions{' and gaps' if setting.gaps else ''}.",
-                f"This sum is positive on {states}:",
-                *(f"  {float(value):+.10e}  {name}" for name, value in self.functional.items()),
-            ]
-        )
+        terms = (f"  {float(value):+.10e}  {name}" for name, value in self.functional.items())
+        heading = f"This sum is positive on {states}:"
+        return "\n".join([self.statement(), str(self.setting), heading, *terms])
 
     def latex(self) -> str:
         r"""The bound and its functional, as the lines of an `aligned` environment.

@@ -9,7 +9,15 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from pwnum.arithmetic.exact import exact_number
-from pwnum.irreps.labels import MAX_SPIN, Label, LabelLike, first_row, parse_label, show
+from pwnum.irreps.labels import (
+    MAX_SPIN,
+    Label,
+    LabelLike,
+    first_row,
+    parse_count,
+    parse_label,
+    show,
+)
 from pwnum.scattering.exchanges.joint_towers import JointTower
 from pwnum.scattering.system import System
 
@@ -31,6 +39,18 @@ class TowerGaps:
 
     starts: tuple[int, ...] = (0,)
     gaps: tuple[Gap, ...] = (Fraction(1),)
+
+    def __post_init__(self) -> None:
+        starts = [parse_count(spin, "a spin") for spin in self.starts]
+        if starts[:1] != [0] or starts != sorted(set(starts)) or len(starts) != len(self.gaps):
+            raise ValueError("gaps need ascending spins from 0, and a mass for each")
+        if any(gap is not None and gap < 1 for gap in self.gaps):
+            raise ValueError("a gap is a mass of at least 1")
+
+    def __str__(self) -> str:
+        pairs = zip(self.starts, self.gaps, strict=True)
+        runs = [f"{float(gap or math.inf):.12g} from J = {spin}" for spin, gap in pairs]
+        return ", ".join(runs if len(runs) < 9 else [*runs[:6], "...", runs[-1]])
 
     def at(self, spin: int) -> Gap:
         """That of one spin."""

@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_poly
 
 from pwnum.arithmetic.conversions import each, from_matrix
 from pwnum.arithmetic.rational_matrices import times, to_rational_matrix, unit_matrix, zeros
-from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.all_spins import SPIN_AND_MASS, prove
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey, key_of
@@ -41,6 +41,8 @@ class Place(NamedTuple):
     tower: JointTower
     spin: int | None
     gap: Fraction
+    #: In the limit at fixed x = unit (J/m)^2. Elsewhere m^2 = gap^2 (1 + x).
+    unit: float | None = None
 
 
 class TowerMatrices:
@@ -117,7 +119,7 @@ class TowerMatrices:
             (at_ratio, first), (at_mass, second) = (
                 self._leading(is_present, slope) for slope in (2, 0)
             )
-            yield Block(name, at_ratio), place
+            yield Block(name, at_ratio), place._replace(unit=float(to_fraction(self._unit)))
             if at_mass.any(axis=(1, 2, 3)).sum() > 1:
                 yield Block(f"{name} at fixed mass", self._in_x(at_mass, gap)), place
             if len(absent := np.concatenate([first, second])):

@@ -9,9 +9,10 @@ from flint import fmpq
 
 from pwnum.arithmetic.rational_matrices import restricted, times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fraction
-from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint, Setting
+from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
 from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, listed
 from pwnum.bootstrap.dispersive.heavy_states import HeavyStates
+from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.program import Program
 from pwnum.sdp.errors import InfeasibleError, UnboundedError

@@ -13,12 +13,13 @@ import numpy as np
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.executors import run_tasks
 from pwnum.arithmetic.precision import bits_for
-from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint, Setting
+from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
 from pwnum.bootstrap.dispersive.forward_rules import TaylorRule
 from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
 from pwnum.bootstrap.dispersive.heavy_sides import constant, listed
 from pwnum.bootstrap.dispersive.ratio import Question, RatioPrograms
 from pwnum.bootstrap.dispersive.region import MAX_DIRECTIONS, Region, Support, trace
+from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.spectrum import State, states
 from pwnum.bootstrap.dispersive.user_basis import ContactAmplitude, basis_coefficients
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient, taylor_coefficient
@@ -34,7 +35,6 @@ from pwnum.sdp.solution import Solution, rounded_down
 from pwnum.sdp.solvers import choose_solver
 from pwnum.support.types import Floats, NumberLike, NumbersLike
 
-MAX_ORDER = 30
 Ratios = Mapping[WilsonCoefficient, NumberLike] | None
 _Options = str | Sequence[str] | os.PathLike[str]
 
@@ -57,23 +57,8 @@ class SumRules:
         self, process: Process | System, order: int, subtractions: int = 2, *, gaps: GapsLike = None
     ) -> None:
         self.process, self.system = process, System.of(process)
-        self.order, self.subtractions = (
-            parse_count(order, "order"),
-            parse_count(subtractions, "subtractions"),
-        )
-        if not self.subtractions <= self.order <= MAX_ORDER:
-            raise ValueError(
-                f"order = {order} must be at least subtractions = {subtractions}, and at most the "
-                f"limit of {MAX_ORDER}"
-            )
-        if not self.system.mass < 0.5:
-            raise ValueError(
-                f"the mass {self.system.mass:g} is in units of the gap, and must be below 1/2, or a "
-                "heavy state could lie below threshold"
-            )
-        self._setting = Setting(
-            self.system, self.order, self.subtractions, read_gaps(self.system, gaps)
-        )
+        self._setting = Setting(self.system, order, subtractions, read_gaps(self.system, gaps))
+        self.order, self.subtractions = self._setting.order, self._setting.subtractions
         self._denominators: list[WilsonCoefficient] = []
 
     def null_constraints(self, order: int) -> list[NullConstraint]:
@@ -230,7 +215,7 @@ class SumRules:
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
         >>> np.round(rules.bounds(g3, over=g2, where={g4: 0.25}), 4)
-        array([-0.75  ,  2.8...])
+        array([-0.75  ,  2.9826])
         """
         chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
         question = self._question([coupling], over, where)
@@ -299,8 +284,6 @@ class SumRules:
         where: Ratios = None,
     ) -> list[State]:
         """The states that saturate the lower bound, or with `upper` the upper one. See `State`.
-
-        Shares that add up to less than 1 leave the rest at infinite spin.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)

@@ -303,7 +303,7 @@ class Centre:
         """The last round's dual solution, in the user's variables."""
         own, found = self._round, []
         with working_precision(self.bits):
-            for (stack, index, x), dual in own.pool.duals(_REPORTED):
+            for (stack, index, x), dual in own.pool.polished_duals(own.c, _REPORTED):
                 block = stack.block(index)
                 sampler = own.samplers.get(block) or self._balls.sampler(block, own.in_z)
                 terms = tuple(map(float, sampler.terms(x, dual) * own.slope))

@@ -140,6 +140,28 @@ class Pool:
         """The last step's dual solution, where it has this much of its largest weight."""
         return [(group.places[index], dual) for group, index, dual in self._weighted(least)]
 
+    def polished_duals(self, c: Floats, least: float) -> list[tuple[Place, Floats]]:
+        """`duals`, with the least relative change that removes the inner solver's residual."""
+        active = list(self._weighted(least))
+        roots = [
+            vectors * np.sqrt(np.maximum(values, 0))
+            for values, vectors in (np.linalg.eigh(dual) for *_, dual in active)
+        ]
+        blocks = [
+            np.einsum("ia,ijk,jb->abk", root, group.values[index][..., 1:], root, optimize=True)
+            for root, (group, index, _) in zip(roots, active, strict=True)
+        ]
+        residual = -c - sum(np.trace(block) for block in blocks)
+        rows = np.concatenate([block.reshape(-1, len(c)) for block in blocks])
+        changes = np.linalg.lstsq(rows.T, residual, rcond=1e-10)[0]
+        if abs(changes).max() > 0.5:  # it would not stay positive
+            return self.duals(least)
+        parts = np.split(changes, np.cumsum([root.size for root in roots]))
+        return [
+            (group.places[index], dual + root @ change.reshape(root.shape) @ root.T)
+            for (group, index, dual), root, change in zip(active, roots, parts, strict=False)
+        ]
+
     def active_duals(self) -> list[tuple[Place, Floats]]:
         """The samples that carry the dual solution, the most independent ones first."""
         if not (active := list(self._weighted(_ACTIVE))):

@@ -87,10 +87,9 @@ def test_peaks_and_extreme_sizes():
 @pytest.mark.parametrize("d", [5, 6])
 def test_a_graviton_pole_is_integrable(d):
     process = Process(d, "graviton")
-    with pytest.warns(ResolutionError, match="pole at theta"):
-        a = process.project(
-            lambda p, e: t8f4(p, e) ** 2 / math.prod(invariant(p, k) for k in (1, 2, 3)), 1.0, 4
-        )
+    a = process.project(
+        lambda p, e: t8f4(p, e) ** 2 / math.prod(invariant(p, k) for k in (1, 2, 3)), 1.0, 4
+    )
     exact = process.project_ansatz(
         [(lambda p, e: t8f4(p, e) ** 2, lambda s, t, u: [1 / (s * t * u)])], 1.0, 4
     )
@@ -98,7 +97,7 @@ def test_a_graviton_pole_is_integrable(d):
         assert_allclose(a[pi], exact[pi][0], atol=1e-9 * abs(a[0]).max())
 
 
-def test_an_exact_rule_does_not_warn():
+def test_an_exact_rule_is_accepted():
     a = SCALARS.project(lambda p, e: (1 + 2 * invariant(p, 2)) ** 10, 1.0, 10, nodes=12)
     assert a[0].item() * 8 * np.pi == pytest.approx(1 / 11) and a.error < 1e-12
 
@@ -106,7 +105,8 @@ def test_an_exact_rule_does_not_warn():
 @slow
 def test_a_spin_near_the_limit():
     family = Family(4, 0, 0)
-    assert abs(family.project(np.cos, [99_990])) < 1e-12
+    found = family.project(np.cos, [1, 99_990])
+    assert found.ravel() == pytest.approx([1 / 3, 0], abs=1e-12)
 
 
 def test_leading_axes_and_digits():
@@ -157,16 +157,16 @@ def test_noise_is_flagged_and_digits_resolve_it():
 
 
 @pytest.mark.parametrize(("d", "j_max"), [(26, 200), (100, 60), (100, 2000)])
-def test_a_swamped_sum_warns_with_its_error(d, j_max):
+def test_a_swamped_sum_is_refused(d, j_max):
     process = Process(d, "scalar")
     a, (p, e) = process.project(lambda p, e: 1, 1.0, j_max), process.kinematics(1.0, 0.0)
-    with pytest.warns(ResolutionError, match="swamp"):
-        assert abs(process.resum(a, p, e) - 1) < process.resum_error(a, p, e)
+    with pytest.raises(ResolutionError, match="swamp"):
+        process.resum(a, p, e)
 
 
 def test_an_overflow_is_named():
-    with pytest.warns(RuntimeWarning, match="outside float64's range"):
-        assert Process(100, "scalar").project(lambda p, e: 1, 1e7, 2).unitarity().value == math.inf
+    with pytest.raises(OverflowError, match="outside float64's range"):
+        Process(100, "scalar").project(lambda p, e: 1, 1e7, 2).unitarity()
 
 
 def _massive(p, e):
@@ -212,8 +212,7 @@ def test_an_executor_and_a_file_keep_every_bit(digits, tmp_path):
     a = process.project_ansatz(*arguments, digits=digits)
     with ThreadPoolExecutor(2) as threads:
         spread = process.project_ansatz(*arguments, digits=digits, executor=threads)
-    for pi in a:
-        assert (abs(spread[pi] - a[pi]) <= a.errors[pi]).all()
+    assert spread == a
     for name in ("a.npz", "a.h5"):
         pwnum.save(tmp_path / name, a)
         back = pwnum.load(tmp_path / name)
@@ -242,7 +241,7 @@ def test_an_ansatz_on_other_processes():
     [
         ([(None, pole_terms)], ValueError, "only scalars"),
         (
-            [(lambda p, e: t8f4(p, e) / (3 - invariant(p, 2)), pole_terms)],
+            [(lambda p, e: t8f4(p, e) / (3 - invariant(p, 2) * invariant(p, 3)), pole_terms)],
             ValueError,
             "polynomial",
         ),

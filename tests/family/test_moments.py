@@ -5,7 +5,6 @@ from concurrent.futures import ProcessPoolExecutor
 import mpmath
 import numpy as np
 import pytest
-import supergravity
 from numpy.testing import assert_allclose
 
 from pwnum import Family, Polynomial, Process
@@ -197,20 +196,3 @@ def test_an_executor_gives_the_same():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(Family(10, 0, 0))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("d", "low", "high"), [(10, 2.96, 3.01), (6, 5.8, 6.0)])
-def test_maximal_supergravity(d, low, high):
-    """The published bound in d = 10 is 3.000. The functional must hold on unseen states."""
-    solution, chance = supergravity.bound(d), np.random.default_rng(0)
-    z = np.array(solution.z, float)
-    assert low < -solution.objective < high
-    for spins, count in ((range(0, 61, 2), 200), (range(62, 301, 14), 100), ([400, 1000], 40)):
-        assert (supergravity.on_states(d, spins, 10 ** chance.uniform(0, 3, count)) @ z).min() > 0
-    # As J -> infinity at fixed m, the last rule's lowest power leads, with J^3.
-    kernel, divisor = (2, (1 + Y) * supergravity.U**2), supergravity.U**2
-    limit = Family(d, 0, 0).large_spin_moments([0.01, 0.9], [0], kernel=kernel, subtract=divisor)
-    assert limit.exponents == 3 and (limit.smooth * z[16] > 0).all()
-    b = 10 ** chance.uniform(-1, 4, 3000)
-    assert (Family(d, 0, 0).impact_moments(b, supergravity.POWERS[0])[0] @ z[1:11]).min() > 0

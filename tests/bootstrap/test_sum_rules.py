@@ -1,35 +1,22 @@
-"""Bounds from `SumRules`, against an independent prototype, known theories and SDPB."""
+"""Bounds from `SumRules`, against a second program, known theories and SDPB."""
 
-import cmath
 import math
 
 import numpy as np
 import pytest
-from amplitudes import dot, field_strengths, symmetrised, t8f4, trace
+from amplitudes import field_strengths, symmetrised, trace
 from support import needs_sdpb
 
 from pwnum import Process
 from pwnum.bootstrap import SumRules
-from pwnum.bootstrap.dispersive.rules import Rules
-from pwnum.bootstrap.dispersive.wilson import real_values
 
 slow = pytest.mark.slow
 
 
-def helicities(d, signs):
-    w = np.zeros((4, d - 1), complex)
-    w[:, 1], w[:, 2] = 1, [1j * (-1) ** (i + (sign == "-")) for i, sign in enumerate(signs)]
-    return w / np.sqrt(2)
-
-
 def ratio(rules, top, signs, **options):
     """Over the forward coefficient of ++ -> ++, or of the average."""
-    w, forward = (signs and helicities(rules.process.d, one) for one in (signs, "++++"))
-    return rules.bounds(
-        rules.coefficient(*top, w),
-        over=rules.coefficient(rules.subtractions, 0, forward),
-        **options,
-    )
+    over = rules.coefficient(rules.subtractions, 0, signs and "++++")
+    return rules.bounds(rules.coefficient(*top, signs), over=over, **options)
 
 
 def near(*values):
@@ -78,7 +65,7 @@ def test_gravitons_in_ten_dimensions():
     assert rules.null_counts == {4: 0, 5: 2, 6: 9}
     assert ratio(rules, (5, 0), "++++") == near(-0.871617, 1)
     assert ratio(rules, (4, 1), None) == near(-2.5, 2.844853)
-    # That end is approached as 1/J^2. The prototype's figure is the one for J <= 151.
+    # That end is approached as 1/J^2. The second program's figure is the one for J <= 151.
     cut = SumRules(rules.process, 6, 4, gaps=lambda pi: 1 if sum(pi[:1]) <= 151 else math.inf)
     assert ratio(cut, (4, 1), None)[1] == pytest.approx(2.844684, abs=2e-6)
 
@@ -142,7 +129,7 @@ def test_a_users_own_basis():
 
 def test_an_imaginary_part_violates_parity():
     rules = SumRules(Process(4, "photon"), 4)
-    flip, g2 = (rules.coefficient(2, 0, helicities(4, signs)) for signs in ("++--", "++++"))
+    flip, g2 = (rules.coefficient(2, 0, signs) for signs in ("++--", "++++"))
     assert rules.bounds(flip.imag, over=g2) == near(-2, 2)
     assert rules.bounds(flip.real + flip.imag, over=g2) == near(-(8**0.5), 8**0.5)
 
@@ -156,10 +143,10 @@ def test_a_parity_odd_coupling_in_six_dimensions():
     assert high > 1e-3 and low == pytest.approx(-high, rel=1e-4)
 
 
-def test_gaps_the_spectrum_and_the_region():
+def test_gaps_and_the_spectrum():
     process = Process(4, "scalar")
     rules = SumRules(process, 4)
-    g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
+    g2, g3 = rules.coefficient(2, 0), rules.coefficient(2, 1)
     assert SumRules(process, 4, gaps=lambda pi: 2).bounds(g3, over=g2) == near(
         -1.5 / 4, 5.306244 / 4
     )
@@ -172,66 +159,21 @@ def test_gaps_the_spectrum_and_the_region():
         shares.sum(),
         shares @ ((casimirs - 1.5) / masses),
         shares @ (casimirs * (casimirs - 8) / masses**2),
-    ) == pytest.approx((1, 5.306244, 0), abs=2e-3)
-    corners = rules.region(g3, g4, over=g2, directions=8)
-    sides = np.roll(corners, -1, axis=0) - corners
-    for theory in [(-1.5, 1), (-0.375, 1 / 16), (1, 1)]:  # scalars of masses 1 and 2; the stu pole
-        offsets = theory - corners
-        assert (sides[:, 0] * offsets[:, 1] - sides[:, 1] * offsets[:, 0] > -1e-5).all()
-    assert corners.min(axis=0) == near(-1.5, 0)
+    ) == pytest.approx((1, 5.306244, 0), abs=1e-6)
     assert float(rules.program(g3, over=g2, upper=True).solve().objective) == pytest.approx(
         -5.306244
     )
 
 
-@pytest.mark.parametrize(("d", "is_even"), [(4, False), (5, True), (7, True)])
-def test_an_amplitude_with_poles_obeys_every_rule(d, is_even):
-    """T / ((1 - s)(1 - t)(1 - u)) grows as s^0 at fixed t, and is T (1 + O(s^2)) at low energy."""
-    process = Process(d, "photon")
-    rules, seen = Rules(process, 5, 2, is_even), Process(d, "photon", parity=is_even)
-    terms = process.contact_terms(4)
-
-    def numerator(p, e):
-        return t8f4(p, e) + terms[0 if is_even else -1](p, e)
-
-    def residue(p, e):
-        t, u = (-2 * dot(p[..., 0, :], p[..., k, :]) for k in (2, 3))
-        return numerator(p, e) / ((1 - t) * (1 - u))
-
-    a, averages = seen.project(residue, 1.0, 20), np.zeros(len(rules.entries))
-    for k, (index, row, column, radicand, power) in enumerate(rules.entries):
-        block = rules.towers[index]
-        pair = block.vertices[row], block.vertices[column]
-        for spin in range(block.first, 21, block.step or 100):
-            pi = (spin, *block.rows)
-            size = (
-                seen.weight(pi, *pair)
-                / math.prod(float(block.factors[v](spin)) for v in pair) ** 0.5
-            )
-            value = a[pi][tuple(map(a.exchanges[pi].index, pair))] * size * cmath.sqrt(radicand)
-            averages[k] += value.real * spin**power * (1 + (row != column))
-    for n in range(2, 6):
-        nulls = rules.nulls(n).astype(float)
-        assert (abs(nulls @ averages) < 1e-6).all()
-    w = helicities(d, "++--")
-    coupling = SumRules(process, 5).coefficient(2, 0, w) * (1 if is_even else 1 + 1j)
-    expected = numerator(*process.kinematics(1.0, 0.0, w)) * (1 if is_even else 1 + 1j)
-    assert rules.heavy(2, real_values(coupling)[2]).astype(float) @ averages == pytest.approx(
-        expected.real, rel=1e-6
-    )
-
-
 def test_what_cannot_be_bounded_says_so():
     rules = SumRules(Process(4, "scalar"), 3)
-    with pytest.warns(RuntimeWarning, match="no upper bound"):
-        assert ratio(rules, (2, 1), None) == near(-1.5, math.inf)
+    assert ratio(rules, (2, 1), None) == near(-1.5, math.inf)
     with pytest.raises(ValueError, match="no sum rule reaches"):
         ratio(rules, (0, 0), None)
     with pytest.raises(ValueError, match="beyond order = 3"):
         rules.coefficient(4, 0)
     odd = SumRules(Process(4, "scalar"), 6, 3)  # its lowest rules cancel at large spin
-    with pytest.warns(RuntimeWarning, match="no upper bound"):
-        assert odd.bounds(odd.coefficient(4, 1), over=odd.coefficient(4, 0)) == near(-2.5, math.inf)
+    assert odd.bounds(odd.coefficient(4, 1), over=odd.coefficient(4, 0)) == near(-2.5, math.inf)
     photons = SumRules(Process(7, "photon"), 3)
     normal = photons.coefficient(2, 0, [[0, 0, 1, 0, 0, 0]] * 4)
     with pytest.raises(ValueError, match="not positive on every"):

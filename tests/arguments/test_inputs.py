@@ -83,10 +83,10 @@ def test_a_family_is_immutable(name):
         setattr(Family(10, 2, 2), name, 11)
 
 
-def test_polynomials_in_two_variables_warn():
+def test_polynomials_in_two_variables_are_refused():
     J, x = Polynomial([0, 1], "J"), Polynomial([0, 1])
     for combine in (lambda: J - x, lambda: x + J, lambda: J * x):
-        with pytest.warns(UserWarning, match="substitute"):
+        with pytest.raises(ValueError, match="substitute"):
             combine()
     assert repr(J - J * J + Polynomial([2]) - 1) == "-1*J^2 + J + 1" and J(x + 1) - x == 1
 

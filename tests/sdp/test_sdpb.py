@@ -2,7 +2,10 @@
 
 import json
 import os
+import re
+import shutil
 import signal
+import subprocess
 import sys
 import textwrap
 import time
@@ -12,9 +15,9 @@ import mpmath
 import numpy as np
 import psutil
 import pytest
-from support import DATA, needs_sdpb, scalar_program, start_python
+from support import largest, needs_sdpb, scalar_program, start_python
 
-from pwnum.bootstrap import Polynomial, Program
+from pwnum.bootstrap import InfeasibleError, Polynomial, Program, UnverifiedError
 
 x = Polynomial([0, 1])
 OPTIMAL = "found primal-dual optimal solution"
@@ -34,17 +37,16 @@ def write_result(folder, objective, y, status=OPTIMAL):
 
 
 def far_scaled():
-    """Its x is so large that today's scaling of the last variable differs from the released one."""
     u = x / 2**40
-    program = Program([0, 1, 0], [1, 0, 0])
-    program.add_block([1 + u**2, -1, -u])
-    program.add_block([-1, -1, 1])
-    program.add_block([4, 0, -1])
-    return program
+    return largest([1 + u**2, -1, -u], [-1, -1, 1], [4, 0, -1], objective=[0, 1, 0])
 
 
-def test_a_result_for_the_released_scaling_reads_back():
-    solution = far_scaled().read_sdpb(DATA / "sdpb_0.1.0.out")
+@needs_sdpb
+def test_a_run_by_hand_is_read_with_its_stored_scaling(tmp_path):
+    far_scaled().write_xml(tmp_path / "pmp.xml")
+    command = ["sdpb", "-s", "pmp.xml", "--maxThreads=1", "--precision=600"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    solution = far_scaled().read_sdpb(tmp_path / "pmp.out")
     assert [float(z) for z in solution.z] == pytest.approx([1, 12**0.5 - 3, 12**0.5 - 2])
 
 
@@ -54,16 +56,7 @@ def test_a_result_is_judged_by_positivity(tmp_path):
     write_result(tmp_path, 1, [1, 1])
     assert program.read_sdpb(tmp_path).worst_margin == 0
     write_result(tmp_path, 1, [1, 2])
-    with pytest.raises(ValueError, match="not positive on block '#0'"):
-        program.read_sdpb(tmp_path)
-
-
-def test_a_result_that_fits_both_scalings_is_refused(tmp_path):
-    program = Program([0, 1, 0], [1, 0, 0])
-    program.add_block([1, -1, 0])
-    program.add_block([1 + (x / 2**40) ** 2, 0, x / 2**40])
-    write_result(tmp_path, 1, [1, 1])
-    with pytest.raises(ValueError, match="different one"):
+    with pytest.raises(UnverifiedError, match="not positive on block '#0'"):
         program.read_sdpb(tmp_path)
 
 
@@ -85,20 +78,57 @@ def test_floats_are_written_exactly(tmp_path):
 
 
 @needs_sdpb
-def test_options():
-    assert simple().solve("sdpb", options="--precision=600").digits > 170
+def test_options(tmp_path):
+    (tmp_path / "parameters").write_text("precision = 900  # bits\n")
+    assert simple().solve("sdpb", options="--precision=600").digits == 30
+    options = ["-p", tmp_path / "parameters", "--outFile", tmp_path / "my.out"]
+    assert simple().solve("sdpb", options=options).is_optimal
+    assert re.search(r"\d{250}", (tmp_path / "my.out").read_text())
+    with pytest.raises(FileExistsError):
+        simple().solve("sdpb", options=["--outFile", tmp_path / "my.out"])
     with pytest.raises(RuntimeError, match="--frobnicate"):
         simple().solve("sdpb", options=["--frobnicate"])
-    with pytest.raises(ValueError, match="no launcher"):
-        simple().solve("sdpb", launcher="env")
+    assert simple().solve("sdpb", launcher="env").is_optimal
 
 
 @needs_sdpb
-def test_no_functional_names_both_causes():
-    program = simple()
-    program.add_block([-3, 1])
-    with pytest.raises(RuntimeError, match="infeasible or unbounded"):
-        program.solve("sdpb")
+def test_an_infeasible_program():
+    with pytest.raises(InfeasibleError):
+        largest([2, -1], [-3, 1]).solve("sdpb")
+
+
+@needs_sdpb
+@pytest.mark.parametrize(
+    ("block", "digits"),
+    [
+        ([(1 + 100 * x) ** 12, -1], 30),
+        ([(x - 1) ** 2 + Fraction(1, 10**35), -Fraction(1, 10**35)], 30),
+        ([(x - 1) ** 2 + 1, -1], 200),
+    ],
+)
+def test_every_digit_is_right(block, digits):
+    solution = largest(block).solve("sdpb", digits=digits)
+    assert solution.digits == digits and 0 <= 1 - solution.functional[1] < Fraction(1, 10**digits)
+
+
+@needs_sdpb
+def test_points():
+    program = largest([(x - Fraction(1, 2)) ** 2, -1])
+    assert float(program.solve("sdpb", points=[0, 1]).objective) == pytest.approx(0.25)
+
+
+@needs_sdpb
+def test_a_stopped_run_has_a_bound_and_goes_on(tmp_path):
+    program = Program([0, -1], [1, 0])
+    program.add_block([1 + x**4, x**2 + x**4 / 12])
+    options, optimum = "--maxIterations=110", (145**0.5 - 1) / 6
+    stopped = program.solve("sdpb", options=options)
+    assert not stopped.is_optimal and optimum - 0.01 < stopped.objective < optimum
+    resumed = program.solve("sdpb", options=options, folder=stopped.folder)
+    shutil.rmtree(stopped.folder)
+    assert resumed.is_optimal and float(resumed.objective) == pytest.approx(optimum, rel=1e-14)
+    program.solve("sdpb", options=[options, f"--checkpointFile={tmp_path / 'my.ck'}"])
+    assert (tmp_path / "my.ck").exists()
 
 
 @needs_sdpb
@@ -117,7 +147,7 @@ def later_sdpb(tmp_path, monkeypatch):
         print(json.dumps([name, *words]), file=open({str(tmp_path / "log")!r}, "a"), flush=True)
         flags = dict(word.partition("=")[::2] for word in words)
         if name == "launch":
-            os.execv(words[2], words[2:])
+            os.execvp(words[2], words[2:])
         elif "--version" in flags:
             print("SDPB", os.environ.get("MOCK_VERSION", "3.0.0"))
         elif name == "pmp2sdp":
@@ -147,8 +177,11 @@ def test_a_later_version_runs_through_pmp2sdp(later_sdpb, monkeypatch):
     assert solution.objective == 2
     calls = [json.loads(line) for line in (later_sdpb / "log").read_text().splitlines()]
     assert [call[0] for call in calls] == ["launch", "sdpb", "launch", "pmp2sdp", "launch", "sdpb"]
-    assert "--precision=512" in calls[3] and calls[5][-2:] == ["--precision", "512"]
+    assert "--precision=512" in calls[3] and "--precision=512" in calls[5]
     assert not any("maxThreads" in word for word in calls[5])
+    monkeypatch.setenv("MOCK_VERSION", "1a2b3c4")
+    assert simple(rescale=False).solve("sdpb", options=f"--outDir={later_sdpb}/out").is_optimal
+    assert (later_sdpb / "log").read_text().splitlines()[-1].count("--outDir") == 1
     monkeypatch.setenv("MOCK_VERSION", "2.5.1")
     with pytest.raises(RuntimeError, match=r"version 2\.5"):
         simple().solve("sdpb")

@@ -100,9 +100,8 @@ def test_a_two_form_needs_distinguishable_photons():
     assert_single_exchange(
         Process(8, "photon", identical=False).project(tree(_two_form), 2.0, 4), (1, 1)
     )
-    with pytest.warns(SymmetryError, match="Bose"):
-        a = Process(8, "photon").project(tree(_two_form), 2.0, 4)
-    assert max(abs(matrix).max() for matrix in a.values()) < 1e-18
+    with pytest.raises(SymmetryError, match="Bose"):
+        Process(8, "photon").project(tree(_two_form), 2.0, 4)
 
 
 @pytest.mark.parametrize("d", [4, 5, 6, 7, 8, 10])
@@ -176,7 +175,7 @@ def test_a_parity_odd_graviton_amplitude_in_five_dimensions():
     assert chiral
     for J, q in chiral:
         np.testing.assert_allclose(abs(a[J, q]), abs(a[J, -q]), atol=1e-14)
-    with pytest.warns(SymmetryError, match="violates parity"):
+    with pytest.raises(SymmetryError, match="violates parity"):
         Process(5, "graviton", parity=True).project(amplitude, 1.0, 4)
 
 
@@ -278,7 +277,7 @@ def test_bad_kinematics_are_named():
         Process(8, Particle((1, 1))).project(t8f4, 1.0, 2)
     with pytest.raises(ValueError, match="another s"):
         process.resum(process.project(lambda p, e: t8f4(p, e) ** 2, 1.0, 2), p, e)
-    with pytest.raises(ValueError, match="the amplitude gave"):
+    with pytest.raises(ValueError, match="one value for each point"):
         process.project(lambda p, e: p, 1.0, 2)
 
 
@@ -353,7 +352,7 @@ def test_fermi_symmetry_by_helicity():
         )
 
     process = Process(4, Particle(0.5))
-    with pytest.warns(SymmetryError, match="Fermi"):
+    with pytest.raises(SymmetryError, match="Fermi"):
         process.project_helicities(contact, 1.0, 3)
 
     def antisymmetric(s, theta, h):  # exchanging the outgoing pair in J = 1 costs (-1)^J
@@ -458,34 +457,37 @@ def test_the_error_estimate_covers_the_true_error():
     def amplitude(p, e):
         return 1 / (0.05 - _t(p))
 
-    with pytest.warns(ResolutionError, match="not resolved"):
-        coarse = process.project(amplitude, 1.0, 20, nodes=18)
-    fine = process.project(amplitude, 1.0, 20)
-    for a in (coarse, fine):
+    with pytest.raises(ResolutionError, match="not resolved"):
+        process.project(amplitude, 1.0, 20, nodes=18)
+    for a in (process.project(amplitude, 1.0, 20, nodes=nodes) for nodes in (None, 100)):
         assert all(abs(a[J][0, 0] - truth[J]) <= a.errors[J][0, 0] <= a.error for J in range(21))
-    assert fine.error < 1e-10 < coarse.error
+        assert a.error < 1e-10
 
 
-@pytest.mark.parametrize("d", [4, 10, 26])
-def test_a_forward_pole_warns(d):
-    with pytest.warns(ResolutionError, match="pole at theta = 0"):
-        Process(d, "scalar", identical=False).project(lambda p, e: 1 / _t(p), 1.0, 4)
+@pytest.mark.parametrize("d", [4, 5, 10, 26])
+def test_a_forward_pole_diverges_in_four_dimensions_only(d):
+    process = Process(d, "scalar", identical=False)
+    if d == 4:
+        with pytest.raises(ResolutionError, match="diverge"):
+            process.project(lambda p, e: 1 / _t(p), 1.0, 4)
+    else:  # the average of 1 / sin(theta / 2)^2 over the sphere
+        a = process.project(lambda p, e: -1 / _t(p), 1.0, 4)
+        assert a[0].item() * process.weight(0) == pytest.approx(2 * (d - 3) / (d - 4), rel=1e-9)
 
 
 @pytest.mark.parametrize(("d", "name"), [(4, "photon"), (4, "graviton"), (9, "photon")])
-def test_a_gauge_violation_warns(d, name):
+def test_a_gauge_violation_is_refused(d, name):
     def amplitude(p, e):
         w = legs(e)
         return (dot(w[0], w[2]) * dot(w[1], w[3])) ** (1 if name == "photon" else 2)
 
-    with pytest.warns(SymmetryError, match="gauge"):
+    with pytest.raises(SymmetryError, match="gauge"):
         Process(d, name, identical=False).project(amplitude, 1.0, 4)
 
 
-def test_an_amplitude_of_the_wrong_degree_warns():
-    with pytest.warns(SymmetryError) as caught:
+def test_an_amplitude_of_the_wrong_degree_is_refused():
+    with pytest.raises(SymmetryError, match="degree"):
         Process(8, "graviton").project(t8f4, 1.0, 2, nodes=30)
-    assert any("degree" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("d", [10, 26])

@@ -9,7 +9,7 @@ from scipy import linalg
 from support import needs_sdpb, scalar_blocks, scalar_program
 
 from pwnum import Family, Process
-from pwnum.bootstrap import Polynomial, Program, Solution
+from pwnum.bootstrap import Polynomial, Program, Solution, UnboundedError
 
 x = Polynomial([0, 1])
 SCALAR_BOUNDS = [
@@ -45,7 +45,7 @@ def test_scalar_bounds(d, order, kappa, solver):
     solution = scalar_program(d, order).solve(solver)
     assert_bound(solution, kappa, solver)
     unseen = scalar_blocks(d, order, [*range(42, 140, 2), 700, 50_000])
-    assert not solution.violations(unseen, tolerance=0 if solver == "sdpb" else 1e-5)
+    assert not solution.violations(unseen, tolerance=0)
 
 
 @pytest.mark.parametrize("d", [4, 7])
@@ -106,8 +106,6 @@ def test_a_two_by_two_block_of_spinning_waves_with_cvxpy(case):
         cvxpy.Maximize(arrays.objective @ y), [arrays.normalization @ y == 1, *positive]
     ).solve("CLARABEL")
     assert float(arrays.solution(y.value).objective) == pytest.approx(expected, rel=1e-6)
-    with pytest.raises(ValueError, match="'tower' is a matrix"):
-        program.solve("scipy")
     assert float(program.solve().objective) == pytest.approx(expected, rel=1e-6)
 
 
@@ -139,8 +137,8 @@ def test_scaling_and_a_general_normalisation_are_undone():
 def test_an_unbounded_program_is_an_error():
     program = Program([0, 1], [1, 0])
     program.add_block([1, 1])
-    for solver in ("auto", "scipy", "sdpb"):
-        with pytest.raises(RuntimeError, match="found no"):
+    for solver in ("auto", "sdpb"):
+        with pytest.raises(UnboundedError):
             program.solve(solver)
 
 

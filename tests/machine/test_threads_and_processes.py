@@ -207,7 +207,7 @@ def test_a_read_only_package_and_home(tmp_path):
     [
         "Family(4, 0, 0).evaluate([100_000], theta, threads=2)",
         "Family(10, 6, 6).evaluate([100_000], theta, threads=1)",
-        "Family(4, 0, 0).evaluate([100_000], cos_theta=theta + 2, threads=2)",
+        "Family(4, 0, 0).evaluate([100_000], cos_theta=1 + theta * 1e-6, threads=2)",
         "Family(4, 0, 0).synthesize([100_000], [1], theta, threads=2)",
         "Family(4, 0, 0).adjoint([100_000], theta[None], theta, threads=2)",
         "gauss_angles(4, min(theta.size, 100_000))",
@@ -216,9 +216,8 @@ def test_a_read_only_package_and_home(tmp_path):
 def test_ctrl_c_stops_a_long_call_within_a_second(call):
     """Each call would take far longer. The delay is CPU time, so a busy machine cannot fail it."""
     code = f"""
-        import os, signal, threading, time, warnings, numpy as np
+        import os, signal, threading, time, numpy as np
         from pwnum import Family, gauss_angles
-        warnings.simplefilter("ignore")
         signal.signal(signal.SIGINT, signal.default_int_handler)
         theta = np.array([0.5])
         {call}

@@ -227,9 +227,8 @@ def test_values_whose_factors_leave_the_range_of_float64():
     )
     assert matrix_element(*labels, 1e-30) == 0
     for z in (100.0, 100 + 1j, 1e300, -1e300j):
-        with pytest.warns(RuntimeWarning, match="digits="):
-            value = matrix_element(10, (200, 1), 2, 2, 1, cos_theta=z)
-        assert np.isinf(value) and not np.isnan(value)
-    with pytest.warns(RuntimeWarning, match="digits="):
-        assert not np.isnan(matrix_element(5, (200, 1), 2, 2, 1, [1 + 800j, 9j])).any()
+        with pytest.raises(OverflowError, match="digits="):
+            matrix_element(10, (200, 1), 2, 2, 1, cos_theta=z)
+    with pytest.raises(OverflowError, match="digits="):
+        matrix_element(5, (200, 1), 2, 2, 1, [1 + 800j, 9j])
     assert matrix_element(4, 1, 0, 0, (), cos_theta=1e300) == 1e300

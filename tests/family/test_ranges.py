@@ -45,8 +45,8 @@ def test_sums_of_waves_outside_the_range():
     small = float(exactly(Family(4, 4, 0), [4], theta=1e-100)[0, 0] * 1e300)
     total = Family(4, 4, 0).synthesize([4], [1e300], 1e-100)[0]
     assert total == pytest.approx(small, rel=1e-13, abs=0)
-    with pytest.warns(RuntimeWarning, match="outside float64's range"):
-        assert scalars.synthesize([999, 1000], [1, -1], cos_theta=1.5)[0] == -np.inf
+    with pytest.raises(OverflowError, match="outside float64's range"):
+        scalars.synthesize([999, 1000], [1, -1], cos_theta=1.5)
 
 
 def test_the_derivative_whose_terms_cancel():
@@ -74,14 +74,14 @@ def test_a_large_complex_angle_keeps_its_phase():
         assert family.evaluate([100_000], theta)[0, 0] == pytest.approx(truth, rel=1e-14)
 
 
-def test_an_overflow_is_inf_with_a_warning():
-    with pytest.warns(RuntimeWarning, match="digits="):
-        assert np.isinf(pwnum.reduced_function(10, (3000, 1), 2, 2, t=1.5, y=0.3, x=0.5))
-    with pytest.warns(RuntimeWarning, match="digits="):
-        assert np.isinf(Family(4, 0, 0).impact_limit(1000j))
+def test_an_overflow_is_an_error():
+    with pytest.raises(OverflowError, match="digits="):
+        pwnum.reduced_function(10, (3000, 1), 2, 2, t=1.5, y=0.3, x=0.5)
+    with pytest.raises(OverflowError, match="digits="):
+        Family(4, 0, 0).impact_limit(1000j)
     for spin in (2000, 100_000):
-        with pytest.warns(RuntimeWarning, match="digits="):
-            assert Process(100, "scalar").weight(spin) == np.inf
+        with pytest.raises(OverflowError, match="digits="):
+            Process(100, "scalar").weight(spin)
         with mpmath.workdps(40):
             ratio = mpmath.rf(spin + 1, 96) / mpmath.gamma(49)
             standard = (4 * mpmath.pi) ** 50 * (97 + 2 * spin) * ratio / mpmath.pi

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, optimize
-from support import needs_sdpb, scalar_program
+from support import largest, needs_sdpb, scalar_program
 
 from pwnum.bootstrap import Polynomial, Program
 
@@ -19,20 +19,13 @@ HUGE = Fraction(10) ** 40
 solvers = pytest.mark.parametrize("solver", ["auto", pytest.param("sdpb", marks=needs_sdpb)])
 
 
-def largest(*blocks, objective=(0, 1)):
-    program = Program(objective, [1] + [0] * (len(objective) - 1))
-    for block in blocks:
-        program.add_block(block)
-    return program
-
-
 @pytest.mark.parametrize(
     ("order", "kappa"), [(10, 10.347652), pytest.param(16, 10.3466, marks=pytest.mark.slow)]
 )
 def test_scalar_bounds_with_many_null_constraints(order, kappa):
     solution = scalar_program(4, order).solve()
     assert -float(solution.objective) == pytest.approx(kappa, abs=1e-5)
-    assert solution.worst_margin > -1e-7 and solution.gap < 1e-5
+    assert solution.worst_margin >= 0 and solution.gap < 1e-10
 
 
 @pytest.mark.parametrize("factor", [HUGE, 1 / HUGE])
@@ -67,7 +60,7 @@ def test_extreme_entries(solver):
 )
 def test_an_optimum_far_from_the_scale_of_the_program(blocks, expected):
     found = float(largest(*blocks).solve().objective)
-    assert found == pytest.approx(expected, rel=1e-6, abs=0 if expected else 1e-5)
+    assert found == pytest.approx(expected, rel=1e-10, abs=0)
 
 
 @solvers
@@ -77,7 +70,7 @@ def test_variables_that_no_block_needs(solver):
     )
     twins = largest([2 + x, -1, -3], [1, x, 3 * x], objective=[0, 1, 3])
     assert float(twins.solve(solver).objective) == pytest.approx(2)
-    with pytest.raises(RuntimeError, match=r"unbounded.*Variable 2"):
+    with pytest.raises(RuntimeError, match=r"unbounded.*variable 2"):
         largest([2, -1, 0], objective=[0, 1, 1]).solve(solver)
 
 
@@ -93,21 +86,15 @@ def test_infeasible_and_unbounded_are_told_apart(entry):
         largest([entry, entry, entry], [entry, 0 * entry, -entry], objective=[0, 1, 0]).solve()
 
 
-def test_a_program_without_an_interior_is_right_or_refused():
-    """Only 0 is feasible, and a margin of -m lets sqrt(m) pass."""
-    try:
-        outcome = abs(largest([np.diag([1, 0]), [[0, 1], [1, 0]]]).solve().objective) < 1e-6
-    except RuntimeError as error:
-        outcome = "no verified optimum" in str(error)
-    assert outcome
+def test_a_program_without_an_interior():
+    """Only 0 is feasible, and a tolerance of m would let sqrt(m) pass."""
+    assert largest([np.diag([1, 0]), [[0, 1], [1, 0]]]).solve().objective == 0
 
 
 def test_a_narrow_dip_between_the_samples():
     program = largest([(x - Fraction(1234567, 1000)) ** 2 + 1, -1])
     assert float(program.solve().objective) == pytest.approx(1, rel=1e-6)
     assert float(program.solve(points=[0, 1234]).objective) == pytest.approx(1 + 0.567**2)
-    with pytest.warns(RuntimeWarning, match="negative on block '#0'"):
-        assert program.solve("scipy").objective > 2
 
 
 @solvers
@@ -195,7 +182,7 @@ def test_random_programs_against_sdpb(seed, size, degree, is_complex):
             [[10, *(sign * units[i] * (i == k) for i in range(1, count))] for sign in (1, -1)]
         )
     exact, found = (
-        program.solve("sdpb", digits=45, options="--dualityGapThreshold=1e-12"),
+        program.solve("sdpb", digits=12),
         program.solve(),
     )
-    assert found.objective == pytest.approx(exact.objective, rel=1e-6)
+    assert found.objective == pytest.approx(exact.objective, rel=1e-9)

@@ -206,7 +206,7 @@ def test_angles_are_not_taken_for_cosines_nor_degrees_for_radians(tmp_path):
     (tmp_path / "grid").write_text("angle\n0\n30\n60\n180\n")
     with pytest.raises(ValueError, match="header 'angle' says angles"):
         read_grid(tmp_path / "grid", by_cosine=True)
-    with pytest.warns(UserWarning, match="look like degrees"):
+    with pytest.raises(ValueError, match="look like degrees"):
         read_grid(tmp_path / "grid")
 
 

@@ -159,8 +159,8 @@ def test_derivatives_at_the_poles_and_of_high_order():
     assert matrix_element(8, 1, 1, 0, 0, cos_theta=0.6, derivative=1, wrt="theta") == pytest.approx(
         0.6
     )
-    with pytest.warns(RuntimeWarning, match="infinite"):
-        assert matrix_element(8, 1, 1, 0, 0, cos_theta=1.0, derivative=1) == -np.inf
+    with pytest.raises(OverflowError, match="infinite"):
+        matrix_element(8, 1, 1, 0, 0, cos_theta=1.0, derivative=1)
     with pytest.raises(ZeroDivisionError, match="infinite"):
         matrix_element(8, 1, 1, 0, 0, 0, derivative=1, wrt="cos_theta", digits=20)
 

@@ -325,6 +325,6 @@ def test_projection_recovers_coefficients(family):
     np.testing.assert_allclose(overlaps * sizes, coefficients, atol=1e-10)
 
 
-def test_projection_warns_of_a_pole():
-    with pytest.warns(ResolutionError):
+def test_projection_refuses_a_divergent_pole():
+    with pytest.raises(ResolutionError):
         Family(4, 0, 0).project(lambda theta: 1 / (1 - np.cos(theta)), [2])

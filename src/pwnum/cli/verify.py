@@ -1,0 +1,25 @@
+"""Check a saved certificate in exact arithmetic, with no solver."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's options."""
+    parser.add_argument("file", type=Path, help="a certificate, as pwnum.save writes it")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print what the file proves. Whatever it holds, the status is 0 only for a proof."""
+    from pwnum.io.certificates import read_certificate
+    from pwnum.sdp.errors import UnverifiedError
+
+    try:
+        certificate = read_certificate(arguments.file)
+        certificate.verify()
+    except (ValueError, UnverifiedError) as error:
+        print(f"NOT PROVED: {error}")
+        return 1
+    print(f"proved, for every spin and mass: {certificate.statement()}")
+    print(certificate.assumptions())
+    return 0
