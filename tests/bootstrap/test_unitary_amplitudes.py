@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 import pytest
-from amplitudes import dot, field_strengths, invariants, legs, t8f4
+from amplitudes import dot, field_strengths, invariants, legs, t8f4, trace
 from scipy import linalg
 
 from pwnum import Particle, Process
@@ -20,7 +20,7 @@ slow = pytest.mark.slow
 
 
 def states(system, residue, mass):
-    """For residue(flavour, fields, p, e): each state's exchange, labels and matrix on its vertices."""
+    """For residue(flavour, fields, p, e): each state's labels, and its matrix on its vertices."""
 
     @functools.cache
     def projected(flavour, fields):
@@ -104,7 +104,7 @@ def test_a_vector_that_couples_to_a_photon_and_a_scalar():
         return dot(current(0), current(2)) * (flavour == "11")
 
     system = System(4, {"a": "photon", "b": "scalar"}, Charges({"a": (1, 0), "b": (0, 1)}))
-    assert_nulls_vanish(SumRules(system, 4), {1: residue}, is_unitary=False)
+    assert_nulls_vanish(SumRules(system, 4), {1: residue})
 
 
 def all_poles(numerator, masses):
@@ -113,13 +113,15 @@ def all_poles(numerator, masses):
     def residue(mass, flavour, fields, p, e):
         s, t, u = invariants(p)
         others = math.prod(m**2 - s for m in masses if m != mass)
-        return numerator(p, e) / (others * math.prod((m**2 - t) * (m**2 - u) for m in masses))
+        return numerator(p, e, fields) / (
+            others * math.prod((m**2 - t) * (m**2 - u) for m in masses)
+        )
 
     return {mass: functools.partial(residue, mass) for mass in masses}
 
 
 def pairings(power):
-    def numerator(p, e):
+    def numerator(p, e, _):
         a, b, c, d = legs(e)
         pairs = dot(a, b) * dot(c, d), dot(a, c) * dot(b, d), dot(a, d) * dot(b, c)
         return sum(one**power for one in pairs)
@@ -129,12 +131,28 @@ def pairings(power):
 
 @pytest.mark.parametrize("d", [5, 7])
 def test_photons(d):
-    assert_nulls_vanish(SumRules(Process(d, "photon"), 4), all_poles(t8f4, [1]))
+    assert_nulls_vanish(
+        SumRules(Process(d, "photon"), 4), all_poles(lambda p, e, _: t8f4(p, e), [1])
+    )
+
+
+@pytest.mark.parametrize(
+    ("d", "spin", "mass"),
+    [(4, 1, 0), (5, 1, 0), (6, 1, 0), (4, 2, 0), pytest.param(4, 1, 0.25, marks=slow)],
+)
+def test_two_species_of_different_spins(d, spin, mass):
+    def numerator(p, e, fields):
+        strengths = [one for one, k in zip(field_strengths(p, e), fields, strict=True) if k == 0]
+        return trace(*strengths) ** spin if len(strengths) == 2 else 0
+
+    fields = {"a": Particle(spin, mass), "b": Particle(0, mass)}
+    rules = SumRules(System(d, fields, Charges({"a": (1, 0), "b": (0, 1)})), 4)
+    assert_nulls_vanish(rules, all_poles(numerator, [1]), is_unitary=False, every=2)
 
 
 def test_a_massive_scalar():
     rules = SumRules(Process(4, Particle(0, 0.25)), 6)
-    assert_nulls_vanish(rules, all_poles(lambda p, e: 1, [1]))
+    assert_nulls_vanish(rules, all_poles(lambda p, e, _: 1, [1]))
 
 
 @pytest.mark.parametrize("d", [4, pytest.param(5, marks=slow), pytest.param(8, marks=slow)])
@@ -153,6 +171,7 @@ def test_massive_spin_two():
     "system",
     [
         System(4, {"a": "photon", "b": "scalar", "c": "scalar"}),
+        System(4, {"a": Particle("1/2"), "b": Particle("1/2")}),
         System(4, {"v": Particle(1, 0.25)}),
         pytest.param(System(6, {"v": Particle(1, 0.25)}), marks=slow),
     ],
@@ -172,6 +191,6 @@ def test_a_functional_on_the_states_gives_the_couplings(d):
     top, over = (rules.coefficient(2, 0, signs) for signs in ("++--", "++++"))
     certificate = rules.certificate(top, over=over)
     low = [t8f4(*process.kinematics(1.0, 0.0, process.helicities(h))) for h in ("++--", "++++")]
-    found = states(rules.system, all_poles(t8f4, [1])[1], 1)
+    found = states(rules.system, all_poles(lambda p, e, _: t8f4(p, e), [1])[1], 1)
     total = sum(np.trace(certificate(*labels) @ matrix) for labels, matrix in found)
     assert total == pytest.approx(low[0] - float(certificate.bound) * low[1], rel=1e-9)

@@ -10,16 +10,16 @@ from pwnum.support.types import Numbers, Objects
 _INFINITESIMAL = 2.0**-400
 
 
-class BallArray(np.ndarray):  # type: ignore[type-arg]
+class BallArray(np.ndarray):
     """NumPy takes every array of objects to be real. This one asks its entries."""
 
-    @property
-    def real(self) -> Objects:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def real(self) -> Objects:
         """The real parts."""
         return each(lambda x: acb(x.real), np.asarray(self)).view(BallArray)
 
-    @property
-    def imag(self) -> Objects:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def imag(self) -> Objects:
         """The imaginary parts."""
         return each(lambda x: acb(x.imag), np.asarray(self)).view(BallArray)
 

@@ -26,7 +26,9 @@ _SPINS_AT_ONCE = 32
 
 
 def with_enough_guard(compute: Callable[[int], Objects], kernel: Kernel, bits: int) -> Objects:
-    """compute(b), with the kernel to b bits. How far the last two results differ shows the error."""
+    """compute(b), with the kernel to b bits. How far the last two results differ shows the
+    error.
+    """
     found = compute(bits + _GUARD_BITS[0])
     for before, guard in itertools.pairwise(_GUARD_BITS if kernel.denominator.degree() else ()):
         rough, found = found, compute(bits + guard)

@@ -62,16 +62,15 @@ def vilenkin(
         x = np.cos(phi)
         z, z_prime = cosine - 1j * x * sine, x * cosine - 1j * sine
         # z^k C_k(z'/z) by its recurrence, which divides by nothing at z = 0
-        previous, current = 0.0, 1.0 + 0j * x
+        previous, current = 0j * x, 1.0 + 0j * x
         for k in range(1, l_prime - j + 1):
             following = (
                 2 * (k + index - 1) * z_prime * current - (k + 2 * index - 2) * z * z * previous
             )
             previous, current = current, following / k
         outer = np.sin(phi) ** (2 * j + d - 4) * special.eval_gegenbauer(l - j, index, x)
-        return (
-            1j ** ((l - l_prime) % 4) * prefactor * outer * z ** (spin - l_prime) * current
-        ).real
+        value = 1j ** ((l - l_prime) % 4) * prefactor * outer * z ** (spin - l_prime) * current
+        return np.asarray(value.real)
 
     # Panels shorter than an oscillation keep the quadrature's own estimate honest.
     panels = 4 + (spin + l + l_prime + d) // 4
@@ -83,7 +82,7 @@ def vilenkin(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", integrate.IntegrationWarning)  # the estimate says the same
         value, error = integrate.quad(
-            integrand,
+            lambda phi: float(integrand(phi)),
             0,
             math.pi,
             points=edges[1:-1],

@@ -74,7 +74,9 @@ def continued(
     is_second: bool,
     is_weighted: bool = False,
 ) -> Numbers:
-    """See `Family.first_kind`. `is_weighted` adds the factor (z^2 - 1)^((d-4)/2), before rounding."""
+    """See `Family.first_kind`. `is_weighted` adds the factor (z^2 - 1)^((d-4)/2), before
+    rounding.
+    """
     spins = read_complex_spins(family, given_spins, digits)
     degrees = [_whole_degree(family, spin) for spin in spins]
     if is_second:

@@ -155,7 +155,7 @@ def integrated(
         return values, np.asarray(abs(values) * rounding)
 
     def scanned(logs: Floats) -> Numbers:
-        values = inputs.numeric(term[1](side * (1 + np.exp(logs)) + 0j), "a discontinuity")  # type: ignore[operator]
+        values = inputs.numeric(term[1](side * (1 + np.exp(logs)) + 0j), "a discontinuity")
         flat = np.broadcast_to(values, (*values.shape[:-1], len(logs))).reshape(-1, len(logs))
         # A power of z would hide the features at one end.
         sizes = np.maximum(abs(np.nan_to_num(flat[:, [0, -1]])), 1e-100)
@@ -179,14 +179,16 @@ def integrated(
     ends = abs(parts[..., [0, -1]]) * (4 / step)
     if (ends[..., 1] > _UNRESOLVED * size).any():
         raise ValueError(
-            f"the integral over the cut diverges for J = {spins[np.argwhere(ends[..., 1] > _UNRESOLVED * size)[0, -1]]:g}, or "
+            "the integral over the cut diverges for J = "
+            f"{spins[np.argwhere(ends[..., 1] > _UNRESOLVED * size)[0, -1]]:g}, or "
             "converges too slowly: the discontinuity grows too fast. Such spins need `project`"
         )
     errors = change + ends.sum(axis=-1) + rounding * size
     if not (errors <= _UNRESOLVED * size).all():
         raise ResolutionError(
-            "the integral over a cut did not settle: the discontinuity may be too singular, or have "
-            "a narrow peak that the cut's features should name; or s is too far above its start"
+            "the integral over a cut did not settle: the discontinuity may be too singular, or "
+            "have a narrow peak that the cut's features should name; or s is too far above its "
+            "start"
         )
     return values, errors
 

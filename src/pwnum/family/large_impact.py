@@ -70,12 +70,15 @@ class ImpactExpansion:
             )
             if not (errors <= _ACCURACY * sizes)[components].all():
                 raise ValueError(
-                    f"at b = {b:g} the series errs by {np.nanmax((errors / sizes)[components]):.1e} of its size, "
-                    f"past the limit of {_ACCURACY:g}; take a larger b or more terms, or impact_moments"
+                    f"at b = {b:g} the series errs by "
+                    f"{np.nanmax((errors / sizes)[components]):.1e} of its size, past the limit of "
+                    f"{_ACCURACY:g}; take a larger b or more terms, or impact_moments"
                 )
 
     def __call__(self, b: ArrayLike) -> Numbers:
-        """The sum in float64, of shape (components, len(b), powers). It raises unless good to 1e-8."""
+        """The sum in float64, of shape (components, len(b), powers). It raises unless good to
+        1e-8.
+        """
         at = np.asarray(b, np.float64)[:, None]
         self._require_accuracy(float(at.min(initial=np.inf)), slice(None))
         inverses = at ** -(float(self.decay) + np.arange(self.cosine.shape[-1]))
@@ -147,10 +150,12 @@ def impact_expansion(
     omitted = np.hypot(*(abs(to_floats(one[..., count:])) for one in (cosine, sine)))
     cosine, sine = cosine[..., :count], sine[..., :count]
     exact = (each(lambda x: arb(0) if x.contains(0) else x, one) for one in (power, cosine, sine))
-    arrays = (
+    power, cosine, sine = (
         to_digits(one, digits, is_complex=family.is_complex)
         if digits
         else to_floats(one, family.is_complex)
         for one in exact
     )
-    return ImpactExpansion(tuple(powers), Fraction(family.d - 1, 2), *arrays, omitted=omitted)
+    return ImpactExpansion(
+        tuple(powers), Fraction(family.d - 1, 2), power, cosine, sine, omitted=omitted
+    )

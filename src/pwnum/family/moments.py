@@ -171,7 +171,7 @@ def _some_moments(
     found = _by_nodes(family, twice_spins, kernel, np.array(xs, float), powers, count)
     is_lost = np.isnan(found).any(axis=(1, 3))
     if is_lost.any():
-        spins, places = np.flatnonzero(is_lost.any(axis=1)), np.flatnonzero(is_lost.any(axis=0))
+        spins, places = (np.flatnonzero(np.any(is_lost, axis=axis)) for axis in (1, 0))
         table, some = family.plan(twice_spins[spins]).table, [xs[k] for k in places]
         balls = certain_moments(table, kernel, 0, some, powers, bits_for(15))
         found[spins[:, None], :, places] = balls.astype(found.dtype).swapaxes(1, 2)

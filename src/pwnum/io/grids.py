@@ -83,7 +83,10 @@ def _read_text(path: Path, by_cosine: bool) -> tuple[list[str], bool]:
         elif not values:
             _check_header(raw.strip(), where)
             if not by_cosine and _COSINES.search(raw):
-                variable = f"{where}: the header {raw.strip()!r} says cosines; pass --cos to read them so, or name the column theta"
+                variable = (
+                    f"{where}: the header {raw.strip()!r} says cosines; pass --cos to read them "
+                    "so, or name the column theta"
+                )
             elif _RADIANS.fullmatch(raw):
                 variable = (
                     f"{where}: the header {raw.strip()!r} says angles, but --cos is given"

@@ -129,7 +129,8 @@ def piecewise_quadrature(
     )
     return _finished(
         np.r_[theta, -theta[::-1] + pi],
-        *(np.r_[one, one[::-1]] for one in (weights, checks)),
+        np.r_[weights, weights[::-1]],
+        np.r_[checks, checks[::-1]],
         digits,
     )
 

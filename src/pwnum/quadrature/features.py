@@ -23,7 +23,8 @@ from pwnum.support.types import Floats, Numbers
 Probe: TypeAlias = Callable[[Numbers], Numbers]
 MAX_FEATURES = 32
 _ANGLES, _ZOOMED_POINTS, _ORDER = 2048, 257, 8
-#: A difference counts from this much of the function's size nearby, and this far above those around.
+#: A difference counts from this much of the function's size nearby, and this far above those
+#: around.
 _NOISE, _PROMINENCE, _AROUND = 1e-9, 100, 64
 _COMPARED_ANGLES = (0.61, 1.37, 2.53)
 
@@ -108,7 +109,9 @@ def read_features(given: Sequence[object], digits: int | None) -> list[Fraction]
 def breakpoints(
     probe: Probe, digits: int | None, named: Sequence[Fraction]
 ) -> tuple[Fraction, ...]:
-    """The angles at which a quadrature is cut: those that were named, and others that a scan finds."""
+    """The angles at which a quadrature is cut: those that were named, and others that a scan
+    finds.
+    """
     found = find_features(
         _compare(probe) if digits else probe, np.arange(0.5, _ANGLES) * (np.pi / _ANGLES)
     )

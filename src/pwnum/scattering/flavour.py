@@ -61,7 +61,7 @@ class Flavour:
         """Each tensor at four flavours; for None, its average over a, b -> a, b."""
         if indices is not None:
             raise ValueError("this system has no flavour indices; name its fields with fields=")
-        return unit_matrix(1)[0]
+        return unit_matrix(1).ravel()
 
     def charge(self, field: str) -> tuple[int, ...]:
         """A field's charges under Z2's."""
@@ -202,7 +202,8 @@ class InvariantTensors(Flavour):
 
     `tensors` lists real arrays T[a, b, c, d] in an orthonormal basis. Their permutations and
     products are added, and so is d_ac d_bd. The numbers in those relations must be fractions.
-    `flavour=` takes four indices. An exchange is named by its dimension, and + or - for its symmetry.
+    `flavour=` takes four indices. An exchange is named by its dimension, and + or - for its
+    symmetry.
 
     >>> unit = np.eye(3)
     >>> group = InvariantTensors([np.einsum("ab,cd->abcd", unit, unit)])
@@ -236,7 +237,7 @@ class InvariantTensors(Flavour):
         """The rational coefficients, as columns."""
         basis = self.tensors.reshape(len(self.tensors), -1).T
         found = np.linalg.lstsq(basis, tensors.reshape(len(tensors), -1).T, rcond=None)[0]
-        return _fractions(found)
+        return _fractions(found.astype(np.float64))
 
     def crossing(self, permutation: Permutation) -> Objects:
         """See `Flavour`."""
@@ -246,8 +247,9 @@ class InvariantTensors(Flavour):
         """See `Flavour`."""
         count = self.tensors.shape[1]
         if indices is None:
-            return _fractions(np.einsum("tabab->t", self.tensors)) / count**2
-        return np.array([recognised(x) for x in self.tensors[:, *_read_indices(indices, count)]])
+            return np.asarray(_fractions(np.einsum("tabab->t", self.tensors)) / count**2)
+        a, b, c, d = _read_indices(indices, count)
+        return each(recognised, self.tensors[:, a, b, c, d])
 
     def representations(self) -> list[Representation]:
         """See `Flavour`."""
@@ -326,10 +328,11 @@ def _closure(tensors: list[Floats]) -> Floats:
     while pending:
         tensor = pending.pop(0)
         rest = tensor.ravel() - directions @ tensor.ravel() @ directions
-        if np.linalg.norm(rest) > 1e-8 * max(np.linalg.norm(tensor), 1):
+        if np.linalg.norm(rest) > 1e-8 * max(float(np.linalg.norm(tensor)), 1):
             if len(basis) == MAX_TENSORS:
                 raise ValueError(
-                    f"the tensors generate more than the limit of {MAX_TENSORS}; are they invariant?"
+                    f"the tensors generate more than the limit of {MAX_TENSORS}; are they "
+                    "invariant?"
                 )
             basis.append(tensor)
             directions = np.r_[directions, [rest / np.linalg.norm(rest)]]

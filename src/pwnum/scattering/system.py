@@ -28,7 +28,8 @@ Quadruple = tuple[int, ...]
 
 
 class Component(NamedTuple):
-    """One function of s and t in a system's amplitude: its fields, flavour tensor and polarisations.
+    """One function of s and t in a system's amplitude: its fields, flavour tensor and
+    polarisations.
 
     >>> System(4, {"pi": "scalar"}, Orthogonal(3)).components[1]
     Component(fields=('pi', 'pi', 'pi', 'pi'), tensor='ac,bd', polarisations='')
@@ -72,7 +73,8 @@ class System:
             raise ValueError(f"fields must map from 1 to {MAX_FIELDS} names to particles")
         if not isinstance(flavour, Flavour):
             raise ValueError(
-                f"flavour = {flavour!r} is no Orthogonal, ColourOrdered, InvariantTensors or Charges"
+                f"flavour = {flavour!r} is no Orthogonal, ColourOrdered, InvariantTensors or "
+                "Charges"
             )
         named = tuple((str(name), read_particles(d, one)[0]) for name, one in fields.items())
         for name, value in {
@@ -95,8 +97,8 @@ class System:
             )
             if len(particle.spin) > 1 or (is_spinor(particle.spin) and not is_weyl):
                 raise ValueError(
-                    f"{name} has spin {show(particle.spin)}, but a system needs integer spins of one "
-                    "row, or only massless fermions of helicity 1/2 in d = 4"
+                    f"{name} has spin {show(particle.spin)}, but a system needs integer spins of "
+                    "one row, or only massless fermions of helicity 1/2 in d = 4"
                 )
         if isinstance(self.flavour, Charges) and (
             unknown := dict(self.flavour.charges).keys() - set(self.names)
@@ -163,7 +165,9 @@ class System:
             return [",".join(map(str, legs)) for legs in massive.components(self.d, ranks)]
         structures = crossing.structures_of(self.d, ranks)
         if self.d == 4:
-            return ["".join("0+-"[int(np.sign(h))] for h in helicities(one)) for one in structures]
+            return [
+                "".join("0+-"[(h > 0) - (h < 0)] for h in helicities(one)) for one in structures
+            ]
         return [
             f"{show(one.incoming.irrep)}>{show(one.outgoing.irrep)}:{show(one.mu)}"
             for one in structures
@@ -215,7 +219,9 @@ class System:
         return math.prod(self.particles[i].parity for i in quadruple)
 
     def parity_matrix(self) -> Objects:
-        """Parity on the components. Those of massive fields conserve it, if they are true tensors."""
+        """Parity on the components. Those of massive fields conserve it, if they are true
+        tensors.
+        """
         matrix, flavours = zeros(*(len(self.components),) * 2), unit_matrix(len(self.flavour.names))
         for quadruple, place in self.places.items():
             spin = (
@@ -248,7 +254,8 @@ class System:
         return echelon(terms.reshape(len(terms), -1))[0].reshape(terms.shape)
 
     def contact_terms(self, derivatives: int) -> list[PolynomialAmplitude]:
-        """A real basis of the local amplitudes of massless fields, for an even number of derivatives.
+        """A real basis of the local amplitudes of massless fields, for an even number of
+        derivatives.
 
         >>> [len(System(4, {"pi": "scalar"}, Orthogonal(3)).contact_terms(n)) for n in (2, 4, 6)]
         [1, 2, 2]
@@ -277,9 +284,11 @@ class System:
         ]
 
     def towers(self, *, parity: bool | None = None) -> list[JointTower]:
-        """The exchanges, by flavour, lower rows and evenness of the spin; and by parity if it holds.
+        """The exchanges, by flavour, lower rows and evenness of the spin; and by parity if it
+        holds.
 
-        >>> [tower.name(tower.first) for tower in System(4, {"pi": "scalar"}, Orthogonal(3)).towers()]
+        >>> system = System(4, {"pi": "scalar"}, Orthogonal(3))
+        >>> [tower.name(tower.first) for tower in system.towers()]
         ['singlet (0)', 'antisymmetric (1)', 'symmetric (0)']
         """
         by_parity = self.parity if parity is None else parity

@@ -69,7 +69,7 @@ class RootMatrix:
         shape = (len(entries), 1) if entries.ndim == 1 else entries.shape
         flat = entries.ravel().tolist()
         if set(map(type, flat)) <= {fmpq, int}:
-            return cls({1: fmpq_mat(*shape, flat)})
+            return cls({1: fmpq_mat(shape[0], shape[1], flat)})
         parts = {1: fmpq_mat(*shape)}
         for place, entry in zip(np.ndindex(shape), map(exact, flat), strict=True):
             terms = entry.parts.items() if isinstance(entry, Polynomial) else [(1, [entry])]

@@ -47,7 +47,7 @@ def _exactly(stack: Stack, index: int, columns: Objects, x: Floats) -> Floats:
     largest = each(lambda ball: abs(ball).mid(), terms).reshape(len(terms), *shape[1:])
     sizes = horner(largest[:, np.diagonal(places)].max(axis=-1), points[:, None])
     sides = each(lambda size: size.rsqrt() if size > 0 else arb(1), sizes)
-    return (values * (sides[:, :, None] * sides[:, None])[..., None]).astype(np.float64)
+    return np.asarray(values * (sides[:, :, None] * sides[:, None])[..., None], np.float64)
 
 
 def _sampled(stack: Stack, columns: Objects, x: Floats) -> Floats:

@@ -89,7 +89,7 @@ def _leading_entries(coefficients: Objects, degrees: Ints) -> Objects:
 
 def at_infinity(coefficients: Objects) -> Objects:
     """The same for a block's coefficients, at their own degrees."""
-    return _leading_entries(coefficients, _degrees(coefficients.any(axis=-1)))
+    return _leading_entries(coefficients, _degrees(np.asarray(coefficients.any(axis=-1))))
 
 
 def _with_lower_row(coefficients: Objects, values: Objects, degrees: Ints) -> Objects | None:
@@ -263,8 +263,8 @@ def _unseen(stacks: Sequence[Stack], vectors: Sequence[Objects], basis: Objects)
         gram, right = nmod_mat(count, count, _PRIME), modular(columns.parts[1])
         for number, rows in enumerate(_rows(stacks, vectors), 1):
             if len(rows.parts) == 1:
-                own = modular(rows.parts[1]) * right
-                gram += own.transpose() * own
+                reduced = modular(rows.parts[1]) * right
+                gram += reduced.transpose() * reduced
             if number % 8 == 0 and gram.rank() == count:
                 break
         if gram.rank() == count:

@@ -160,7 +160,7 @@ def _float_margins(stack: Stack, z: Floats, sizes: Floats) -> tuple[Floats, Flag
             scaled = np.nan_to_num(totals * weights, nan=0, posinf=0, neginf=0)
             found.append(np.linalg.eigvalsh(scaled)[:, 0])
         error = (terms * weights).sum(axis=(1, 2)) * (_ROUNDING * (len(z) + stack.size))
-        return found[0], found[1] > error
+        return np.asarray(found[0], np.float64), found[1] > error
 
 
 def uncertain_blocks(stack: Stack, z: Objects) -> Iterable[int]:
@@ -189,16 +189,17 @@ def _exact_margin(block: Block, z: RootMatrix, sizes: list[Objects]) -> float:
     points |= {fmpq(4) ** k for k in range(-4, 12)}
     bits = 128 + 2 * max(approximation(c).height_bits() for c in total.flat)
     with working_precision(bits):
-        x = each(arb, np.array(sorted(points) if block.degree else [0], object))
+        at = each(arb, np.array(sorted(points) if block.degree else [0], object))
         diagonal = abs(each(to_ball, np.diagonal(block.coefficients, axis1=1, axis2=2)))
         own, whole = (
-            horner(np.moveaxis(diagonal, 1, 2)[..., used] @ one[used], x[:, None])
+            horner(np.moveaxis(diagonal, 1, 2)[..., used] @ one[used], at[:, None])
             for one in sizes
             for used in [np.flatnonzero(one != 0)]
         )
         terms = np.where(own > 0, own, whole)
         sides = each(lambda size: size.rsqrt() if size > 0 else arb(1), terms)
-        values = horner(each(to_ball, total), x[:, None, None]) * sides[:, :, None] * sides[:, None]
+        values = horner(each(to_ball, total), at[:, None, None])
+        values = values * sides[:, :, None] * sides[:, None]
     lowest = float(np.linalg.eigvalsh(values.astype(np.float64).clip(-1e100, 1e100)).min())
     return min(lowest, -sys.float_info.min) if found.dips else max(lowest, 0.0)
 
@@ -211,7 +212,7 @@ def worst_margin(stacks: Iterable[Stack], z: Objects, measured: Flags) -> tuple[
     column, floats, worst = RootMatrix.of(z), as_floats(z), (math.inf, "")
     with working_precision(64):
         sizes = each(lambda x: abs(arb(approximation(x))).mid(), z)
-    both = [np.where(measured, sizes, arb(0)), sizes]
+    both = [sizes * measured.astype(int), sizes]
     for stack in stacks:
         doubtful: Iterable[int] = range(len(stack.names))
         if stack.is_float:

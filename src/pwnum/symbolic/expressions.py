@@ -17,7 +17,8 @@ from pwnum.tables.records import Quotient, Record
 if TYPE_CHECKING:
     from sympy import Expr
 
-#: A Jacobi polynomial of higher degree is left as a function, since its powers would cancel in floats.
+#: A Jacobi polynomial of higher degree is left as a function, since its powers would cancel in
+#: floats.
 _LONGEST_EXPANDED = 8
 #: Any d >= 8 gives the same answer to whether two-row labels exist.
 GENERIC_DIMENSION = 8

@@ -66,11 +66,17 @@ def _to_bernstein(degree: int) -> fmpz_mat:
 def _charts(
     terms: _Terms, spin: _Powers, mass: _Powers
 ) -> Iterator[tuple[fmpz_mat, _Powers, _Powers]]:
-    """Squares in (a, b), with y0/y and u as monomials, at whose origin the polynomial is not zero."""
+    """Squares in (a, b), with y0/y and u as monomials, at whose origin the polynomial is not
+    zero.
+    """
     low = [min(key[axis] for key in terms) for axis in (0, 1)]
     terms = {(i - low[0], k - low[1]): c for (i, k), c in terms.items()}
     if (0, 0) not in terms:
-        for moved in (lambda i, k: (i + k, k), lambda i, k: (i, i + k)):
+        moves: list[Callable[[int, int], tuple[int, int]]] = [
+            lambda i, k: (i + k, k),
+            lambda i, k: (i, i + k),
+        ]
+        for moved in moves:
             yield from _charts(
                 {moved(*key): c for key, c in terms.items()}, moved(*spin), moved(*mass)
             )

@@ -153,16 +153,17 @@ class Multipliers(tuple[Fraction, ...]):
 class Certificate:
     """The proof that coupling >= bound * over, or with `upper` that coupling <= bound * over.
 
-    A sum of these two, of the fixed ratios and of null constraints is positive on every heavy state.
-    `certificate(exchange, mass, parity=None, flavour=None)` is its matrix on one state. `pwnum.save`
-    writes it as JSON, and `pwnum verify` checks such a file.
+    A sum of these two, of the fixed ratios and of null constraints is positive on every heavy
+    state. `certificate(exchange, mass, parity=None, flavour=None)` is its matrix on one state.
+    `pwnum.save` writes it as JSON, and `pwnum verify` checks such a file.
 
     Attributes:
         bound: a `Fraction`.
         functional: the multipliers, as fractions, by position or by name.
         where: pairs of a coupling and the ratio to `over` at which it was fixed.
         null_constraints: the `NullConstraint`s that the functional uses.
-        unchecked: the states that the proof does not reach, in words. It is empty if there are none.
+        unchecked: the states that the proof does not reach, in words. It is empty if there are
+            none.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
     >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
@@ -239,7 +240,7 @@ class Certificate:
                 )
             if undecided is not None:
                 raise UnverifiedError(
-                    f"the functional is not proved positive on {own.tower.name(f'J >= {undecided}')}"
+                    f"the functional is not proved on {own.tower.name(f'J >= {undecided}')}"
                 )
 
     def _decimal_bound(self, digits: int = 12) -> str:
@@ -296,7 +297,8 @@ class Certificate:
             for name, value in ((n, float(v)) for n, v in self.functional.items())
         ]
         body = " \\\\\n& ".join(map(_latex, lines))
-        return f"\\begin{{aligned}}\n&{_latex(self.statement())} \\\\\n0 \\leq {{}}& {body}\n\\end{{aligned}}"
+        head = f"&{_latex(self.statement())} \\\\\n0 \\leq {{}}&"
+        return f"\\begin{{aligned}}\n{head} {body}\n\\end{{aligned}}"
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

@@ -1,4 +1,5 @@
-"""Sum rules about the forward limit. Each is a kernel K(s), integrated over a large circle at fixed t.
+"""Sum rules about the forward limit. Each is a kernel K(s), integrated over a large circle at fixed
+t.
 
 A state of mass m adds A/(m^2 - s) + X A/(m^2 - u) to the amplitude, where X crosses s with u. So
 
@@ -9,8 +10,8 @@ with the residue at the kernel's own poles. A rule is the coefficient of t^j in 
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Protocol, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 import numpy as np
 from flint import fmpq, fmpq_poly
@@ -28,14 +29,21 @@ class SumRule(Protocol):
         """The coordinates, as rows, of the covectors on which the rule converges."""
 
     def low(self, jets: Mapping[tuple[int, int], Objects]) -> Objects:
-        """From the coefficients of s^a t^b, each of shape (covectors, amplitudes), to that shape."""
+        """From the coefficients of s^a t^b, each of shape (covectors, amplitudes), to that
+        shape.
+        """
 
     def heavy(self, waves: ForwardWaves) -> HeavySides:
         """The Hermitian parts for each covector, and then those for i times each."""
 
 
-#: The real part of a sum of rules, each with a complex covector (2, components).
-Combination: TypeAlias = Mapping[SumRule, Objects]
+class Combination(Protocol):
+    """The real part of a sum of rules: a mapping from each to a complex covector (2,
+    components).
+    """
+
+    def items(self) -> Iterable[tuple[SumRule, Objects]]:
+        """As a dict's."""
 
 
 @dataclasses.dataclass(frozen=True, order=True)

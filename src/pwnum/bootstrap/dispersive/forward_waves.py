@@ -264,7 +264,9 @@ class ForwardWaves:
         """The factors that turn a tower's matrix into the one on unit vertices."""
         pairs = zip(self.scales[tower], self.towers[tower].vertices, strict=True)
         return [
-            float(factor(spin) * number * Fraction(str(4 * u)) ** self._longitudinal_parity(vertex))
+            float(
+                (factor * number * (4 * u) ** self._longitudinal_parity(vertex))(Polynomial([spin]))
+            )
             ** -0.5
             for (factor, number), vertex in pairs
             if vertex.vertex.lowest_spin <= spin

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from flint import fmpq
@@ -41,7 +41,9 @@ class Rules:
         self._groups = self._massive_groups() if system.mass else self._massless_groups()
         top = max([order - subtractions, *(rule.j for group in self._groups for _, rule in group)])
         self.waves = ForwardWaves(system, top, is_even)
-        self._heavy = functools.cache(lambda rule: rule.heavy(self.waves))
+        self._heavy: Callable[..., HeavySides] = functools.cache(
+            lambda rule: rule.heavy(self.waves)
+        )
         self._jets = functools.cache(self._massive_jets if system.mass else self._massless_jets)
 
     def _massless_groups(self) -> list[list[tuple[int, TaylorRule | SymmetricRule]]]:
@@ -196,7 +198,7 @@ class Rules:
             totals[key] = totals[key] + times(
                 self.waves.coordinates(covector), self._low(orders[rule], rule)
             )
-        return not any(np.any(total) for total in totals.values())
+        return not any(np.any(np.asarray(total)) for total in totals.values())
 
 
 @functools.lru_cache(maxsize=8)

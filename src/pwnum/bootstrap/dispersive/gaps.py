@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from pwnum.arithmetic.exact import exact_number
 from pwnum.irreps.labels import (
@@ -116,7 +116,7 @@ def read_gaps(system: System, given: GapsLike) -> dict[TowerKey, TowerGaps]:
         for key, mass in (given or {}).items()
     ]
     for flavour, label, mass in sorted(entries, key=lambda entry: entry[0] is not None):
-        pi = parse_label(label, "pi")
+        pi = parse_label(cast(LabelLike, label), "pi")
         spin = first_row(pi)
         keys = [
             key

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_poly
 
 from pwnum.arithmetic.conversions import each, from_matrix
 from pwnum.arithmetic.rational_matrices import times, to_rational_matrix, unit_matrix, zeros
@@ -56,8 +56,8 @@ class TowerMatrices:
         self._by_spin = to_rational_matrix(terms[:, :, rows, columns].reshape(len(terms), -1))
 
     @functools.cached_property
-    def _by_variable(self) -> tuple[Objects, object]:
-        is_used = self.terms.any(axis=-1)
+    def _by_variable(self) -> tuple[Flags, fmpq_mat]:
+        is_used = np.asarray(self.terms.any(axis=-1))
         return is_used, to_rational_matrix(self.terms[is_used])
 
     def functional(self, z: Objects) -> "TowerMatrices":
@@ -145,7 +145,7 @@ class TowerMatrices:
             [(block, _)] = self.blocks([spin])
             return not signs(block.coefficients[..., 0]).dips
 
-        first, failed = self.tower.first, []
+        first, failed = self.tower.first, list[int]()
         while first in known or first < max(self._lowest.max(), 2 * _DENSE_SPINS):
             failed, first = failed + ([] if holds(first) else [first]), first + 2
         matrix = [
@@ -189,7 +189,9 @@ def tower_matrices(
 
 
 class HeavyStates(Conditions):
-    """A sum of heavy sides is positive on every state. Programs that share these share their blocks."""
+    """A sum of heavy sides is positive on every state. Programs that share these share their
+    blocks.
+    """
 
     def __init__(
         self, waves: ForwardWaves, sides: Sequence[HeavySides], gaps: Mapping[TowerKey, TowerGaps]
@@ -235,7 +237,11 @@ class HeavyStates(Conditions):
 
     def violated(self, solution: Solution) -> dict[str, Stack]:
         """See `Conditions`. The solver answers for the spins that it has."""
-        z, new, open_ends = each(exact, np.array(solution.functional, object)), {}, []
+        z, new, open_ends = (
+            each(exact, np.array(solution.functional, object)),
+            dict[str, Stack](),
+            [],
+        )
         for index, own in enumerate(progress(self._towers, "proving all spins")):
             failed, undecided = own.functional(z).check(self._d, self._spins[index])
             if failed:

@@ -49,7 +49,9 @@ class RatioPrograms:
     def __init__(
         self, question: Question, order: int | None = None, over: HeavySides | None = None
     ) -> None:
-        """`order` is that of the highest null constraints, and `over` stands for the denominator."""
+        """`order` is that of the highest null constraints, and `over` stands for the
+        denominator.
+        """
         self.question, self._is_even = question, question.is_even
         rules, (first, *others) = question.setting.rules(self._is_even), question.couplings
         fixed = [one - question.over * ratio for one, ratio in question.where]
@@ -64,7 +66,8 @@ class RatioPrograms:
         self.states = HeavyStates(
             rules.waves, [*sides, nulls.combined(self._mixing)], question.setting.gaps
         )
-        self._count, self._near = len(sides) + len(self._mixing), None
+        self._count = len(sides) + len(self._mixing)
+        self._near: Objects | None = None
 
     def program(self, direction: Sequence[float]) -> Program:
         """Its optimum is the least direction . couplings / over."""
@@ -105,7 +108,8 @@ class RatioPrograms:
                 if given
             ]
             raise UnboundedError(
-                f"no spectrum obeys the null constraints, with these {' and '.join(causes) or 'subtractions'}"
+                "no spectrum obeys the null constraints, with these "
+                + (" and ".join(causes) or "subtractions")
             ) from None
 
     def certificate(self, solution: Solution, upper: bool) -> Certificate:

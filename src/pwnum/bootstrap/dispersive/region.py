@@ -23,7 +23,7 @@ class Support(NamedTuple):
     point: Floats
 
 
-class Region(np.ndarray):  # type: ignore[type-arg]
+class Region(np.ndarray):
     """The corners (n, 2) of a polygon that holds every allowed point, running anticlockwise.
 
     It is an array. `inner` has the corners of a polygon of allowed points, and the true edge lies
@@ -46,9 +46,9 @@ class Region(np.ndarray):  # type: ignore[type-arg]
         region.inner, region.labels = inner, labels
         return region
 
-    def __array_wrap__(
+    def __array_wrap__(  # type: ignore[override]
         self, array: Floats, context: object = None, return_scalar: bool = False
-    ) -> Floats:  # type: ignore[override]
+    ) -> Floats:
         return np.asarray(array)[()]  # arithmetic gives plain numbers
 
     def __getitem__(self, key: object) -> Floats:  # type: ignore[override]
@@ -69,7 +69,7 @@ class Region(np.ndarray):  # type: ignore[type-arg]
         return bool(is_near and (_cross(sides, offsets) > -1e-12).all())
 
     def plot(self, axes: "Axes | None" = None, **style: object) -> "Axes":
-        """Draw it, on the current axes by default. `style` goes to matplotlib's `fill`.
+        """Draw it, on the current axes by default. `style` sets properties of the patch.
 
         >>> from matplotlib.figure import Figure
         >>> square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
@@ -77,7 +77,8 @@ class Region(np.ndarray):  # type: ignore[type-arg]
         'x'
         """
         own: Axes = axes or optional("matplotlib.pyplot", "plot").gca()
-        [patch] = own.fill(*np.asarray(self).T, **{"alpha": 0.3, **style})
+        [patch] = own.fill(*np.asarray(self).T, alpha=0.3)
+        patch.update(style)
         own.plot(*np.r_[self, self[:1]].T, color=patch.get_facecolor()[:3], linewidth=1)
         own.set(xlabel=self.labels[0], ylabel=self.labels[1])
         return own
@@ -100,7 +101,9 @@ def _corner(first: Support, second: Support) -> Floats:
 
 
 def _outer(sides: list[Support], widths: Floats, shortest: float) -> Floats:
-    """Dropping a side only widens a polygon, so those that are very short, or cut off, are dropped."""
+    """Dropping a side only widens a polygon, so those that are very short, or cut off, are
+    dropped.
+    """
     sides = list(sides)
     while True:
         corners = np.array([_corner(sides[k - 1], side) for k, side in enumerate(sides)])
@@ -121,7 +124,9 @@ def trace(
     tolerance: float,
     labels: tuple[str, str],
 ) -> Region:
-    """Each new direction is normal to a side of the inner polygon that is too far from the outer."""
+    """Each new direction is normal to a side of the inner polygon that is too far from the
+    outer.
+    """
     sides = supports([np.array(normal, float) for normal in ((1, 0), (0, 1), (-1, 0), (0, -1))])
     widths = _widths(
         np.array([[sides[0].offset, sides[1].offset], [-sides[2].offset, -sides[3].offset]])

@@ -45,8 +45,8 @@ class SumRules:
     They assume a gap M = 1, no loops, no massless pole, and growth slower than s^subtractions at
     fixed t. The rules for s^k t^j with k + j <= `order` are used. See docs/bounds.md.
 
-    `gaps` raises the least mass of exchanges: a mapping from pi, or from (flavour, pi), to a mass; or
-    a function of pi. `math.inf` leaves an exchange out.
+    `gaps` raises the least mass of exchanges: a mapping from pi, or from (flavour, pi), to a mass;
+    or a function of pi. `math.inf` leaves an exchange out.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
     >>> np.round(rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0)), 4)
@@ -92,8 +92,8 @@ class SumRules:
     ) -> WilsonCoefficient:
         """The coefficient of s^k t^j in the low-energy amplitude, where t = -(p1 + p3)^2.
 
-        With a mass squared mu, it is that of (s - 2 mu)^k t^j. Whatever is not given is averaged over
-        the elastic processes a, b -> a, b.
+        With a mass squared mu, it is that of (s - 2 mu)^k t^j. Whatever is not given is averaged
+        over the elastic processes a, b -> a, b.
 
         Args:
             spin_vectors: of shape (4, d - 1), as in `Process.kinematics`; or helicities, as "++--".
@@ -114,8 +114,8 @@ class SumRules:
     def couplings(self, amplitudes: Sequence[ContactAmplitude]) -> list[WilsonCoefficient]:
         """The c_i of M = sum_i c_i amplitudes[i](p, e) + ..., one for each of a user's amplitudes.
 
-        Those with one number of derivatives must be a basis of the contact terms of their fields and
-        parity. For a system each is a mapping from fields or flavours to their amplitude, and
+        Those with one number of derivatives must be a basis of the contact terms of their fields
+        and parity. For a system each is a mapping from fields or flavours to their amplitude, and
         crossing gives the rest. Fermions take amplitude(s, theta, helicities).
 
         >>> process = Process(4, "scalar")

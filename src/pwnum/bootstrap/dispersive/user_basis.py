@@ -1,7 +1,8 @@
 """The couplings of a user's own basis of contact amplitudes."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -21,11 +22,12 @@ from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures.values import helicities
 from pwnum.scattering.system import Quadruple, System
 from pwnum.sdp.exact_numbers import exact
-from pwnum.support.types import Complexes, Floats, NumbersLike, Objects
+from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike, Objects
 
 #: Four fields, four flavours, or a pair of both.
 Key: TypeAlias = tuple[str, ...] | tuple[int, ...] | tuple[tuple[str, ...], tuple[int, ...]]
-#: amplitude(p, e), or for fermions amplitude(s, theta, helicities); or a mapping from keys to those.
+#: amplitude(p, e), or for fermions amplitude(s, theta, helicities); or a mapping from keys to
+#: those.
 ContactAmplitude: TypeAlias = Callable[..., NumbersLike] | Mapping[Key, Callable[..., NumbersLike]]
 
 
@@ -87,7 +89,7 @@ def _parts(system: System, given: ContactAmplitude) -> list[_Part]:
     )
     found = []
     for key, amplitude in entries.items():
-        pieces = list(key) if len(key) == 2 else [key]
+        pieces = cast(list[Sequence[str | int]], list(key) if len(key) == 2 else [key])
         fields = next(
             (tuple(map(str, one)) for one in pieces if one and isinstance(one[0], str)), None
         )
@@ -109,7 +111,9 @@ def _parts(system: System, given: ContactAmplitude) -> list[_Part]:
 
 
 def _expanded(system: System, parts: list[_Part], derivatives: int) -> tuple[Complexes, set[int]]:
-    """The coefficients on the system's contact terms, and the terms of the fields that were named."""
+    """The coefficients on the system's contact terms, and the terms of the fields that were
+    named.
+    """
     terms = system.contact_terms(derivatives)
     used = [
         k
@@ -136,6 +140,10 @@ def _as_fractions(values: Floats) -> Objects:
     return np.asarray(each(recognised, values / size) * exact(size))
 
 
+def _joined_values(parts: Sequence["_Part"], scale: float) -> Numbers:
+    return np.concatenate([one.values(8, scale) for one in parts])
+
+
 def basis_coefficients(
     system: System, amplitudes: Sequence[ContactAmplitude]
 ) -> list[WilsonCoefficient]:
@@ -146,10 +154,7 @@ def basis_coefficients(
             "no sum rule; use coefficient(k, j)"
         )
     parts, found = [_parts(system, one) for one in amplitudes], {}
-    degrees = [
-        count_derivatives(lambda k, own=own: np.concatenate([one.values(8, k) for one in own]))
-        for own in parts
-    ]  # type: ignore[misc]
+    degrees = [count_derivatives(functools.partial(_joined_values, own)) for own in parts]
     for derivatives in sorted(set(degrees)):
         members = [i for i, degree in enumerate(degrees) if degree == derivatives]
         if derivatives % 2:
@@ -166,8 +171,9 @@ def basis_coefficients(
         rank = np.linalg.matrix_rank(matrix / abs(matrix).max(axis=1, keepdims=True), 1e-9)
         if not rank == len(members) == used.sum():
             raise ValueError(
-                f"a coupling needs a basis: there are {used.sum()} contact terms of these fields and "
-                f"this parity with {derivatives} derivatives, but {len(members)} amplitudes of rank {rank}"
+                f"a coupling needs a basis: there are {used.sum()} contact terms of these fields "
+                f"and this parity with {derivatives} derivatives, but {len(members)} amplitudes of "
+                f"rank {rank}"
             )
         for i, column in zip(members, np.linalg.inv(matrix).T, strict=True):
             values = zeros(2, len(terms))

@@ -95,7 +95,7 @@ class WilsonCoefficient:
         text = (
             f"({number:g}) "
             if number.imag
-            else {1: "", -1: "-"}.get(number.real, f"{number.real:g} ")
+            else {1.0: "", -1.0: "-"}.get(number.real, f"{number.real:g} ")
         )
         terms = {rule: times(matrix, covector) for rule, covector in self.combination.items()}
         return WilsonCoefficient(self.system, (text + own).removeprefix("--"), terms)
@@ -141,7 +141,7 @@ class WilsonCoefficient:
             return self
         if self.system.mass:
             raise _unreachable(min(self.orders), lowest)
-        terms = {}
+        terms: dict[TaylorRule, Objects] = {}
         for order, values in self.on_contact_terms().items():
             terms |= with_values(self.system, order, values, lowest)
         return WilsonCoefficient(self.system, self.name, terms)
@@ -160,7 +160,9 @@ def rational_parts(constant: Polynomial) -> list[fmpq]:
 
 
 def real_jets(system: System, rule: TaylorRule) -> Objects:
-    """The real part of a complex covector's value on each contact term: shape (2 components, terms)."""
+    """The real part of a complex covector's value on each contact term: shape (2 components,
+    terms).
+    """
     terms = system.contact_terms(2 * (rule.k + rule.j))
     found = zeros(2, len(system.components), len(terms))
     for index, term in enumerate(terms):

@@ -176,11 +176,12 @@ def last_generator(process: ProcessLabels) -> int:
     """In d = 4, a bound on the derivatives of a generator.
 
     Each helicity amplitude is a product of brackets times any polynomial, which the symmetric
-    polynomials generate from degree 3 at most. Below the total helicity, some components are missing.
+    polynomials generate from degree 3 at most. Below the total helicity, some components are
+    missing.
     """
     spins, most = massless_ranks(process, "a contact term"), 0
     for signs in itertools.product((1, -1), repeat=4):
-        h = [spin * sign for spin, sign in zip(spins, signs, strict=True)]
+        h = [int(spin) * sign for spin, sign in zip(spins, signs, strict=True)]
         brackets = sum(abs(2 * (h[0] + h[k]) - sum(h)) for k in (1, 2, 3))
-        most = max(most, int(brackets), int(abs(sum(h))))
+        most = max(most, brackets, abs(sum(h)))
     return most + 6

@@ -3,7 +3,8 @@
 The mass is the unit. With P = (p1 - p3)/2 and Q = (p2 - p4)/2, each particle has two polarisations
 x and y in the plane of scattering that are polynomials in the momenta, up to a factor. In the
 centre-of-mass frame, with S and C the sine and cosine of theta/2 and E the energy, their spin
-vectors along (e1, e2) are x = (C, +-E S) and y = (-+E S, C), with the upper signs for incoming ones.
+vectors along (e1, e2) are x = (C, +-E S) and y = (-+E S, C), with the upper signs for incoming
+ones.
 
 A polarisation is alpha x + beta y + gamma n, with n normal to the plane; a null one has gamma^2
 removed. A component is the coefficient of one monomial in those, and conserves parity. If it has an
@@ -16,7 +17,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -76,7 +77,7 @@ def components(d: int, ranks: Ranks) -> list[Legs]:
     """Four normals are paired in three ways, but in d = 4 there is only one normal."""
     if max(ranks) > (2 if d == 4 else 1):
         raise ValueError("sum rules take massive particles of spin up to 1, or up to 2 in d = 4")
-    found = []
+    found: list[tuple[Leg, ...]] = []
     for normals in itertools.product(*((0, 1) if rank else (0,) for rank in ranks)):
         pairings = (
             [(1, 1, 2, 2), (1, 2, 1, 2), (1, 2, 2, 1)] if all(normals) and d > 4 else [normals]
@@ -171,7 +172,7 @@ def on_structure(d: int, ranks: Ranks, index: int) -> tuple[Polynomial, dict[int
             # The odd part of the traceless power is l times what `_leg_polynomial` starts with.
             scale = math.prod(l for l, leg in zip(lengths, legs, strict=True) if leg.normal)
             factors = (_leg_polynomial(*legs_of[i], leg, i > 1) for i, leg in enumerate(legs))
-            found[k] = math.prod(factors) * (constant.value / scale)
+            found[k] = math.prod(factors) * (cast(fmpq, constant.value) / scale)
     radicand = _constants(d, ranks, (0, 0, 0, 0))[index].radicand
     return Polynomial.root(Fraction(square) * radicand), found
 
@@ -195,7 +196,7 @@ def _dot(first: int, second: int, normals: tuple[int, ...]) -> fmpq_mpoly:
     """Vectors have their parts along P, Q, p1 + p3, and the x of the particles 1 and 2."""
     tau, omega, nu, *rest = _RING.gens()
     size = 1 + tau * tau
-    gram = [
+    gram: list[list[fmpq_mpoly | int]] = [
         [-size, -nu / 2, 0, 0, 2 * omega],
         [-nu / 2, -size, 0, -2 * omega, 0],
         [0, 0, 1, 0, 0],
@@ -241,7 +242,7 @@ def on_monomial(d: int, ranks: Ranks, monomial: Monomial) -> dict[int, fmpq_mpol
         for powers, c in total.terms():
             powers = tuple(map(int, powers))
             legs = tuple(
-                Leg(*powers[3 + 3 * i : 5 + 3 * i], powers[5 + 3 * i] * normals[i])
+                Leg(powers[3 + 3 * i], powers[4 + 3 * i], powers[5 + 3 * i] * normals[i])
                 for i in range(4)
             )
             if (

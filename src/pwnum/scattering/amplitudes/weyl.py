@@ -1,8 +1,8 @@
 """Crossing and parity of four massless fermions of helicity 1/2 in d = 4.
 
 In the centre-of-mass frame a product of two spinor brackets is -s, -t or -u times the sign of its
-pairing, and that sign cancels Fermi's. So only the phase of Jacob and Wick's second particle is left.
-Components with three equal incoming helicities hold sqrt(stu). They are mapped to zero.
+pairing, and that sign cancels Fermi's. So only the phase of Jacob and Wick's second particle is
+left. Components with three equal incoming helicities hold sqrt(stu). They are mapped to zero.
 """
 
 from collections.abc import Sequence

@@ -52,13 +52,15 @@ def _vertices(
 ) -> Iterator[tuple[Vertex, tuple[tuple[tuple[int, int], Channel, int], ...]]]:
     """Those on which exchanging the particles gives `sign` (-1)^|pi|."""
     i, j = pair
+    # The phases of `signs` are those of equal spins. Turning a spin vector around gives the rest.
+    turned = sign * (-1 if (sum(particles[i].spin) - sum(particles[j].spin)) % 2 else 1)
     for vertex in pair_vertices(
         d, particles[i], particles[j], sign if i == j else None, parity, None
     ):
         terms = [(pair, channel, weight) for channel, weight in vertex.terms]
         if i != j:
             terms += [
-                ((j, i), channel.exchanged(d - 2), weight * sign * signs(channel, d - 2).exchange)
+                ((j, i), channel.exchanged(d - 2), weight * turned * signs(channel, d - 2).exchange)
                 for channel, weight in vertex.terms
             ]
         yield vertex, tuple(terms)

@@ -16,7 +16,9 @@ _TOLERANCE = 1e-7
 
 
 def read_on_shell(d: int, ranks: Sequence[Row], p: object, e: object) -> tuple[Numbers, Numbers]:
-    """Massless momenta and polarisations of one shape, checked: complex128, or acb if any is a ball."""
+    """Massless momenta and polarisations of one shape, checked: complex128, or acb if any is a
+    ball.
+    """
     given = [np.asarray(array) for array in (p, e)]
     is_ball = any(a.dtype == object and a.size and isinstance(a.flat[0], arb | acb) for a in given)
     for array, name in zip(given, "pe", strict=True):
@@ -31,7 +33,7 @@ def read_on_shell(d: int, ranks: Sequence[Row], p: object, e: object) -> tuple[N
         "the momenta do not add up to zero": (abs(k.sum(axis=-2)).max(-1), k_size.sum(-1)),
         "a momentum is not null": (abs(minkowski_dot(k, k)), k_size**2),
         "a polarisation is not transverse": (
-            abs(minkowski_dot(k, w)) * np.sign(ranks),
+            abs(minkowski_dot(k, w)) * [int(rank > 0) for rank in ranks],
             k_size * w_size,
         ),
     }

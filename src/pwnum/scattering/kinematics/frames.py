@@ -120,7 +120,7 @@ def call(
     except ValueError:  # a compiled function has no signature
         pass
     values = amplitude(p, e)
-    if np.shape(values)[-p.ndim :] == p.shape:
+    if getattr(values, "shape", ())[-p.ndim :] == p.shape:
         raise ValueError(f"{advice}. This gave the shape of p")
     return values
 

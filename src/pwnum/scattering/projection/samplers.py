@@ -101,7 +101,9 @@ class PolarisationSampler:
         return np.concatenate(values, axis=2)
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
-        """See `AmplitudeSampler`. One polarisation is enough, but null vectors in d = 4 need a few."""
+        """See `AmplitudeSampler`. One polarisation is enough, but null vectors in d = 4 need a
+        few.
+        """
         w = float_design(self._d, self._particles).spin_vectors[: 1 if self._d > 4 else 4]
         return self._call(s, theta, each(acb, w) if theta.dtype == object else w, 0).reshape(
             -1, len(theta)

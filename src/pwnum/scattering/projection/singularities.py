@@ -113,8 +113,10 @@ def _require_symmetries(process: ProcessLabels, s: Floats, spin: int, sides: Sid
     ) > 1e-9:
         broken = ["Bose symmetry (identical=False lifts that)"] if pairs else []
         raise SymmetryError(
-            f"the poles and cuts break {' or '.join(broken + ['parity'] if process.parity else broken)}, "
-            f"by {missing**0.5:.1e} of their size; identical particles need matching terms in t= and u="
+            "the poles and cuts break "
+            f"{' or '.join([*broken, 'parity'] if process.parity else broken)}, by "
+            f"{missing**0.5:.1e} of their size; identical particles need matching terms in t= and "
+            "u="
         )
 
 

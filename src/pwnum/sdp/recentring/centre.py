@@ -5,6 +5,7 @@ moves nearly all the way. Only the exact check decides whether a move is taken, 
 solve can cost time, but cannot give a wrong bound.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -62,9 +63,9 @@ def _telling_points(found: Signs, degree: int) -> list[arb]:
     """Where a functional's ratio to the centre can turn: near each root of the centre."""
     sizes = [abs(c) for c in found.last_minor.coeffs() if c]
     with working_precision(24):
-        moduli = [arb(low / high).mid() for low, high in zip(sizes, sizes[1:], strict=False)]
+        moduli = [arb(low / high).mid() for low, high in itertools.pairwise(sizes)]
     cuts = sorted(set(found.partitions[-1][1:-1]))
-    between = [middle(low, high) for low, high in zip(cuts, cuts[1:], strict=False)]
+    between = [middle(low, high) for low, high in itertools.pairwise(cuts)]
     stride = max(1, len(moduli) // (2 * degree))
     return [*ENDS, *moduli[::stride], *to_points(cuts + between)]
 
@@ -78,7 +79,8 @@ class _Round:
     """The blocks about one centre, on whitened axes."""
 
     def __init__(self, frame: BallMatrix, in_z: BallMatrix) -> None:
-        #: The centre and the axes, as columns in y and in z. The samples are on them times `change`.
+        #: The centre and the axes, as columns in y and in z. The samples are on them times
+        #: `change`.
         self.frame, self.in_z, self.change = frame, in_z, np.eye(frame.ncols())
         self.pool, self.samplers = Pool(), dict[Block, BlockSampler]()
         #: The objective's value, direction and slope, and the inner solve's step.
@@ -238,7 +240,8 @@ class Centre:
             if stack.degree and not any(x == end for end in ENDS):
                 self._carried.setdefault(stack.block(index), []).append(x)
         return Progress(
-            own.slope * exact(float(own.c @ own.step)), bool(abs(own.step).max() > 0.9 * BOX)
+            own.slope * approximation(exact(float(own.c @ own.step))),
+            bool(abs(own.step).max() > 0.9 * BOX),
         )
 
     def repeat(self, stacks: Sequence[Stack]) -> Progress | None:
@@ -258,11 +261,13 @@ class Centre:
         return self.advance()
 
     def ceiling(self, room: fmpq) -> Exact | None:
-        """A proved upper bound that is at most `room` above the centre, if the last round gives one."""
+        """A proved upper bound that is at most `room` above the centre, if the last round gives
+        one.
+        """
         own = self._round
         left = approximation(self.value + room - own.value) / own.slope
         gain = float(own.c @ own.step)
-        spare = float(min(left, exact(1.2 * gain))) - gain
+        spare = float(min(left, approximation(exact(1.2 * gain)))) - gain
         if spare < gain / 500:
             return None
         if (found := self._exact_ceiling(own.pool.active_duals())) is not None and approximation(
@@ -273,7 +278,7 @@ class Centre:
         self._wants_slack = bound is None
         return (
             own.value + own.slope * exact(bound)
-            if bound is not None and exact(bound) <= left
+            if bound is not None and approximation(exact(bound)) <= left
             else None
         )
 
@@ -290,7 +295,9 @@ class Centre:
         return exact_bound(blocks, duals, self.objective, self._basis)
 
     def is_at_most_zero(self) -> bool:
-        """Whether the last round's active samples prove that exactly: together, or one end alone."""
+        """Whether the last round's active samples prove that exactly: together, or one end
+        alone.
+        """
         active = self._round.pool.active_duals()
         ends = [[one] for one in active if any(one[0].x == end for end in ENDS)]
         return any(self._exact_ceiling(some) == 0 for some in [active, *ends[:_MOST_WEIGHTS]])
@@ -312,7 +319,9 @@ class Centre:
 
 
 def holds_strictly(stacks: Sequence[Stack], z: Objects) -> bool:
-    """Whether z can be a centre: every block is definite, also in the limits x -> 0 and infinity."""
+    """Whether z can be a centre: every block is definite, also in the limits x -> 0 and
+    infinity.
+    """
     column = RootMatrix.of(z)
     bits = 256 + 2 * max(int(approximation(x).height_bits()) for x in z)
     for stack in stacks:
@@ -322,7 +331,7 @@ def holds_strictly(stacks: Sequence[Stack], z: Objects) -> bool:
             if not found.is_definite:
                 return False
             diagonal = np.diagonal(block.coefficients, axis1=1, axis2=2).any(axis=1)
-            powers = [np.flatnonzero(row) for row in diagonal.T]
+            powers = [np.flatnonzero(row) for row in np.transpose(diagonal)]
             own = np.flatnonzero(np.array(found.last_minor.coeffs(), object))
             if any(own[end] != sum(row[end] for row in powers) for end in (0, -1)):
                 return False

@@ -113,7 +113,7 @@ def dual_bound(
         np.einsum("pji,pjlk,plm->pimk", root, one, root, optimize=True)
         for root, one in zip(roots, samples, strict=True)
     ]
-    traces = sum(np.einsum("piik->k", one) for one in weighted)
+    traces = np.sum([np.einsum("piik->k", one) for one in weighted], axis=0)
     rows = np.concatenate([as_rows(one) for one in weighted])[:, 1:]
     left, sizes, right = np.linalg.svd(rows, full_matrices=False)
     weights = [(root * root).sum(axis=(1, 2)) for root in roots]
@@ -129,4 +129,4 @@ def dual_bound(
         for root, change in zip(roots, changes, strict=True)
     ]
     total = sum(float(np.einsum("pii->", one)) for one in moved)
-    return total + float(traces[0]) * (doubt / sizes[-1] + 1e-7)
+    return float(total + traces[0] * (doubt / sizes[-1] + 1e-7))

@@ -1,4 +1,6 @@
-"""The first centre: add t times a positive block to each block, and lower t until it is negative."""
+"""The first centre: add t times a positive block to each block, and lower t until it is
+negative.
+"""
 
 from collections.abc import Sequence
 
@@ -55,10 +57,10 @@ def _with_column(stack: Stack, diagonal: Ints) -> Stack:
     """A last variable, whose matrices are diagonal with these exponents (block, power, row)."""
     is_present, unit = diagonal > NO_EXPONENT // 2, np.eye(stack.size, dtype=int)
     if stack.is_float:
-        column = scale(is_present * 1.0, diagonal.clip(-1000, 1000))[..., None] * unit
+        column = scale(is_present.astype(np.float64), diagonal.clip(-1000, 1000))[..., None] * unit
     else:
         sizes = each(power_of_two, np.where(is_present, diagonal, 0))
-        column = np.where(is_present, sizes, fmpq(0))[..., None] * unit.astype(object)
+        column = (sizes * is_present.astype(int))[..., None] * unit.astype(object)
     return Stack(stack.names, np.concatenate([stack.coefficients, column[..., None]], axis=-1))
 
 
@@ -105,7 +107,7 @@ def _towards_origin(stacks: Sequence[Stack], basis: Objects, y: Objects, start: 
     """Lowering t drifts along directions that nothing bounds, and this takes that drift back."""
 
     def scaled(power: int) -> Objects:
-        return np.r_[y[:1], y[1:] * power_of_two(-power)]
+        return np.concatenate([y[:1], y[1:] * power_of_two(-power)])
 
     low, high = 0, int(exponents(y).max() - exponents(start).max())
     while high - low > 2:

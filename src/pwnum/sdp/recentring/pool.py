@@ -91,7 +91,9 @@ class Pool:
         ]
 
     def solve(self, c: Floats, last: Floats | None = None) -> Floats:
-        """The best step. It starts from the samples that move most, or that the `last` one fails."""
+        """The best step. It starts from the samples that move most, or that the `last` one
+        fails.
+        """
         batch, groups = _ROWS_PER_VARIABLE * len(c) + _SPARE_ROWS, self._groups.values()
         if last is None:
             self._impose(
@@ -108,7 +110,7 @@ class Pool:
 
     def rewarded(self, c: Floats, y: Floats, room: float) -> tuple[Floats, float]:
         """c with a small reward for slack, which is worth about `room` at y; and that reward."""
-        traces = sum(np.einsum("piik->k", group.values) for group in self._groups.values())
+        traces = np.sum([np.einsum("piik->k", one.values) for one in self._groups.values()], axis=0)
         reward = room / max(traces[0], traces @ np.r_[1, y])
         return c + reward * traces[1:], reward
 

@@ -90,11 +90,11 @@ class BlockSampler:
         """The weight of each coefficient in tr(dual A), for the sample A at a point."""
         rows, columns, _ = triangle(self._block.size)
         weights = dual[rows, columns] * np.where(rows == columns, 1, 2)
-        return from_matrix(to_matrix(weights[None]) * self._weights([point]))[0]
+        return from_matrix(to_matrix(weights[None]) * self._weights([point])).ravel()
 
     def terms(self, point: arb, dual: Floats) -> Objects:
         """The same, summed for each of the user's variables."""
-        return from_matrix(to_matrix(self.unscaled(point, dual)[None]) * self._balls)[0]
+        return from_matrix(to_matrix(self.unscaled(point, dual)[None]) * self._balls).ravel()
 
 
 class BallBlocks:

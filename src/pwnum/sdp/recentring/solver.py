@@ -140,7 +140,7 @@ class Recentring:
 
     def _guesses(self, z: Objects) -> Iterator[Objects]:
         """z with short numbers: in all variables, and then in those of the objective alone."""
-        short = each(lambda x: fmpq((approximation(x) * _SHORT).round(), _SHORT), z)
+        short = each(lambda x: fmpq((approximation(x) * _SHORT + fmpq(1, 2)).floor(), _SHORT), z)
         is_counted = self._given.objective != 0
         yield short
         if not is_counted.all():
@@ -149,10 +149,10 @@ class Recentring:
     def _shortened(self, best: Candidate, centre: Centre) -> Search:
         """The same result, or a better one in short numbers."""
         best = dataclasses.replace(best, active_points=centre.active_points())
-        value = value_of(self._given.objective, best.z)
+        value, ceiling = value_of(self._given.objective, best.z), best.ceiling or fmpq(0)
         for z in self._guesses(best.z):
             own = value_of(self._given.objective, z)
-            is_between = approximation(own - value) > 0 and approximation(best.ceiling - own) >= 0
+            is_between = approximation(own - value) > 0 and approximation(ceiling - own) >= 0
             if is_between and (yield from self._holds(z)):
                 return dataclasses.replace(best, z=z)
         return best

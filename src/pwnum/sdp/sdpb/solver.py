@@ -21,7 +21,7 @@ from pwnum.sdp.sdpb.scaling import scaled
 from pwnum.sdp.sdpb.writing import needed_digits
 from pwnum.sdp.solution import Candidate, Search
 from pwnum.sdp.stack import exponents
-from pwnum.sdp.verify import is_positive
+from pwnum.sdp.verify import is_positive, value_of
 from pwnum.support.files import refuse_existing
 
 DEFAULT_DIGITS = 30
@@ -96,7 +96,7 @@ class Sdpb:
                 raise InfeasibleError(
                     "the program is infeasible: its one functional is not positive"
                 )
-            value = product(problem.objective, z)[()]
+            value = value_of(problem.objective, z)
             return Candidate(z, OPTIMAL, self._digits, value, is_optimal=True)
         program, wanted = scaled(presolved, self._rescale), self._digits + _SPARE_DIGITS
         needed = needed_digits(program)
