@@ -22,6 +22,11 @@ from .irreps.labels import LabelLike as LabelLike
 from .quadrature.resolution import ResolutionError as ResolutionError
 from .scattering.amplitudes.contact_terms import ContactTerm as ContactTerm
 from .scattering.amplitudes.contact_terms import ContactTerms as ContactTerms
+from .scattering.amplitudes.structure_basis import StructureBasis as StructureBasis
+from .scattering.coupled_channels import Channels as Channels
+from .scattering.coupled_channels import ChannelWaves as ChannelWaves
+from .scattering.coupled_channels import PairState as PairState
+from .scattering.coupled_channels import UnitarityScale as UnitarityScale
 from .scattering.exchanges.channels import Channel as Channel
 from .scattering.exchanges.forward_blocks import ForwardBlock as ForwardBlock
 from .scattering.exchanges.mappings import Vertices as Vertices
@@ -29,6 +34,7 @@ from .scattering.exchanges.vertices import Vertex as Vertex
 from .scattering.exchanges.wave_blocks import WaveBlock as WaveBlock
 from .scattering.exchanges.wave_blocks import WaveMatrix as WaveMatrix
 from .scattering.exchanges.wave_blocks import Waves as Waves
+from .scattering.kinematics.mandelstam import mandelstam as mandelstam
 from .scattering.particles import Particle as Particle
 from .scattering.process import Process as Process
 from .scattering.projection.expansion import Expansion as Expansion

@@ -1,6 +1,8 @@
 """Sum rules, programs for positivity solvers, and their results."""
 
 from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
+from pwnum.bootstrap.dispersive.gravity.sampled_certificate import SampledCertificate
+from pwnum.bootstrap.dispersive.gravity_options import Gravity
 from pwnum.bootstrap.dispersive.region import Region
 from pwnum.bootstrap.dispersive.spectrum import State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
@@ -21,6 +23,7 @@ __all__ = [
     "Charges",
     "ColourOrdered",
     "Conditions",
+    "Gravity",
     "InfeasibleError",
     "InvariantTensors",
     "NullConstraint",
@@ -28,6 +31,7 @@ __all__ = [
     "Polynomial",
     "Program",
     "Region",
+    "SampledCertificate",
     "Solution",
     "State",
     "SumRules",

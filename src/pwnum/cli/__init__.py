@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from pwnum.cli import check, contacts, exchanges, plot, show, tables, verify, waves
+from pwnum.cli import check, contacts, exchanges, export, plot, show, tables, verify, waves
 from pwnum.support.version import __version__
 
 _MISTAKE, _INTERRUPTED = 2, 130
@@ -32,7 +32,7 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"pwnum {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (waves, exchanges, contacts, show, plot, check, verify, tables):
+    for module in (waves, exchanges, contacts, show, export, plot, check, verify, tables):
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(
             module.__name__.split(".")[-1], help=summary, description=summary

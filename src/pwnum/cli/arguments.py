@@ -7,7 +7,7 @@ from pwnum.scattering.particles import NAMED_SPINS, Particle
 from pwnum.scattering.process import Process
 
 
-def add_process(parser: argparse.ArgumentParser) -> None:
+def add_process(parser: argparse.ArgumentParser, dim_help: str = "the spacetime dimension") -> None:
     """The particles, the dimension and the symmetries."""
     parser.add_argument(
         "particles",
@@ -16,7 +16,7 @@ def add_process(parser: argparse.ArgumentParser) -> None:
         help="one, two (A B -> A B) or four of: scalar, photon, graviton, or rows such as "
         "3/2 or 1,1; each may add :mass=M, :parity=- and :name=N",
     )
-    parser.add_argument("--dim", required=True, help="the spacetime dimension")
+    parser.add_argument("--dim", required=True, help=dim_help)
     parser.add_argument(
         "--distinguishable", action="store_true", help="impose no Bose or Fermi symmetry"
     )

@@ -2,6 +2,7 @@
 
 import dataclasses
 from concurrent.futures import Executor
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pwnum import store
 from pwnum.arguments import inputs
 from pwnum.family.family import shared_family
 from pwnum.family.family_forms import in_arb
+from pwnum.family.reduced import fourier_forms, generic_labels
 from pwnum.float64.plan import Plan
 from pwnum.irreps import branching, labels
 from pwnum.irreps.branching import distance
@@ -16,7 +18,8 @@ from pwnum.irreps.labels import Label, LabelLike, RowLike
 from pwnum.support.memory import require_memory
 from pwnum.support.overflow import overflow
 from pwnum.support.types import Complexes, Numbers, NumbersLike
-from pwnum.tables import records, shipped
+from pwnum.symbolic.expressions import GENERIC_DIMENSION
+from pwnum.tables import records
 from pwnum.tables.bivariate import Bivariate
 from pwnum.tables.form import Form
 from pwnum.tables.pieces import Piece, PieceTable
@@ -100,12 +103,13 @@ def reduced_function(
     y: NumbersLike = 0.0,
     x: NumbersLike = 0.0,
 ) -> Numbers:
-    """The f(t, y, x) of Burić, Russo and Vichi, for d >= 8 and two rows; t, y and x broadcast.
+    """The f(t, y, x) of Burić, Russo and Vichi, for up to two rows; t, y and x broadcast.
 
         f = sum_mu weight_mu (F_mu(t) / c_mu) P_mu(y, x),    t = cos(theta)
 
     Here F_mu = c_mu theta^e + ..., and P_mu is `derive.gt_polynomial`. The paper fixes f up to a
     constant only; here the first component has weight 1, and the order of the pair does not matter.
+    In d = 5 an exchange (J, q) has a complex f, with exp(i j phi) for P_mu and y = cos(phi).
 
     >>> reduced_function(8, 1, 1, 1, t=0.5, y=[0.0, 2.0])  # t - y
     array([ 0.5, -1.5])
@@ -115,21 +119,28 @@ def reduced_function(
     d, pi = labels.parse_dimension(d), labels.parse_label(pi, "pi")
     rho, sigma = labels.parse_label(rho, "rho"), labels.parse_label(sigma, "sigma")
     labels.check_wave(d, pi, rho, sigma)
-    shipped.require_generic(d, rho, sigma, "f(t, y, x)")
-    family = shared_family(d, rho, sigma, pi[1:])
+    if is_fourier := d == 5 and len(pi) > 1 and not labels.is_spinor(pi):
+        turns, parts = zip(*fourier_forms(rho, sigma, pi[1:]), strict=True)
+        polynomials = [Bivariate([((j, 0) if j > 0 else (0, -j), Fraction(1))]) for j in turns]
+    else:
+        rho, sigma = generic_labels(d, rho, sigma, pi[1:])
+        components = branching.restrict(GENERIC_DIMENSION - 2, rho, sigma)
+        stored = [store.generic_record(rho, sigma, pi[1:], mu) for mu in components]
+        parts = tuple(_unnormalised(record, d, rho, sigma) for record in stored)
+        polynomials = [records.bivariate(record["P"], d) for record in stored]
     angles = inputs.read_angles(None, t)
     y, x = (_widened(inputs.numeric(value, name)) for value, name in ((y, "y"), (x, "x")))
     shape = np.broadcast_shapes(angles.given.shape, y.shape, x.shape)
-    require_memory(
-        16 * (3 * int(np.prod(shape, dtype=object)) + len(family.components) * angles.given.size)
+    require_memory(16 * (3 * int(np.prod(shape, dtype=object)) + len(parts) * angles.given.size))
+    if is_fourier:  # the polynomials are in exp(i phi) and exp(-i phi)
+        y, x = (y + sign * 1j * np.sqrt(1 - y * y + 0j) for sign in (1, -1))
+    n = np.array([labels.first_row(pi) - parts[0].shape.lowest])
+    pieces = [Piece(((k, part),), np.array([0]), n) for k, part in enumerate(parts)]
+    table = PieceTable(pieces, (1, len(parts)))
+    values = np.zeros(
+        (1, len(parts), *angles.given.shape), inputs.COMPLEX if is_fourier else angles.dtype
     )
-    stored = [store.generic_record(rho, sigma, pi[1:], mu) for mu in family.components]
-    forms = tuple(enumerate(_unnormalised(record, d, rho, sigma) for record in stored))
-    n = np.array([labels.first_row(pi) - family.lowest_spin])
-    table = PieceTable([Piece(forms, np.array([0]), n)], (1, len(forms)))
-    values = np.empty((1, len(forms), *angles.given.shape), angles.dtype)
     fill_table(Plan(d, table, 0, in_arb), angles.flat(), True, values, None)
-    polynomials = [records.bivariate(record["P"], d) for record in stored]
     total = np.zeros(shape, np.result_type(values, y, x))
     with np.errstate(over="ignore", invalid="ignore"):
         for value, polynomial in zip(values[0], polynomials, strict=True):

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from pwnum import store
+from pwnum.family.reduced import fourier_forms, generic_labels
 from pwnum.irreps import labels
 from pwnum.irreps.branching import restrict
-from pwnum.irreps.labels import Label, LabelLike
+from pwnum.irreps.labels import Label, LabelLike, is_spinor
 from pwnum.support.horner import horner
 from pwnum.support.optional import optional
 from pwnum.symbolic.expressions import (
@@ -93,13 +94,24 @@ def reduced_expression(
 
     >>> reduced_expression("d", (1, 1), 1, 1)
     -t*y + 1
+    >>> reduced_expression(7, (3, 1), 2, 1)
+    -sqrt(1 - t**2)*(6*t**2*y - 5*t - y)/5
     """
     sympy = optional("sympy", "sympy")
     d, dimension, spin, rows, rho, sigma, _ = read_labels(d, pi, rho, sigma, None)
-    shipped.require_generic(dimension, rho, sigma, "f(t, y, x)")
     t, y, x = sympy.symbols("t y x")
-    terms = []
-    for mu in restrict(dimension - 2, rho, sigma):
+    terms, sine = [], sympy.sqrt(1 - t**2)
+    if dimension == 5 and rows and not is_spinor(rho):
+        for j, own in fourier_forms(rho, sigma, rows):
+            part, turn = (
+                concrete_form(own, spin),
+                y + sympy.sign(j) * sympy.I * sympy.sqrt(1 - y**2),
+            )
+            front = sympy.I ** int(own.shape.imaginary) * part.sign * sympy.sqrt(part.square)
+            terms.append(front * (sine / 2) ** part.a * jacobi_bracket(part) * turn ** abs(j))
+        return sympy.Add(*terms)
+    rho, sigma = generic_labels(dimension, rho, sigma, rows)
+    for mu in restrict(GENERIC_DIMENSION - 2, rho, sigma):
         record = store.generic_record(rho, sigma, rows, mu)
         form = generic_form(record["real"], rho, sigma, spin, d)
         terms.append(
@@ -108,9 +120,7 @@ def reduced_expression(
             * stored_expression(record["P"], y, x, d)
         )
     total = sympy.Add(*terms)
-    return sympy.sqrt(1 - t**2) ** form.a * (
-        total if total.has(sympy.jacobi) else sympy.factor(total)
-    )
+    return sine**form.a * (total if total.has(sympy.jacobi) else sympy.factor(total))
 
 
 def impact_expression(

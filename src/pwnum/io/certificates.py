@@ -86,6 +86,8 @@ def write_certificate(path: Path, certificate: Certificate, overwrite: bool) -> 
     if not isinstance(certificate, Certificate):
         kind = type(certificate).__name__
         raise TypeError(f"save takes Waves, an Expansion or a Certificate, not {kind}")
+    if certificate.setting.gravity:
+        raise ValueError("a bound with gravity has no exact proof, so it has no file")
     if path.suffix.lower() != ".json":
         raise ValueError(f"{path} must end in .json, as it is a certificate")
     setting, multipliers = certificate.setting, map(_text, certificate.multipliers)

@@ -214,6 +214,7 @@ class Process(ProcessLabels):
         nodes: int | None = None,
         digits: int | None = None,
         features: Sequence[NumberLike] = (),
+        theta_min: NumberLike = 0,
     ) -> Expansion:
         """The matrices a^pi of an amplitude, each of shape (*lead, *s.shape, outgoing, incoming).
 
@@ -222,18 +223,19 @@ class Process(ProcessLabels):
         polarisation e^k. With `digits` it takes arrays of flint's acb. The rule adapts until the
         result settles (docs/projection.md), unless `nodes` fixes a Gauss rule. A
         `ResolutionError` or a `SymmetryError` says what is wrong with the amplitude. `features`
-        lists the angles of peaks or jumps that are narrower than 1e-3 of the range.
+        lists the angles of peaks or jumps that are narrower than 1e-3 of the range. `theta_min`
+        leaves out the angles that are nearer than that to 0 or pi, as a photon's pole needs.
 
         >>> a = Process(4, "scalar").project(lambda p, e: 16 * np.pi, 1.0, 2)
         >>> a[0].real.round(12)
         array([[1.]])
         """
         from pwnum.scattering.projection.projector import project_sampler
-        from pwnum.scattering.projection.samplers import PolarisationSampler
+        from pwnum.scattering.projection.samplers import amplitude_sampler
 
         twice_spins = read_twice_spins(self, j_max, spins)
-        sampler = PolarisationSampler(self.d, self.particles, amplitude)
-        return project_sampler(self, sampler, s, twice_spins, nodes, digits, features)
+        sampler = amplitude_sampler(self.d, self.particles, amplitude)
+        return project_sampler(self, sampler, s, twice_spins, nodes, digits, features, theta_min)
 
     def project_ansatz(
         self,
@@ -274,6 +276,7 @@ class Process(ProcessLabels):
         nodes: int | None = None,
         digits: int | None = None,
         features: Sequence[NumberLike] = (),
+        theta_min: NumberLike = 0,
     ) -> Expansion:
         """`project` in d = 4, for any spins, with the phases of Jacob and Wick at azimuth 0.
 
@@ -291,7 +294,14 @@ class Process(ProcessLabels):
         self._require_four_dimensions()
         sampler = HelicitySampler(self.particles, amplitude)
         return project_sampler(
-            self, sampler, s, read_twice_spins(self, j_max, spins), nodes, digits, features
+            self,
+            sampler,
+            s,
+            read_twice_spins(self, j_max, spins),
+            nodes,
+            digits,
+            features,
+            theta_min,
         )
 
     def froissart_gribov(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import decimal
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -21,53 +22,72 @@ from pwnum.bootstrap.dispersive.heavy_states import tower_matrices
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.irreps.labels import LabelLike, first_row, parse_label, show
+from pwnum.scattering.exchanges.joint_towers import JointTower
 from pwnum.scattering.system import System
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.support.horner import horner
 from pwnum.support.progress import progress
-from pwnum.support.types import NumberLike, Numbers
+from pwnum.support.types import Floats, NumberLike, Numbers
 from pwnum.symbolic.polynomial import Polynomial
 
 
-def _on_state(
-    rules: Rules,
-    side: HeavySides,
+class _Functional:
+    """One sum of heavy sides, on each tower."""
+
+    def __init__(self, rules: Rules, side: HeavySides) -> None:
+        self.rules, self.poles = rules, side.poles
+        self.lowest, self.towers = tower_matrices(rules.waves, [side], {})
+
+
+def read_state(
+    system: System,
+    towers: Sequence[JointTower],
     exchange: LabelLike,
     mass: NumberLike,
     parity: int | None,
     flavour: str | None,
-) -> Numbers:
-    pi, size, waves, found = (
-        parse_label(exchange, "pi"),
-        exact_number(mass, 64).real,
-        rules.waves,
-        [],
-    )
-    if size is None or not size > 2 * rules.system.mass:
+) -> tuple[list[int], int, Fraction]:
+    """The towers that a user's state belongs to, its spin and its mass."""
+    pi, size = parse_label(exchange, "pi"), exact_number(mass, 64).real
+    if size is None or not size > 2 * system.mass:
         raise ValueError(f"mass = {mass} must be finite, and above the threshold")
-    spin, u = int(first_row(pi)), waves.unit / to_fmpq(size) ** 2
-    lowest, towers = tower_matrices(waves, [side], {})
-    for index, own in enumerate(towers):
-        tower = own.tower
-        is_chosen = parity in (None, tower.parity) and flavour in (None, tower.flavour)
-        if (
-            is_chosen
-            and spin >= tower.first
-            and (spin - tower.first) % 2 == 0
-            and tower.exchange(spin) == pi
-        ):
-            [terms], scales = own.at_spins([spin]), waves.state_scales(index, spin, u)
-            values = horner(terms[..., 0], u) * (u**lowest / denominator(side.poles, u))
-            values, count = each(lambda x: float(to_fraction(x)), values).astype(float), len(scales)
-            matrix = (
-                values
-                if len(values) == count
-                else values[:count, :count] + 1j * values[count:, :count]
-            )
-            found.append(matrix * np.outer(scales, scales))
+    spin = int(first_row(pi))
+    found = [
+        index
+        for index, tower in enumerate(towers)
+        if parity in (None, tower.parity)
+        and flavour in (None, tower.flavour)
+        and spin >= tower.first
+        and (spin - tower.first) % 2 == 0
+        and tower.exchange(spin) == pi
+    ]
     if not found:
         raise ValueError(f"pi = {show(pi)} is not exchanged, with this parity and flavour")
+    return found, spin, size
+
+
+def hermitian(matrix: Floats, count: int) -> Numbers:
+    """H on so many vertices, from itself or from [[Re H, -Im H], [Im H, Re H]]."""
+    return matrix if len(matrix) == count else matrix[:count, :count] + 1j * matrix[count:, :count]
+
+
+def _on_state(
+    own: _Functional, exchange: LabelLike, mass: NumberLike, parity: int | None, flavour: str | None
+) -> Numbers:
+    waves, found = own.rules.waves, []
+    indices, spin, size = read_state(waves.system, waves.towers, exchange, mass, parity, flavour)
+    u = waves.unit / to_fmpq(size) ** 2
+    for index in indices:
+        [terms], scales = own.towers[index].at_spins([spin]), waves.state_scales(index, spin, u)
+        values = horner(terms[..., 0], u) * (u**own.lowest / denominator(own.poles, u))
+        matrix = each(lambda x: float(to_fraction(x)), values).astype(float)
+        found.append(hermitian(matrix, len(scales)) * np.outer(scales, scales))
     return np.asarray(linalg.block_diag(*found))
+
+
+def _fields(holder: object) -> dict[str, object]:
+    """What is pickled: flint's matrices in the caches cannot be."""
+    return {name: value for name, value in vars(holder).items() if not name.startswith("_")}
 
 
 def _formula(combination: Combination, system: System) -> str:
@@ -110,8 +130,15 @@ class NullConstraint:
         flavour: str | None = None,
     ) -> Numbers:
         """See `NullConstraint`."""
+        return _on_state(self._functional, exchange, mass, parity, flavour)
+
+    @functools.cached_property
+    def _functional(self) -> _Functional:
         rules = self.setting.rules(self.is_even)
-        return _on_state(rules, rules.heavy([self.combination]), exchange, mass, parity, flavour)
+        return _Functional(rules, rules.heavy([self.combination]))
+
+    def __getstate__(self) -> dict[str, object]:
+        return _fields(self)
 
     def __str__(self) -> str:
         return f"{self.name} = {_formula(self.combination, self.setting.system)}"
@@ -212,7 +239,14 @@ class Certificate:
         flavour: str | None = None,
     ) -> Numbers:
         """See `Certificate`."""
-        return _on_state(*self._heavy(), exchange, mass, parity, flavour)
+        return _on_state(self._functional, exchange, mass, parity, flavour)
+
+    @functools.cached_property
+    def _functional(self) -> _Functional:
+        return _Functional(*self._heavy())
+
+    def __getstate__(self) -> dict[str, object]:
+        return _fields(self)
 
     def verify(self) -> None:
         """Rebuild the rules, and check the proof in exact arithmetic, with no solver.

@@ -19,7 +19,7 @@ from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.dispersive.heavy_sides import DENOMINATORS, Entry, HeavySides, added
 from pwnum.irreps.labels import Label, first_row, magnitude
 from pwnum.scattering.amplitudes import crossing, massive
-from pwnum.scattering.amplitudes.crossing import DOUBLE_SWAPS, S_WITH_U
+from pwnum.scattering.amplitudes.crossing import DOUBLE_SWAPS, S_WITH_T, S_WITH_U
 from pwnum.scattering.amplitudes.massive import FRAME
 from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
@@ -124,6 +124,8 @@ class ForwardWaves:
         self._average = average[:, pivots]
         #: X, the crossing of s and u, on the coordinates of a covector.
         self.crossed = self.coordinates(times(self.covectors, system.crossing(S_WITH_U)))
+        #: Y, the crossing of s and t, likewise.
+        self.crossed_with_t = self.coordinates(times(self.covectors, system.crossing(S_WITH_T)))
         self.is_odd = np.array([self._is_odd(pivot) for pivot in pivots])
         self.towers = system.towers(parity=is_even)
         #: For each tower and vertex: the factor in J and the number by whose root it was scaled.

@@ -44,7 +44,8 @@ class Rules:
         self._heavy: Callable[..., HeavySides] = functools.cache(
             lambda rule: rule.heavy(self.waves)
         )
-        self._jets = functools.cache(self._massive_jets if system.mass else self._massless_jets)
+        #: For an order, the Taylor coefficients of the contact terms.
+        self.jets = functools.cache(self._massive_jets if system.mass else self._massless_jets)
 
     def _massless_groups(self) -> list[list[tuple[int, TaylorRule | SymmetricRule]]]:
         """Rules of different orders see different contact terms, so each order is solved alone."""
@@ -117,7 +118,7 @@ class Rules:
         }
 
     def _low(self, order: int, rule: SumRule) -> Objects:
-        return rule.low(self._jets(0 if self.system.mass else order))
+        return rule.low(self.jets(0 if self.system.mass else order))
 
     def _sides(self, weights: dict[SumRule, Objects], count: int) -> HeavySides:
         """From each rule's weights (count, 2 coordinates)."""

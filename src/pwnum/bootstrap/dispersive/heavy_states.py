@@ -40,9 +40,15 @@ class Place(NamedTuple):
 
     tower: JointTower
     spin: int | None
-    gap: Fraction
+    gap: Fraction | float
     #: In the limit at fixed x = unit (J/m)^2. Elsewhere m^2 = gap^2 (1 + x).
     unit: float | None = None
+
+
+class StateConditions(Conditions):
+    """Blocks that each belong to a heavy state."""
+
+    places: dict[str, Place]
 
 
 class TowerMatrices:
@@ -188,7 +194,7 @@ def tower_matrices(
     return lowest, found
 
 
-class HeavyStates(Conditions):
+class HeavyStates(StateConditions):
     """A sum of heavy sides is positive on every state. Programs that share these share their
     blocks.
     """
@@ -197,7 +203,7 @@ class HeavyStates(Conditions):
         self, waves: ForwardWaves, sides: Sequence[HeavySides], gaps: Mapping[TowerKey, TowerGaps]
     ) -> None:
         self._d, self._towers = waves.system.d, tower_matrices(waves, sides, gaps)[1]
-        self.places: dict[str, Place] = {}
+        self.places = {}
         self._stacks: dict[str, Stack] = {}
         self._spins: list[set[int]] = [set() for _ in self._towers]
         self._last: tuple[tuple[object, ...], str] = (), ""

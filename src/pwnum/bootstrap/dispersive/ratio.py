@@ -11,7 +11,7 @@ from pwnum.arithmetic.rational_matrices import restricted, times, unit_matrix, z
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
 from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, listed
-from pwnum.bootstrap.dispersive.heavy_states import HeavyStates
+from pwnum.bootstrap.dispersive.heavy_states import HeavyStates, StateConditions
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.program import Program
@@ -19,7 +19,7 @@ from pwnum.sdp.errors import InfeasibleError, UnboundedError
 from pwnum.sdp.exact_numbers import exact
 from pwnum.sdp.recentring.solver import Recentring
 from pwnum.sdp.sdpb.solver import Sdpb
-from pwnum.sdp.solution import Solution
+from pwnum.sdp.solution import ActivePoint, Solution
 from pwnum.support.types import Objects
 
 Where = Sequence[tuple[WilsonCoefficient, Fraction]]
@@ -40,11 +40,18 @@ class Question:
         every = [*self.couplings, self.over, *(one for one, _ in self.where)]
         return all(one.conserves_parity() for one in every)
 
+    def variables(self) -> list[WilsonCoefficient]:
+        """The first coupling, minus the denominator, any other couplings, and the fixed ratios."""
+        fixed = [one - self.over * ratio for one, ratio in self.where]
+        return [self.couplings[0], -self.over, *self.couplings[1:], *fixed]
+
 
 class RatioPrograms:
-    """The variables are the first coupling, minus the denominator, any other couplings, the fixed
-    ratios, and null constraints. All directions share their blocks, and the spins that were found.
+    """The variables are the question's, and then null constraints. All directions share their
+    blocks, and the spins that were found.
     """
+
+    states: StateConditions
 
     def __init__(
         self, question: Question, order: int | None = None, over: HeavySides | None = None
@@ -53,9 +60,8 @@ class RatioPrograms:
         denominator.
         """
         self.question, self._is_even = question, question.is_even
-        rules, (first, *others) = question.setting.rules(self._is_even), question.couplings
-        fixed = [one - question.over * ratio for one, ratio in question.where]
-        sides = [rules.heavy([one.combination]) for one in (first, -question.over, *others, *fixed)]
+        rules = question.setting.rules(self._is_even)
+        sides = [rules.heavy([one.combination]) for one in question.variables()]
         sides[1] = over or sides[1]
         self._nulls = [null for null in rules.nulls if null.order <= (order or rules.order)]
         nulls = rules.heavy([null.combination for null in self._nulls])
@@ -111,6 +117,10 @@ class RatioPrograms:
                 "no spectrum obeys the null constraints, with these "
                 + (" and ".join(causes) or "subtractions")
             ) from None
+
+    def shares(self, solution: Solution) -> Sequence[ActivePoint]:
+        """The states' parts of the coupling, and of minus the denominator."""
+        return solution.active_points
 
     def certificate(self, solution: Solution, upper: bool) -> Certificate:
         """Of a solution for one coupling."""

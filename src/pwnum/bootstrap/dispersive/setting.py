@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from pwnum.bootstrap.dispersive.functionals import Rules, rules_of
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey
+from pwnum.bootstrap.dispersive.gravity_options import Gravity, check_gravity
 from pwnum.irreps.labels import parse_count, show
 from pwnum.scattering.system import System
 
@@ -19,6 +20,7 @@ class Setting:
     order: int
     subtractions: int
     gaps: Mapping[TowerKey, TowerGaps]
+    gravity: Gravity | None = None
 
     def __post_init__(self) -> None:
         for name in ("order", "subtractions"):
@@ -28,6 +30,8 @@ class Setting:
                 f"order = {self.order} must be at least subtractions = {self.subtractions}, and "
                 f"at most the limit of {MAX_ORDER}"
             )
+        if self.gravity is not None:
+            check_gravity(self.gravity, self.system, self.order, self.subtractions)
         if not self.system.mass < 0.5:
             raise ValueError(
                 f"the mass {self.system.mass:g} is in units of the gap, and must be below 1/2, or "
@@ -47,7 +51,7 @@ class Setting:
         parts = [f"{fields}, of mass {system.mass:g} in d = {system.d}"]
         parts += [repr(system.flavour)] * any(system.sectors)
         parts += ["parity is conserved"] * system.parity
-        parts += [f"order {self.order} with {self.subtractions} subtractions"]
+        parts += [f"order {self.order} with {self.gravity or f'{self.subtractions} subtractions'}"]
         lines = ["; ".join(parts)]
         for (flavour, rows, odd), own in self.gaps.items():
             tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()

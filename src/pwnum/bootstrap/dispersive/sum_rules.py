@@ -1,14 +1,17 @@
 """The class `SumRules`."""
 
 import contextlib
+import functools
 import math
 import os
+import pickle
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 
 import mpmath
 import numpy as np
+from flint import fmpq
 
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.executors import run_tasks
@@ -16,6 +19,10 @@ from pwnum.arithmetic.precision import bits_for
 from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
 from pwnum.bootstrap.dispersive.forward_rules import TaylorRule
 from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
+from pwnum.bootstrap.dispersive.gravity.graviton_pole import cubic_couplings
+from pwnum.bootstrap.dispersive.gravity.programs import GravityPrograms
+from pwnum.bootstrap.dispersive.gravity.state_grids import StateGrids
+from pwnum.bootstrap.dispersive.gravity_options import Gravity
 from pwnum.bootstrap.dispersive.heavy_sides import constant, listed
 from pwnum.bootstrap.dispersive.ratio import Question, RatioPrograms
 from pwnum.bootstrap.dispersive.region import MAX_DIRECTIONS, Region, Support, trace
@@ -35,6 +42,7 @@ from pwnum.sdp.solution import Solution, rounded_down
 from pwnum.sdp.solvers import choose_solver
 from pwnum.support.types import Floats, NumberLike, NumbersLike
 
+_GRAVITY_DIGITS = 3
 Ratios = Mapping[WilsonCoefficient, NumberLike] | None
 _Options = str | Sequence[str] | os.PathLike[str]
 
@@ -48,18 +56,72 @@ class SumRules:
     `gaps` raises the least mass of exchanges: a mapping from pi, or from (flavour, pi), to a mass;
     or a function of pi. `math.inf` leaves an exchange out.
 
+    `gravity` keeps the graviton's pole, and bounds are then over `newton`; see `Gravity`. Its heavy
+    states are computed once, on the `executor` if there is one.
+
     >>> rules = SumRules(Process(4, "scalar"), order=4)
     >>> np.round(rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0)), 4)
     array([-1.5   ,  5.3062])
     """
 
     def __init__(
-        self, process: Process | System, order: int, subtractions: int = 2, *, gaps: GapsLike = None
+        self,
+        process: Process | System,
+        order: int,
+        subtractions: int = 2,
+        *,
+        gaps: GapsLike = None,
+        gravity: Gravity | None = None,
+        executor: Executor | None = None,
     ) -> None:
         self.process, self.system = process, System.of(process)
-        self._setting = Setting(self.system, order, subtractions, read_gaps(self.system, gaps))
+        self._setting = Setting(
+            self.system, order, subtractions, read_gaps(self.system, gaps), gravity
+        )
+        self.gravity, self._executor = gravity, executor
         self.order, self.subtractions = self._setting.order, self._setting.subtractions
         self._denominators: list[WilsonCoefficient] = []
+
+    @property
+    def newton(self) -> WilsonCoefficient:
+        """8 pi G, with `gravity`."""
+        return WilsonCoefficient(self.system, "8 pi G", {}, self.cubic(0).cubic)
+
+    def cubic(self, i: int) -> WilsonCoefficient:
+        """8 pi G g_i, for the coupling g_i to a graviton with 2i more derivatives than Einstein's.
+
+        For gravitons g_1 is Gauss-Bonnet's alpha_2, and g_2 is the alpha_4 of R^3. For photons g_1
+        is beta. docs/gravity.md has the vertices.
+
+        >>> print(SumRules(Process(10, "graviton"), 5, gravity=Gravity()).cubic(1))
+        8 pi G g1
+        """
+        if self.gravity is None:
+            raise ValueError("newton and cubic need SumRules(..., gravity=Gravity())")
+        if parse_count(i, "i") not in (own := cubic_couplings(self.system)):
+            raise ValueError(f"this particle has the cubic couplings {own} in d = {self.system.d}")
+        form = {(0, int(i)): fmpq(1, 2 if i else 1)}
+        return WilsonCoefficient(self.system, f"8 pi G g{i}", {}, form)
+
+    @functools.cached_property
+    def _grids(self) -> StateGrids:
+        return StateGrids(self._setting, self._executor)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {k: v for k, v in vars(self).items() if k != "_grids"} | {"_executor": None}
+
+    def _programs(self, question: Question) -> RatioPrograms:
+        return GravityPrograms(question, self._grids) if self.gravity else RatioPrograms(question)
+
+    def _solver(
+        self, name: str, digits: int | None, options: Mapping[str, _Options]
+    ) -> Recentring | Sdpb:
+        if self.gravity and digits and digits > _GRAVITY_DIGITS:
+            raise ValueError(
+                f"a bound with gravity is sampled, and has at most {_GRAVITY_DIGITS} digits"
+            )
+        digits = digits or (_GRAVITY_DIGITS if self.gravity else None)
+        return choose_solver(name, digits=digits, **options)  # type: ignore[arg-type]
 
     def null_constraints(self, order: int) -> list[NullConstraint]:
         """The independent ones of an order, among the rules that conserve parity.
@@ -67,6 +129,10 @@ class SumRules:
         >>> [null.name for null in SumRules(Process(4, "photon"), 4).null_constraints(4)]
         ['n4.1', 'n4.2', 'n4.3', 'n4.4']
         """
+        if self.gravity:
+            raise ValueError(
+                "with gravity, a null constraint holds the cubic couplings; see certificate"
+            )
         self._check_order(order := parse_count(order, "order"))
         nulls = (null for null in self._setting.rules(True).nulls if null.order == order)
         return [
@@ -122,7 +188,14 @@ class SumRules:
         >>> SumRules(process, 4).couplings(process.contact_terms(6))[0].orders
         [3]
         """
-        return basis_coefficients(self.system, list(amplitudes))
+        found = basis_coefficients(self.system, list(amplitudes))
+        highest = 1 + 2 * max(cubic_couplings(self.system)) if self.gravity else -1
+        if highest > 1 and any(min(one.orders) <= highest for one in found):
+            raise ValueError(
+                f"up to order {highest} the graviton's exchange holds contact terms by a free "
+                "choice, so a term's coefficient has no meaning; use coefficient(k, j)"
+            )
+        return found
 
     def _check_order(self, order: int) -> None:
         if order > self.order:
@@ -134,6 +207,10 @@ class SumRules:
             raise ValueError(
                 "a coupling must come from `coefficient` or `couplings` of this process"
             )
+        if self.gravity:
+            return self._reached_with_gravity(coupling, self.gravity.pole_power)
+        if coupling.cubic:
+            raise ValueError("newton and cubic need SumRules(..., gravity=Gravity())")
         orders = coupling.orders
         self._check_order(max(orders, default=0))
         terms = {
@@ -141,8 +218,25 @@ class SumRules:
         }
         return WilsonCoefficient(self.system, coupling.name, terms).from_powers(self.subtractions)
 
+    def _reached_with_gravity(self, coupling: WilsonCoefficient, lowest: int) -> WilsonCoefficient:
+        for rule in coupling.combination:
+            self._check_order(rule.k + rule.j)
+            if rule.k < lowest:
+                raise ValueError(f"no sum rule reaches {coupling}: they start at s^{lowest}")
+        if not coupling.conserves_parity():
+            raise ValueError(
+                f"{coupling} violates parity, which the rules with gravity do not cover"
+            )
+        return coupling
+
     def _check_denominator(self, over: WilsonCoefficient) -> None:
         """It must exceed a positive multiple of the total cross section's moment."""
+        if self.gravity:
+            if over.combination or over.cubic.keys() != {(0, 0)} or over.cubic[0, 0] <= 0:
+                raise ValueError(
+                    "with gravity only 8 pi G is known to be positive; use over=newton"
+                )
+            return
         lowest = min(over.orders, default=self.order)
         for n in range(self.subtractions + self.subtractions % 2, lowest + 1, 2):
             if not self.coefficient(n, 0).orders:
@@ -191,7 +285,7 @@ class SumRules:
     def _solved(
         self, question: Question, upper: bool, solver: Recentring | Sdpb
     ) -> tuple[RatioPrograms, Solution]:
-        programs = RatioPrograms(question)
+        programs = self._programs(question)
         if (solution := programs.solve([-1 if upper else 1], solver)) is None:
             raise self._missing(upper)
         return programs, solution
@@ -217,15 +311,16 @@ class SumRules:
         >>> np.round(rules.bounds(g3, over=g2, where={g4: 0.25}), 4)
         array([-0.75  ,  2.9826])
         """
-        chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
+        chosen = self._solver(solver, digits, options)
         question = self._question([coupling], over, where)
-        programs = RatioPrograms(question) if question.couplings[0].combination or where else None
+        is_zero = not (question.couplings[0].combination or coupling.cubic or where)
+        programs = None if is_zero else self._programs(question)
         ends = []
         for sign in (1, -1):
             end = (
                 mpmath.mpf(0)
                 if programs is None
-                else _least(programs.solve([sign], chosen), digits)
+                else _least(programs, programs.solve([sign], chosen), digits)
             )
             ends.append(end if sign > 0 else mpmath.mp.make_mpf(mpmath.libmp.mpf_neg(end._mpf_)))
         return (ends[0], ends[1]) if digits else (float(ends[0]), float(ends[1]))
@@ -248,7 +343,7 @@ class SumRules:
         >>> round(float(rules.certificate(g3, over=g2, upper=True).bound), 6)
         5.306244
         """
-        chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
+        chosen = self._solver(solver, digits, options)
         programs, solution = self._solved(self._question([coupling], over, where), upper, chosen)
         return programs.certificate(solution, upper)
 
@@ -270,9 +365,9 @@ class SumRules:
         >>> round(float(program.solve().objective), 5)
         -1.5
         """
-        programs = RatioPrograms(self._question([-coupling if upper else coupling], over, where))
+        programs = self._programs(self._question([-coupling if upper else coupling], over, where))
         with contextlib.suppress(RuntimeError):  # another solver may still succeed
-            programs.solve([1], Recentring())
+            programs.solve([1], self._solver("auto", None, {}))
         return programs.program([1])
 
     def spectrum(
@@ -291,9 +386,11 @@ class SumRules:
         [(2,), (4,)]
         """
         programs, solution = self._solved(
-            self._question([coupling], over, where), upper, Recentring(14)
+            self._question([coupling], over, where),
+            upper,
+            Recentring(_GRAVITY_DIGITS if self.gravity else 14),
         )
-        return states(solution.active_points, programs.states.places)
+        return states(programs.shares(solution), programs.states.places)
 
     def region(
         self,
@@ -324,10 +421,10 @@ class SumRules:
             raise ValueError(
                 f"tolerance must be from 1e-6 to 1, and directions at most {MAX_DIRECTIONS}"
             )
-        digits = digits or 5 + math.ceil(-math.log10(tolerance))
-        chosen = choose_solver(solver, digits=digits, **options)  # type: ignore[arg-type]
+        digits = digits or (None if self.gravity else 5 + math.ceil(-math.log10(tolerance)))
+        chosen = self._solver(solver, digits, options)
         question = self._question([x, y], over, where)
-        shared = None if executor else RatioPrograms(question)
+        shared = None if executor else self._programs(question)
 
         def supports(normals: list[Floats]) -> list[Support]:
             tasks = [(shared or question, normal, chosen) for normal in normals]
@@ -336,10 +433,10 @@ class SumRules:
         return trace(supports, directions, tolerance, (f"{x} / {over}", f"{y} / {over}"))
 
 
-def _least(solution: Solution | None, digits: int | None) -> mpmath.mpf:
+def _least(programs: RatioPrograms, solution: Solution | None, digits: int | None) -> mpmath.mpf:
     if solution is None:
         return mpmath.mpf("-inf")
-    if solution.unchecked:
+    if solution.unchecked and not programs.question.setting.gravity:
         raise UnverifiedError(
             f"the bound {float(solution.objective):.6g} is proved on every state but "
             f"{solution.unchecked}; certificate() returns it with that note"
@@ -347,13 +444,24 @@ def _least(solution: Solution | None, digits: int | None) -> mpmath.mpf:
     return rounded_down(exact(solution.functional[1]), bits_for(digits) if digits else 53)
 
 
+@functools.lru_cache(maxsize=1)
+def _grids_of_worker(setting: bytes) -> StateGrids:
+    """An executor's process computes them once, for all the directions that it is given."""
+    return StateGrids(pickle.loads(setting), None)
+
+
 def _support(given: RatioPrograms | Question, normal: Floats, solver: Recentring | Sdpb) -> Support:
     """One side of a region. The dual solution is a spectrum, and so an allowed point."""
-    programs = given if isinstance(given, RatioPrograms) else RatioPrograms(given)
+    if isinstance(given, RatioPrograms):
+        programs = given
+    elif given.setting.gravity:
+        programs = GravityPrograms(given, _grids_of_worker(pickle.dumps(given.setting)))
+    else:
+        programs = RatioPrograms(given)
     solution = programs.solve(normal.tolist(), solver)
     if solution is None:
         raise InfeasibleError(
             f"the rules up to order {programs.question.setting.order} leave the region unbounded"
         )
     x, minus_over, y = np.sum([point.terms[:3] for point in solution.active_points], axis=0)
-    return Support(normal, float(_least(solution, None)), np.array([x, y]) / -minus_over)
+    return Support(normal, float(_least(programs, solution, None)), np.array([x, y]) / -minus_over)

@@ -44,6 +44,8 @@ class WilsonCoefficient:
     name: str
     #: For each coefficient s^k t^j, its real and imaginary weights (2, components).
     combination: dict[TaylorRule, Objects] = dataclasses.field(repr=False)
+    #: The symmetric form in the cubic couplings, 8 pi G g_i g_j, that it also holds: for i <= j.
+    cubic: dict[tuple[int, int], fmpq] = dataclasses.field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         return self.name
@@ -85,7 +87,7 @@ class WilsonCoefficient:
         terms = {
             rule: (own + times(own, transposed) * [[1], [-1]]) / 2 for rule, own in scaled.items()
         }
-        return WilsonCoefficient(self.system, name, terms)
+        return WilsonCoefficient(self.system, name, terms, (self * factor).cubic)
 
     def __mul__(self, factor: NumberLike) -> "WilsonCoefficient":
         real, imag = rational_parts(Polynomial([factor]))
@@ -98,7 +100,8 @@ class WilsonCoefficient:
             else {1.0: "", -1.0: "-"}.get(number.real, f"{number.real:g} ")
         )
         terms = {rule: times(matrix, covector) for rule, covector in self.combination.items()}
-        return WilsonCoefficient(self.system, (text + own).removeprefix("--"), terms)
+        cubic = {pair: value * real for pair, value in self.cubic.items() if real}
+        return WilsonCoefficient(self.system, (text + own).removeprefix("--"), terms, cubic)
 
     def __add__(self, other: "WilsonCoefficient | Literal[0]") -> "WilsonCoefficient":
         if not isinstance(other, WilsonCoefficient):
@@ -108,7 +111,11 @@ class WilsonCoefficient:
         first, second = self.combination, other.combination
         shared = {rule: first[rule] + second[rule] for rule in first.keys() & second.keys()}
         name = f"{self} - {other.name[1:]}" if other.name.startswith("-") else f"{self} + {other}"
-        return WilsonCoefficient(self.system, name, first | second | shared)
+        cubic = {
+            pair: self.cubic.get(pair, fmpq(0)) + other.cubic.get(pair, 0)
+            for pair in self.cubic | other.cubic
+        }
+        return WilsonCoefficient(self.system, name, first | second | shared, cubic)
 
     __rmul__, __radd__ = __mul__, __add__
     __array_ufunc__ = None  # so that NumPy's scalars scale it too

@@ -74,13 +74,23 @@ def _points(d: int, ranks: Ranks) -> Ints:
     return np.random.default_rng(0).integers(-30, 31, shape)
 
 
-def _values(d: int, ranks: Ranks, points: Ints) -> list[Surd]:
+def _values(d: int, ranks: Ranks, points: Ints | Objects) -> list[Surd]:
     real = points.shape[1] - points.shape[1] // 2
     w = [
         [Surd(1 if k < real else -1, each(fmpq, row.astype(object))) for k, row in enumerate(one)]
         for one in points
     ]
     return transverse_values(d, structures_of(d, ranks), w, Surd.root)
+
+
+def rational_values(d: int, ranks: Ranks, points: Objects) -> Objects:
+    """The R_a (structures, points), from rationals (particle, component from e2 on, point).
+
+    The last half of the components, rounded down, count as imaginary.
+    """
+    return np.array(
+        [np.broadcast_to(one.value, points.shape[2]) for one in _values(d, ranks, points)]
+    )
 
 
 @functools.lru_cache(maxsize=64)

@@ -30,6 +30,11 @@ class Channel(NamedTuple):
     second: Label
     copy: int = 0
 
+    @property
+    def helicities(self) -> tuple[Row, Row]:
+        """Those of the two particles in d = 4. The second moves backwards."""
+        return sum(self.first), -sum(self.second)
+
     def mirrored(self, n: int) -> "Channel":
         """The image under a reflection."""
         return Channel(

@@ -150,12 +150,13 @@ def _top(twice_spins: Ints) -> Row:
 
 def vertex_pairs_at(process: ProcessLabels, twice_spins: Ints) -> list[tuple[VertexPair, Ints]]:
     """The vertex pairs that occur at some of the doubled spins, each with those spins."""
-    chosen = ((one, one.among(twice_spins)) for one in _vertex_pairs(process, _top(twice_spins)))
+    chosen = ((one, one.among(twice_spins)) for one in all_vertex_pairs(process, _top(twice_spins)))
     return [(vertex_pair, twice) for vertex_pair, twice in chosen if twice.size]
 
 
 @functools.lru_cache(maxsize=16)
-def _vertex_pairs(process: ProcessLabels, top: Row) -> list[VertexPair]:
+def all_vertex_pairs(process: ProcessLabels, top: Row | None = None) -> list[VertexPair]:
+    """Those that meet at some spin, or at one up to `top`."""
     return [
         VertexPair(process.d, sector.rows, *pair, sector.first_from(spin), sector.step)
         for sector in _sectors(process, top)

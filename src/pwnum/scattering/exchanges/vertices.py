@@ -48,6 +48,15 @@ class Vertex:
         """
         return first_row(self.irrep)
 
+    @property
+    def helicities(self) -> tuple[Row, Row]:
+        """In d = 4, those of the two particles in the first of its `terms`.
+
+        >>> [vertex.helicities for vertex in Process(4, "photon").exchanges(2)[2]]
+        [(-1, -1), (1, 1), (1, -1)]
+        """
+        return self.terms[0][0].helicities
+
     def __str__(self) -> str:
         text = "".join(
             f"{'+-'[sign < 0]}{show(irrep)}" for irrep, sign in irrep_signs(self).items()

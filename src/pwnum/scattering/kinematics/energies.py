@@ -65,12 +65,19 @@ def transfers(
 ) -> tuple[Numbers, Numbers]:
     """t and u, from sin(theta/2)^2 and cos(theta/2)^2, so that neither cancels near a pole."""
     one, two, three, four = particles
-    before, after, first = momentum(one, two, s), momentum(three, four, s), energy(one, two, s)
-    t, u = (
-        np.square(first - last) - np.square(before - after) - square * (before * after * 4)
-        for last, square in ((energy(three, four, s), forward), (energy(four, three, s), backward))
-    )
-    return t, u
+    before, after = momentum(one, two, s), momentum(three, four, s)
+    a, b, c, e = (mass * mass for mass in _masses(s, *particles))
+
+    def least(c: Ball, e: Ball) -> Numbers:
+        """t at theta = 0. Where that cancels, it follows from its product with t at theta = pi."""
+        shift = (a - b - c + e) * (a - b - c + e) / s / 4
+        near, far = (shift - np.square(before + after * sign) for sign in (-1, 1))
+        product = (a + e - b - c) * (a * e - b * c) / s + (a - c) * (b - e)
+        is_smaller = abs(np.asarray(near, complex)) < abs(np.asarray(far, complex)) / 2
+        return np.where(is_smaller, product / np.where(is_smaller, far, 1), near)
+
+    width = before * after * 4
+    return least(c, e) - forward * width, least(e, c) - backward * width
 
 
 def ball_phase_space(process: ProcessLabels, s: Objects) -> Objects:

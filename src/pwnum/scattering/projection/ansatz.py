@@ -23,7 +23,7 @@ from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.projection.projector import project, read_energies
-from pwnum.scattering.projection.samplers import checked_values
+from pwnum.scattering.projection.samplers import checked_values, half_angle_squares
 from pwnum.support.types import Ints, NumberLike, Numbers, NumbersLike
 
 #: Arrays of s, t and u to values with a leading axis of terms.
@@ -71,7 +71,7 @@ class Ansatz:
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
         """See `Source`."""
-        squares = np.array([np.sin(theta / 2) ** 2, np.cos(theta / 2) ** 2])
+        squares = half_angle_squares(theta, False)
         distinct = {id(functions): functions for functions in self._functions}.values()
         return np.concatenate([self._call(functions, [s], squares)[:, 0] for functions in distinct])
 
@@ -131,8 +131,7 @@ def _scalar_sums(d: int, twice_spins: bytes) -> WaveSums:
 
 @functools.lru_cache(maxsize=16)
 def _squares_of(quadrature: Quadrature) -> Numbers:
-    squares = np.sin(quadrature.theta / 2) ** 2
-    return np.array([squares, squares[::-1]])
+    return half_angle_squares(quadrature.theta, True)
 
 
 def project_ansatz(

@@ -53,12 +53,12 @@ class Defects:
         for name, defects in found:
             self._note(name, relative_size(defects, values, quadrature.pole_distances > SAFE_ANGLE))
 
-    def refuse(self) -> None:
-        """Raise if any defect is more than rounding."""
+    def refuse(self, rounding: float = 0.0) -> None:
+        """Raise if any defect is more than rounding: the projection's, or the amplitude's own."""
         found = [
             f"{name}, by {size:.1e} of its size"
             for name, size in self.sizes.items()
-            if size > _DEFECT
+            if size > max(_DEFECT, 300 * rounding)
         ]
         if found:
             raise SymmetryError(f"the amplitude {'; and it '.join(found)}")

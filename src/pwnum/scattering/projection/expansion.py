@@ -1,16 +1,18 @@
 """The matrices a^pi of an amplitude, and their unitarity."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb
+from flint import acb, arb
 
+from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.irreps.labels import Label
+from pwnum.irreps.labels import Label, RowLike
+from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicities
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.wave_blocks import are_equal
 from pwnum.scattering.kinematics.energies import ball_phase_space
@@ -84,6 +86,30 @@ class Expansion(ByExchange[Numbers]):
         (array([[False]]), array([[ True]]))
         """
         return ByExchange({pi: (abs(a) < self.errors[pi]).astype(bool) for pi, a in self.items()})
+
+    def at_helicities(self, spin: RowLike, helicities: str | Sequence[RowLike]) -> Numbers:
+        """In d = 4, the entry of a^J from the helicities h1, h2 to h3, h4: shape (..., *s.shape).
+
+        They are four numbers, or letters as in "+-00": + and - are a particle's extreme helicities.
+        The states are ordered pairs, so an identical pair's vertex holds (h1, h2) with 1/sqrt(2).
+
+        >>> amplitude = lambda s, theta, h: 16 * np.pi * (h == (1, 1, -1, -1))
+        >>> a = Process(4, "photon").project_helicities(amplitude, 1.0, 0)
+        >>> round(a.at_helicities(0, "++--").real, 12), abs(a.at_helicities(0, "++++"))
+        (np.float64(1.0), np.float64(0.0))
+        """
+        given, vertices = read_helicities(self.process, helicities), self.exchanges[spin]
+        weights = np.outer(
+            helicity_weights(vertices.outgoing, given[2:]),
+            helicity_weights(vertices.incoming, given[:2]),
+        )
+        if not self.digits:
+            return np.asarray(np.tensordot(self[spin], weights, 2))[()]
+        with working_precision(2 * bits_for(self.digits)):
+            count = round(abs(weights).max() ** -2) if weights.any() else 1
+            signs = np.sign(weights).astype(int).astype(object)
+            total = np.asarray(np.tensordot(each(acb, self[spin]), signs, 2) / arb(count).sqrt())
+            return to_digits(total, self.digits, is_complex=True)[()]
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from pwnum.arguments import inputs
+from pwnum.arguments.exact_inputs import exact_array
 from pwnum.arithmetic.conversions import Ball, rational_ball
 from pwnum.arithmetic.executors import run_tasks
 from pwnum.family.nodes import read_nodes
@@ -23,7 +24,8 @@ from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.projection.samplers import AmplitudeSampler
+from pwnum.scattering.projection.rounding import relative_rounding
+from pwnum.scattering.projection.samplers import AmplitudeSampler, CutSampler, StructureSamples
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.types import Floats, Ints, NumberLike, Numbers
 
@@ -49,10 +51,23 @@ class Source(Protocol):
 class Amplitudes:
     """A sampler as a `Source`."""
 
-    def __init__(self, entries: Entries, sampler: AmplitudeSampler) -> None:
+    def __init__(self, entries: Entries, sampler: AmplitudeSampler, has_digits: bool) -> None:
+        self._has_digits = has_digits
         self._entries, self._sampler, self.top = entries, sampler, entries.top
         self.shape: tuple[int, ...] = ()
-        self.probe = sampler.probe
+        self._roundings: dict[float, float] = {}
+
+    def _rounding(self, s: Ball) -> float:
+        if self._has_digits or not isinstance(s, float):
+            return 0.0
+        if s not in self._roundings:
+            self._roundings[s] = relative_rounding(self._sampler, s)
+        return self._roundings[s]
+
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """See `Source`."""
+        values = self._sampler.probe(s, theta)
+        return values * 0 if self._rounding(s) == math.inf else values
 
     def estimate(
         self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None
@@ -66,13 +81,15 @@ class Amplitudes:
         values, misfits = [], []
         for index in range(len(energies)) if which is None else np.unique(which // size).tolist():
             samples = self._sampler.sample(energies[index], quadrature)
+            if (rounding := self._rounding(energies[index])) == math.inf:
+                samples, rounding = StructureSamples(samples.coefficients * 0), 0.0
             own = slice(None) if which is None else which[which // size == index] % size
             values.append(samples.coefficients[own])
-            misfits += [samples.misfit] * len(values[-1])
+            misfits += [max(samples.misfit, 10 * rounding)] * len(values[-1])
             if which is None:
                 defects = Defects()
                 defects.inspect(entries, samples, quadrature)
-                defects.refuse()
+                defects.refuse(rounding)
         self.shape, joined = self._sampler.shape, np.concatenate(values)
         sums = entries.sums(quadrature, joined)
         bounds = overlap_bounds(joined, entries.states, quadrature, entries.norms)
@@ -163,10 +180,21 @@ def project_sampler(
     nodes: int | None,
     digits: int | None,
     features: Sequence[NumberLike],
+    theta_min: NumberLike,
 ) -> Expansion:
     """See `Process.project`."""
     digits, entries = inputs.optional_digits(digits), Entries(process, twice_spins)
     energies = read_energies(process, s, digits)
+    angle = exact_array(theta_min, digits or 16, is_angle=True).item()
+    if angle.imag or angle.real is None or not 0 <= angle.real < math.pi / 2:
+        raise ValueError(f"theta_min = {theta_min} must be an angle from 0 to below pi/2")
+    if angle.real:
+        sampler, features = CutSampler(sampler, angle.real), [*features, angle.real]
     return project(
-        entries, Amplitudes(entries, sampler), energies, digits, features, read_nodes(nodes, 2)
+        entries,
+        Amplitudes(entries, sampler, bool(digits)),
+        energies,
+        digits,
+        features,
+        read_nodes(nodes, 2),
     )

@@ -1,6 +1,7 @@
 """Amplitudes as vectors of functions of theta, one for each four-point structure."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,11 +9,13 @@ from flint import acb
 
 from pwnum.arguments.results import as_balls
 from pwnum.arguments.user_functions import above_the_cut, for_user
-from pwnum.arithmetic.conversions import Ball, each, log_sizes
+from pwnum.arithmetic.conversions import Ball, each, log_sizes, rational_ball
 from pwnum.quadrature.angular import Quadrature
 from pwnum.quadrature.refinement import finite_values
 from pwnum.scattering.amplitudes.contact_terms import ContactTerm
 from pwnum.scattering.kinematics import frames
+from pwnum.scattering.kinematics.energies import transfers
+from pwnum.scattering.kinematics.mandelstam import Mandelstam
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.structures import values as structure_values
 from pwnum.scattering.structures.fit import ball_design, float_design
@@ -158,6 +161,78 @@ class HelicitySampler:
             -1, len(self._structures), len(quadrature.theta)
         )
         return StructureSamples(finite_values(values, quadrature, "the amplitude"))
+
+
+def half_angle_squares(theta: Numbers, is_symmetric: bool) -> Numbers:
+    """sin(theta/2)^2 and cos(theta/2)^2. A symmetric rule has the second with all its digits."""
+    squares = np.sin(theta / 2) ** 2
+    return np.array([squares, squares[::-1] if is_symmetric else np.cos(theta / 2) ** 2])
+
+
+class MandelstamSampler:
+    """For a function of s, t and u, on scalars."""
+
+    def __init__(self, particles: tuple[Particle, ...], amplitude: Mandelstam) -> None:
+        self._particles, self._amplitude = particles, amplitude
+        self.shape: tuple[int, ...] = ()
+
+    def _call(self, s: Ball, squares: Numbers) -> Numbers:
+        energy, is_ball = np.array([s]), squares.dtype == object
+        t, u = transfers(self._particles, energy, *squares)
+        given = self._amplitude.at(
+            *np.broadcast_arrays(above_the_cut(energy) if is_ball else energy, t, u)
+        )
+        values = checked_values(given, t.shape, is_ball)
+        self.shape = values.shape[:-1]
+        return values.reshape(-1, len(t))
+
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """See `AmplitudeSampler`."""
+        return self._call(s, half_angle_squares(theta, False))
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """See `AmplitudeSampler`."""
+        values = self._call(s, half_angle_squares(quadrature.theta, True))[:, None]
+        return StructureSamples(finite_values(values, quadrature, "the amplitude"))
+
+
+def amplitude_sampler(
+    d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
+) -> AmplitudeSampler:
+    """For any amplitude(p, e)."""
+    if isinstance(amplitude, Mandelstam) and not any(one.spin for one in particles):
+        return MandelstamSampler(particles, amplitude)
+    return PolarisationSampler(d, particles, amplitude)
+
+
+class CutSampler:
+    """Another sampler, as zero nearer than an angle to 0 or pi."""
+
+    def __init__(self, sampler: AmplitudeSampler, angle: Fraction) -> None:
+        self._sampler, self._angle = sampler, angle
+        self.shape: tuple[int, ...] = ()
+
+    def probe(self, s: Ball, theta: Numbers) -> Numbers:
+        """See `AmplitudeSampler`. The cut itself is known, so this does not show it."""
+        return self._sampler.probe(s, theta)
+
+    def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
+        """See `AmplitudeSampler`."""
+        theta, angle = (
+            quadrature.theta,
+            rational_ball(self._angle) if quadrature.digits else float(self._angle),
+        )
+        count = int((theta < angle).sum())
+        kept = slice(count, len(theta) - count)
+        inner = Quadrature(
+            theta[kept], quadrature.weights[kept], quadrature.checks[kept], quadrature.digits
+        )
+        samples = self._sampler.sample(s, inner)
+        zeros = np.repeat(samples.coefficients[..., :1] * 0, count, axis=-1)
+        self.shape = self._sampler.shape
+        return samples._replace(
+            coefficients=np.concatenate([zeros, samples.coefficients, zeros], axis=-1)
+        )
 
 
 class ContactSampler:

@@ -216,5 +216,4 @@ def evaluate(
 
 def helicities(structure: Structure) -> tuple[Row, ...]:
     """The four helicities of a structure in d = 4. Particles 2 and 4 move backwards."""
-    weights: list[Label] = [*structure.incoming[1:3], *structure.outgoing[1:3]]
-    return tuple(sum(weight) * (-1) ** i for i, weight in enumerate(weights))
+    return (*structure.incoming.helicities, *structure.outgoing.helicities)

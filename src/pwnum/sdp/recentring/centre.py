@@ -27,6 +27,8 @@ from pwnum.support.types import Floats, Objects
 
 #: The share of the old centre that a step keeps, and those that it falls back on.
 _KEPT_SHARES = (*2.0 ** -np.array([11, 11, 9, 7, 5, 3, 1]), *(1 - 2.0 ** -np.array([3, 6, 10, 20])))
+#: A step that new blocks fail by less than this is shortened, and not solved again.
+_SLIGHT_MISS = 2.0**-7
 _MOST_CUTS, _MOST_PASSES = 4, 200
 #: Exact elimination on more entries of a dual than this takes longer than it saves.
 _MOST_WEIGHTS = 100
@@ -256,7 +258,9 @@ class Centre:
             ]
             if all(new.errors.max() <= _WHITENED_ERROR for _, new in parts):
                 own.pool.extend(parts)
-                own.step = own.pool.solve(own.aim, own.step)
+                miss = own.pool.miss(own.step)
+                is_slight = miss < _SLIGHT_MISS
+                own.step = own.step / (1 + miss) if is_slight else own.pool.solve(own.aim, own.step)
                 return self._step()
         return self.advance()
 

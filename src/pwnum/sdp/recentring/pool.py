@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from pwnum.sdp.recentring.cones import as_rows, best_step, dual_bound
 from pwnum.sdp.recentring.samples import Samples
@@ -77,7 +77,8 @@ class Pool:
         costs = np.concatenate(
             [np.full(len(g.places), n * (n + 1) // 2) for n, g in self._groups.items()]
         )
-        order = np.argsort(-flat, kind="stable")
+        # Neighbours are mostly alike, so the peaks go first.
+        order = np.lexsort([-flat, (flat <= 0) | (flat < ndimage.maximum_filter1d(flat, 3))])
         chosen = np.zeros(len(flat), bool)
         chosen[order[(flat[order] > 0) & (np.cumsum(costs[order]) - costs[order] < rows)]] = True
         edges = np.cumsum([len(group.places) for group in groups])
@@ -89,6 +90,10 @@ class Pool:
         return [
             np.linalg.eigvalsh(group.values @ np.r_[1, y])[:, 0] for group in self._groups.values()
         ]
+
+    def miss(self, y: Floats) -> float:
+        """How far a step goes below zero on any sample."""
+        return -min(0.0, *(float(own.min()) for own in self._lowest(y)))
 
     def solve(self, c: Floats, last: Floats | None = None) -> Floats:
         """The best step. It starts from the samples that move most, or that the `last` one

@@ -1,0 +1,1 @@
+"""Sum rules that keep the graviton pole."""

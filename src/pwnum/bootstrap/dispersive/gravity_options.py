@@ -1,0 +1,76 @@
+"""The class `Gravity`."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from pwnum.irreps.labels import parse_count
+from pwnum.scattering.system import System
+
+#: Beyond these, float64 cannot tell the rules apart.
+MAX_WEIGHTS, MAX_POWER, MAX_ORDER = 20, 8, 12
+
+
+@dataclasses.dataclass(frozen=True)
+class Gravity:
+    """Tells `SumRules` to keep the graviton's pole, by smearing the rules over p = sqrt(-t) <= 1.
+
+    Args:
+        weights: the number of functions of p for each rule. More give a stronger bound.
+        ir_cutoff: in d = 4, the p from which the pole is integrated, in units of the gap.
+        powers: the k whose rules for s^k are smeared, beyond the one that has the pole. By default
+            4 and 6 for scalars, 0 and 2 with supersymmetry, and otherwise none.
+        maximal_supersymmetry: for scalars, take the amplitude to be the factor
+            8 pi G / (stu) + ... of maximal supergravity, which falls faster than 1/s^2.
+
+    >>> rules = SumRules(Process(10, "scalar"), 4, gravity=Gravity(weights=4, powers=()))
+    >>> low, _ = rules.bounds(rules.coefficient(2, 0), over=rules.newton)
+    >>> -20 < low < -9
+    True
+    """
+
+    weights: int = 6
+    ir_cutoff: float | None = None
+    _: dataclasses.KW_ONLY
+    powers: Sequence[int] | None = None
+    maximal_supersymmetry: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "weights", parse_count(self.weights, "weights", 1))
+        if self.weights > MAX_WEIGHTS:
+            raise ValueError(f"weights = {self.weights} is past the limit of {MAX_WEIGHTS}")
+        if self.ir_cutoff is not None and not 0 < self.ir_cutoff < 1:
+            raise ValueError(f"ir_cutoff = {self.ir_cutoff} must lie between 0 and the gap, 1")
+        if self.powers is not None:
+            powers = sorted({parse_count(k, "a power", self.first_forward) for k in self.powers})
+            if max(powers, default=0) > MAX_POWER:
+                raise ValueError(f"powers goes past the limit of {MAX_POWER}")
+            object.__setattr__(self, "powers", tuple(powers))
+
+    @property
+    def pole_power(self) -> int:
+        """The k whose rule for s^k has the pole in t."""
+        return -2 if self.maximal_supersymmetry else 2
+
+    @property
+    def first_forward(self) -> int:
+        """The lowest k whose rule has a forward limit."""
+        return 0 if self.maximal_supersymmetry else 3
+
+
+def check_gravity(gravity: Gravity, system: System, order: int, subtractions: int) -> None:
+    """Raise unless the rules with gravity cover this setting."""
+    if not isinstance(gravity, Gravity):
+        raise TypeError(f"gravity must be a Gravity, not {type(gravity).__name__}")
+    spin = system.ranks([0])[0]
+    if len(system.fields) > 1 or any(system.sectors) or system.mass or spin not in (0, 1, 2):
+        raise ValueError("gravity needs four identical massless scalars, photons or gravitons")
+    if system.d == 4 and gravity.ir_cutoff is None:
+        raise ValueError("in d = 4 the graviton pole diverges; give Gravity an ir_cutoff")
+    if system.d > 4 and gravity.ir_cutoff is not None:
+        raise ValueError("ir_cutoff is for d = 4 only; above that the pole is integrable")
+    if gravity.maximal_supersymmetry and spin:
+        raise ValueError("maximal_supersymmetry is for scalars, which stand for the multiplet")
+    if subtractions != 2:
+        raise ValueError("gravity sets the growth of the amplitude itself; leave out subtractions")
+    if order > MAX_ORDER:
+        raise ValueError(f"order = {order} is past the limit of {MAX_ORDER} with gravity")

@@ -1,0 +1,46 @@
+"""Vertices by their helicities, in d = 4."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwnum.irreps.labels import Row, RowLike, first_row, parse_label
+from pwnum.scattering.exchanges.vertices import Vertex, channel_weights
+from pwnum.scattering.particles import transverse_irreps
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.support.types import Floats
+
+
+def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> list[Row]:
+    """Four numbers, or letters: + and - are the extreme helicities, and 0 or L is zero."""
+    if process.d != 4:
+        raise ValueError(f"helicities need d = 4, not d = {process.d}")
+    entries = (
+        re.sub(r"->|[\s,→]", "", given).replace("−", "-").upper()
+        if isinstance(given, str)
+        else given
+    )
+    if len(entries) != 4:
+        raise ValueError(f"{given!r} must have a helicity for each of the four particles")
+    found = []
+    for i, (particle, entry) in enumerate(zip(process.particles, entries, strict=True)):
+        spin = first_row(particle.spin)
+        letters = {"L": 0} | ({"+": spin, "-": -spin} if spin else {})
+        value = letters.get(entry, entry) if isinstance(entry, str) else entry
+        label = parse_label(value, "a helicity")
+        if label not in transverse_irreps(4, particle, backwards=False):
+            raise ValueError(f"particle {i + 1} has no helicity {entry}")
+        found.append(label[0] if label else 0)
+    return found
+
+
+def helicity_weights(vertices: Sequence[Vertex], pair: Sequence[Row]) -> Floats:
+    """The overlap of each vertex with one pair of helicities."""
+    return np.array(
+        [
+            sum(weight for one, weight in channel_weights(vertex) if one.helicities == tuple(pair))
+            for vertex in vertices
+        ],
+        float,
+    )

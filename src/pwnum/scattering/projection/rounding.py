@@ -1,0 +1,47 @@
+"""How much of an amplitude in float64 is its own rounding, as when large terms cancel."""
+
+import math
+
+import numpy as np
+from flint import arb
+
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.precision import working_precision
+from pwnum.quadrature.resolution import ResolutionError
+from pwnum.scattering.projection.samplers import AmplitudeSampler
+
+_ANGLES = np.linspace(0.11, 3.02, 24)
+#: Against the amplitude's size: more rounding than the first is refused, and less than the second
+#: is no more than a projection's own.
+_MOST, _LEAST = 1e-4, 1e-12
+
+
+def _is_zero(sampler: AmplitudeSampler, s: float, size: float) -> bool:
+    try:
+        with working_precision(256):
+            return bool(
+                abs(sampler.probe(arb(s), each(arb, _ANGLES)).astype(complex)).max() < 1e-40 * size
+            )
+    except Exception:  # it takes no balls
+        return False
+
+
+def relative_rounding(sampler: AmplitudeSampler, s: float) -> float:
+    """From its scatter when the angles move in their last digits. It is infinite for a zero, such
+    as s + t + u of massless particles.
+    """
+    with np.errstate(all="ignore"):
+        values, moved = (sampler.probe(s, _ANGLES * (1 + k * 2.0**-48)) for k in (0, 1))
+        size = max(abs(values).max(initial=0), abs(moved).max(initial=0))
+        # A quantile, since the amplitude may be steep at a few angles.
+        scatter = np.quantile(abs(values - moved).max(axis=0, initial=0), 0.8) / size
+    if not scatter > _LEAST:
+        return 0.0
+    if scatter < _MOST:
+        return float(scatter)
+    if _is_zero(sampler, s, size):
+        return math.inf
+    raise ResolutionError(
+        f"at s = {s:g} the amplitude's terms cancel, and rounding is {scatter:.0e} of the rest; "
+        "simplify it, or project with digits="
+    )
