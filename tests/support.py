@@ -116,3 +116,17 @@ def scalar_program(d, order, objective=1, variables=1, x=1, spins=SPINS):
         ]
         program.add_block(scaled, name=name)
     return program
+
+
+def assert_positive_on_random_states(certificate, count=100_000):
+    """Of a bound with gravity, with J up to 10,000. High spins cost most at low mass."""
+    chance, seen = np.random.default_rng(0), 0
+    masses = [1.0, *1 / np.sin(chance.uniform(0, np.pi / 2, 400)), *10 ** chance.uniform(0, 4, 400)]
+    for k, mass in enumerate([1.0, *chance.permutation(masses)]):
+        top = 10_000 if mass > 30 or k % 100 == 1 else 1000
+        spins = [*range(40), *np.geomspace(40, top, 600) * chance.uniform(0.9, 1, 600) // 1]
+        lowest = certificate.lowest_eigenvalues(spins, mass)
+        assert min(lowest.values()) > 0, (mass, min(lowest, key=lowest.get))
+        if (seen := seen + len(lowest)) >= count:
+            return
+    raise AssertionError("too few states")

@@ -99,7 +99,7 @@ def unitary_gauge(mass, higgs):
 
 def test_the_eigenvalues_of_massive_vectors():
     """For m_W << m_h << sqrt(s), the longitudinal vectors are the Goldstone bosons."""
-    mass, higgs = 0.2, 10.0
+    mass, higgs = 0.1, 10.0
     tree = unitary_gauge(mass, higgs)
     particles = {one: Particle(1, mass, name=one) for one in "+-z"} | {"h": Particle(0, higgs)}
     channels = Channels(4, {name: [particles[one] for one in name] for name in NEUTRAL})

@@ -3,11 +3,15 @@
 from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
 from pwnum.bootstrap.dispersive.gravity.sampled_certificate import SampledCertificate
 from pwnum.bootstrap.dispersive.gravity_options import Gravity
-from pwnum.bootstrap.dispersive.region import Region
 from pwnum.bootstrap.dispersive.spectrum import State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
+from pwnum.bootstrap.primal.primal import Convergence, Primal
+from pwnum.bootstrap.primal.quantities import Quantity
+from pwnum.bootstrap.primal.rho_ansatz import RhoAnsatz
 from pwnum.bootstrap.program import Program
+from pwnum.bootstrap.region import Region
 from pwnum.scattering.flavour import Charges, ColourOrdered, InvariantTensors, Orthogonal
 from pwnum.scattering.system import System
 from pwnum.sdp.core import Conditions
@@ -23,14 +27,19 @@ __all__ = [
     "Charges",
     "ColourOrdered",
     "Conditions",
+    "Convergence",
+    "ExtremalAmplitude",
     "Gravity",
     "InfeasibleError",
     "InvariantTensors",
     "NullConstraint",
     "Orthogonal",
     "Polynomial",
+    "Primal",
     "Program",
+    "Quantity",
     "Region",
+    "RhoAnsatz",
     "SampledCertificate",
     "Solution",
     "State",

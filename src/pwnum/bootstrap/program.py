@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pwnum.arguments.inputs import optional_digits
-from pwnum.bootstrap.primal.unitarity import unitarity_stacks
+from pwnum.bootstrap.unitarity import unitarity_stacks
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.sdp.blocks import MatrixLike, read_block, read_blocks
 from pwnum.sdp.core import Conditions, Core

@@ -58,9 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if is_main_thread:  # so that a scheduler's signal also removes a temporary file
         previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            status: int = arguments.run(arguments)
+        status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -11,11 +11,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print what the file proves. Whatever it holds, the status is 0 only for a proof."""
-    from pwnum.io.certificates import read_certificate
+    from pwnum.bootstrap.dispersive.certificate import Certificate
+    from pwnum.io.json_files import read_json
     from pwnum.sdp.errors import UnverifiedError
 
     try:
-        certificate = read_certificate(arguments.file)
+        certificate = read_json(arguments.file)
+        if not isinstance(certificate, Certificate):
+            raise ValueError(f"{arguments.file} holds an amplitude, and no certificate")
         certificate.verify()
     except (ValueError, UnverifiedError) as error:
         print(f"NOT PROVED: {error}")

@@ -1,29 +1,23 @@
 """A certificate as JSON, with every number a fraction. docs/formats.md defines the format."""
 
-import json
-from fractions import Fraction
-from pathlib import Path
-from typing import NotRequired, TypedDict
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.rational_matrices import zeros
-from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
 from pwnum.bootstrap.dispersive.forward_rules import Combination, SymmetricRule, TaylorRule
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, key_of
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.io.decimals import fraction_text, read_fraction
 from pwnum.io.descriptions import describe_label, read_label
 from pwnum.io.systems import describe_system, read_system
 from pwnum.irreps.labels import parse_count
 from pwnum.scattering.system import System
-from pwnum.support.files import atomic_path
 from pwnum.support.types import Objects
-from pwnum.support.version import __version__
-
-FORMAT, FORMAT_VERSION = "pwnum-certificate", 1
 
 
 class _Term(TypedDict):
@@ -38,14 +32,6 @@ class _Sum(TypedDict):
     order: NotRequired[int]
     ratio: NotRequired[str]
     multiplier: NotRequired[str]
-
-
-def _text(value: Fraction) -> str:
-    return str(to_fmpq(value))  # Python refuses to print a long integer
-
-
-def _fraction(text: str) -> Fraction:
-    return to_fraction(fmpq(text))
 
 
 def _describe(name: str, combination: Combination) -> _Sum:
@@ -81,21 +67,13 @@ def _component_names(system: System) -> list[list[str]]:
     return [[*fields, *labels] for fields, *labels in system.components]
 
 
-def write_certificate(path: Path, certificate: Certificate, overwrite: bool) -> None:
-    """The file appears whole or not at all."""
-    if not isinstance(certificate, Certificate):
-        kind = type(certificate).__name__
-        raise TypeError(f"save takes Waves, an Expansion or a Certificate, not {kind}")
+def describe_certificate(certificate: Certificate) -> dict[str, object]:
+    """All but the format's name and version."""
     if certificate.setting.gravity:
         raise ValueError("a bound with gravity has no exact proof, so it has no file")
-    if path.suffix.lower() != ".json":
-        raise ValueError(f"{path} must end in .json, as it is a certificate")
-    setting, multipliers = certificate.setting, map(_text, certificate.multipliers)
-    document = {
-        "format": FORMAT,
-        "version": FORMAT_VERSION,
-        "written_by": f"pwnum {__version__}",
-        "bound": _text(certificate.bound),
+    setting, multipliers = certificate.setting, map(fraction_text, certificate.multipliers)
+    return {
+        "bound": fraction_text(certificate.bound),
         "upper": bool(certificate.upper),
         "coupling": _describe(certificate.coupling.name, certificate.coupling.combination),
         "over": _describe(certificate.over.name, certificate.over.combination),
@@ -109,13 +87,13 @@ def write_certificate(path: Path, certificate: Certificate, overwrite: bool) -> 
                 "rows": describe_label(rows),
                 "odd": odd,
                 "from_spins": own.starts,
-                "masses": [gap and _text(gap) for gap in own.gaps],
+                "masses": [gap and fraction_text(gap) for gap in own.gaps],
             }
             for (flavour, rows, odd), own in setting.gaps.items()
         ],
         "where": [
             _describe(one.name, one.combination)
-            | {"ratio": _text(ratio), "multiplier": next(multipliers)}
+            | {"ratio": fraction_text(ratio), "multiplier": next(multipliers)}
             for one, ratio in certificate.where
         ],
         "null_constraints": [
@@ -125,67 +103,41 @@ def write_certificate(path: Path, certificate: Certificate, overwrite: bool) -> 
         ],
         "unchecked": certificate.unchecked,
     }
-    with atomic_path(path, overwrite=overwrite) as temporary:
-        temporary.write_text(json.dumps(document, indent=1) + "\n")
 
 
-def read_certificate(path: Path) -> Certificate:
-    """It is read as it stands; `Certificate.verify` says whether it is a proof."""
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format"] != FORMAT:
-            raise ValueError(f"its format is {stored['format']!r}")
-        if stored["version"] == FORMAT_VERSION:
-            system = read_system(stored["system"])
-            if stored["components"] != _component_names(system):
-                raise ValueError("its components are not those of its system")
-            gaps = {
-                (one["flavour"], read_label(one["rows"]), one["odd"]): TowerGaps(
-                    tuple(one["from_spins"]),
-                    tuple(None if mass is None else _fraction(mass) for mass in one["masses"]),
-                )
-                for one in stored["gaps"]
-            }
-            if gaps.keys() - set(map(key_of, system.towers(parity=False))):
-                raise ValueError("a gap belongs to no exchange")
-            setting = Setting(system, stored["order"], stored["subtractions"], gaps)
-            return _certificate(setting, **{key: stored[key] for key in _PARTS})
-    except (LookupError, ValueError, TypeError, ZeroDivisionError) as error:
-        raise ValueError(f"{path} is not a whole pwnum certificate ({error!r})") from None
-    raise ValueError(f"{path} has format version {stored['version']}, which needs a newer pwnum")
-
-
-_PARTS = "coupling", "over", "upper", "bound", "where", "null_constraints", "unchecked"
-
-
-def _certificate(
-    setting: Setting,
-    coupling: _Sum,
-    over: _Sum,
-    upper: bool,
-    bound: str,
-    where: list[_Sum],
-    null_constraints: list[_Sum],
-    unchecked: str,
-) -> Certificate:
+def read_certificate(stored: Mapping[str, Any]) -> Certificate:
+    """The inverse of `describe_certificate`."""
+    system, upper, where = read_system(stored["system"]), stored["upper"], stored["where"]
+    if stored["components"] != _component_names(system):
+        raise ValueError("its components are not those of its system")
     if not isinstance(upper, bool):
         raise TypeError(f"upper is {upper!r}, not true or false")
-    couplings = [_read_coupling(one, setting) for one in (coupling, over, *where)]
+    gaps = {
+        (one["flavour"], read_label(one["rows"]), one["odd"]): TowerGaps(
+            tuple(one["from_spins"]),
+            tuple(None if mass is None else read_fraction(mass) for mass in one["masses"]),
+        )
+        for one in stored["gaps"]
+    }
+    setting = Setting(system, stored["order"], stored["subtractions"], gaps)
+    if gaps.keys() - set(map(key_of, system.towers(parity=False))):
+        raise ValueError("a gap belongs to no exchange")
+    couplings = [
+        _read_coupling(one, setting) for one in (stored["coupling"], stored["over"], *where)
+    ]
     is_even = all(one.conserves_parity() for one in couplings)
     nulls = [
-        NullConstraint(
-            str(one["name"]), one["order"], _read_terms(one, setting.system), setting, is_even
-        )
-        for one in null_constraints
+        NullConstraint(str(one["name"]), one["order"], _read_terms(one, system), setting, is_even)
+        for one in stored["null_constraints"]
     ]
     return Certificate(
         setting,
         couplings[0],
         couplings[1],
         upper,
-        _fraction(bound),
-        [(one, _fraction(own["ratio"])) for one, own in zip(couplings[2:], where, strict=True)],
+        read_fraction(stored["bound"]),
+        [(one, read_fraction(own["ratio"])) for one, own in zip(couplings[2:], where, strict=True)],
         nulls,
-        [_fraction(one["multiplier"]) for one in (*where, *null_constraints)],
-        str(unchecked),
+        [read_fraction(one["multiplier"]) for one in (*where, *stored["null_constraints"])],
+        str(stored["unchecked"]),
     )

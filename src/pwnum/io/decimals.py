@@ -1,13 +1,26 @@
 """Numbers of many digits as decimal text: "re", or "re im". No global precision is touched."""
 
+from fractions import Fraction
+
 import mpmath
 import numpy as np
-from flint import acb
+from flint import acb, fmpq
 
 from pwnum.arithmetic.conversions import each, to_mpmath
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.support.types import Numbers, Objects
+
+
+def fraction_text(value: Fraction) -> str:
+    """As "p/q". Python itself refuses to print a long integer."""
+    return str(to_fmpq(value))
+
+
+def read_fraction(text: str) -> Fraction:
+    """The inverse of `fraction_text`."""
+    return to_fraction(fmpq(text))
 
 
 def as_text(values: Objects, digits: int) -> Numbers:

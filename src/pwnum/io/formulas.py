@@ -72,7 +72,7 @@ def _from_fractions(polynomial: Bivariate) -> _Ratio:
 
 
 def _from_stored(stored: Quotient) -> _Ratio:
-    terms = {
+    terms: dict[tuple[int, ...], int] = {
         (power, k, m): c
         for power, by_n in enumerate(stored[0])
         for k, by_d in enumerate(by_n)
@@ -218,7 +218,7 @@ def _formula(part: _Part) -> str:
         f"*Binomial[{n} + ({_polynomial(top, 'd')}), {k}]" for top, k in part["binomials"]
     )
     bracket = f"{ratio(part['A'])}*{jacobi(n, '')}"
-    if np.any(part["B"]["numerator"]):  # the factor n removes it at the lowest spin
+    if np.array(part["B"]["numerator"], object).any():  # the factor n removes it at the lowest spin
         lower = jacobi(f"Abs[{n} - 1]", " + 1")
         bracket += f" + {ratio(part['B'])}*2*{n}{powers(1, 1)}/({alpha} + 1)*{lower}"
     front = f"({part['sign']}){'*I' * part['imaginary']}*Sqrt[{square}]"

@@ -28,6 +28,7 @@ from pwnum.support.version import __version__
 
 if TYPE_CHECKING:
     from pwnum.bootstrap.dispersive.certificate import Certificate
+    from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
     from pwnum.scattering.projection.expansion import Expansion
 
 #: Derivatives have a format of their own, so that an older reader cannot take them for waves.
@@ -85,12 +86,12 @@ def _store_waves(store: Callable[..., None], waves: Waves) -> dict[str, object]:
 
 def save(
     path: str | os.PathLike[str],
-    waves: "Waves | Expansion | Certificate",
+    waves: "Waves | Expansion | Certificate | ExtremalAmplitude",
     *,
     overwrite: bool = False,
 ) -> None:
     """Write `Waves` or an `Expansion` to .npz, or to HDF5 if the name ends in .h5; or a
-    `Certificate` to .json.
+    `Certificate` or an `ExtremalAmplitude` to .json.
 
     The file holds the labels, the angles or energies, the convention and a format version, and one
     array for each block of waves or each exchange. It appears whole or not at all.
@@ -106,9 +107,9 @@ def save(
         from pwnum.scattering.projection.expansion import Expansion
 
         if not isinstance(waves, Expansion):
-            from pwnum.io.certificates import write_certificate
+            from pwnum.io.json_files import write_json
 
-            return write_certificate(Path(path), waves, overwrite)
+            return write_json(Path(path), waves, overwrite)
     hdf5 = containers.is_hdf5_name(Path(path))
     with (
         atomic_path(path, overwrite=overwrite) as temporary,
@@ -130,7 +131,7 @@ def save(
         store("metadata", np.array(json.dumps(metadata)))
 
 
-def load(path: str | os.PathLike[str]) -> "Waves | Expansion | Certificate":
+def load(path: str | os.PathLike[str]) -> "Waves | Expansion | Certificate | ExtremalAmplitude":
     """Read a file of `save` or `pwnum waves`, with the shapes that were stored.
 
     >>> import tempfile
@@ -140,9 +141,9 @@ def load(path: str | os.PathLike[str]) -> "Waves | Expansion | Certificate":
     array([[1.]])
     """
     if Path(path).suffix.lower() == ".json":
-        from pwnum.io.certificates import read_certificate
+        from pwnum.io.json_files import read_json
 
-        return read_certificate(Path(path))
+        return read_json(Path(path))
     try:
         arrays = containers.read_all(Path(path))
         version, metadata = int(arrays["format_version"]), json.loads(arrays["metadata"].item())

@@ -128,7 +128,7 @@ def _reversed_helicities(
     amplitude: Callable[..., NumbersLike], s: float, theta: Floats, h: tuple[Row, ...]
 ) -> NumbersLike:
     sign = -1 if (h[0] - h[1] - h[2] + h[3]) % 2 else 1
-    return np.asarray(amplitude(s, theta, (*h[2:], *h[:2]))) * sign
+    return np.asarray(np.asarray(amplitude(s, theta, (*h[2:], *h[:2]))) * sign)
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -231,7 +231,7 @@ class Channels:
                     rows = [places.index((key[1], vertex)) for vertex in vertices.outgoing]
                     columns = [places.index((key[0], vertex)) for vertex in vertices.incoming]
                     flat = matrices[pi].reshape(-1, len(places), len(places))
-                    flat[np.ix_(np.flatnonzero(is_open), rows, columns)] = a[pi] * factor
+                    flat[np.ix_(np.flatnonzero(is_open).tolist(), rows, columns)] = a[pi] * factor
                     error = max(error, float((a.errors[pi] * factor).max()))
         return ChannelWaves(self, energies, states, matrices, error)
 
@@ -289,13 +289,16 @@ class Channels:
                     raise
             low, high = grid[k - 1], grid[k] if values[k] > 0 else None
             if k > 1 and values[k - 1] > max(values[k - 2], values[k]) + 1e-9:
-                bounds, options = (grid[k - 2], grid[k]), {"xatol": 1e-12 * low}
+                bounds = float(grid[k - 2]), float(grid[k])
                 peak = optimize.minimize_scalar(
-                    lambda x: -excess(x), bounds=bounds, options=options
+                    lambda x: -float(excess(x)),
+                    bounds=bounds,
+                    method="bounded",
+                    options={"xatol": 1e-12 * low},
                 )
                 low, high = grid[k - 2], peak.x if peak.fun < 0 else None
             if high:
-                energy = optimize.brentq(excess, low, high, xtol=1e-14 * low)
+                energy = optimize.brentq(lambda x: float(excess(x)), low, high, xtol=1e-14 * low)
                 return _scale(self.project(amplitudes, energy**2, j_max, theta_min=theta_min))
         return UnitarityScale(math.inf, None, np.zeros(0, complex), ())
 

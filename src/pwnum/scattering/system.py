@@ -42,7 +42,8 @@ class Component(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, init=False)
 class System:
-    """Real fields that all scatter among each other, in d >= 4.
+    """Real fields that all scatter among each other, in d >= 4; or scalars in d = 3, for
+    `RhoAnsatz`.
 
     Args:
         fields: a mapping from names to particles, as `Process` takes them. All have one mass. They
@@ -68,7 +69,7 @@ class System:
         *,
         parity: bool = False,
     ) -> None:
-        d, flavour = parse_dimension(d, minimum=4), Flavour() if flavour is None else flavour
+        d, flavour = parse_dimension(d), Flavour() if flavour is None else flavour
         if not isinstance(fields, Mapping) or not 0 < len(fields) <= MAX_FIELDS:
             raise ValueError(f"fields must map from 1 to {MAX_FIELDS} names to particles")
         if not isinstance(flavour, Flavour):
@@ -90,6 +91,8 @@ class System:
         if len({one.mass for one in self.particles}) > 1:
             masses = ", ".join(f"{name} has {one.mass:g}" for name, one in self.fields)
             raise ValueError(f"the fields of a system need one mass, but {masses}")
+        if self.d == 3 and any(one.spin for one in self.particles):
+            raise ValueError("in d = 3 a system needs scalars")
         for name, particle in self.fields:
             self.flavour.charge(name)
             is_weyl = (
@@ -104,7 +107,7 @@ class System:
             unknown := dict(self.flavour.charges).keys() - set(self.names)
         ):
             raise ValueError(f"Charges names {min(unknown)!r}, which is no field")
-        if self.mass:
+        if self.mass and self.d > 3:
             massive.components(self.d, (max(self.ranks(range(len(self.fields)))),) * 4)
 
     @classmethod

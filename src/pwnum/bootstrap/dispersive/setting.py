@@ -30,6 +30,8 @@ class Setting:
                 f"order = {self.order} must be at least subtractions = {self.subtractions}, and "
                 f"at most the limit of {MAX_ORDER}"
             )
+        if self.system.d < 4:
+            raise ValueError("sum rules need d >= 4")
         if self.gravity is not None:
             check_gravity(self.gravity, self.system, self.order, self.subtractions)
         if not self.system.mass < 0.5:

@@ -25,12 +25,12 @@ from pwnum.bootstrap.dispersive.gravity.state_grids import StateGrids
 from pwnum.bootstrap.dispersive.gravity_options import Gravity
 from pwnum.bootstrap.dispersive.heavy_sides import constant, listed
 from pwnum.bootstrap.dispersive.ratio import Question, RatioPrograms
-from pwnum.bootstrap.dispersive.region import MAX_DIRECTIONS, Region, Support, trace
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.spectrum import State, states
 from pwnum.bootstrap.dispersive.user_basis import ContactAmplitude, basis_coefficients
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient, taylor_coefficient
 from pwnum.bootstrap.program import Program
+from pwnum.bootstrap.region import MAX_DIRECTIONS, Region, Support, trace
 from pwnum.irreps.labels import parse_count
 from pwnum.scattering.process import Process
 from pwnum.scattering.system import System

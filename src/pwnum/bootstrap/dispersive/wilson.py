@@ -17,7 +17,7 @@ from pwnum.scattering.amplitudes import crossing, massive
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.process import Process
 from pwnum.scattering.structures import values as structure_values
-from pwnum.scattering.structures.basis import exact_spin_vectors
+from pwnum.scattering.structures.basis import exact_helicities, exact_spin_vectors
 from pwnum.scattering.system import Quadruple, System
 from pwnum.sdp.exact_numbers import approximation, exact
 from pwnum.support.types import NumberLike, NumbersLike, Objects
@@ -237,19 +237,6 @@ def _elastic_average(system: System, quadruple: Quadruple) -> Objects:
     return each(lambda x: Polynomial([x]), weights[:-1])
 
 
-def _exact_helicities(given: NumbersLike) -> Objects:
-    """Floats stand for themselves, but a rounded 1/sqrt(2) for the root."""
-
-    def entry(value: NumberLike) -> Polynomial:
-        number = Polynomial([value])
-        for unit in (1, -1, 1j, -1j) if isinstance(value, float | complex) else ():
-            if abs(value - unit * 0.5**0.5) < 3e-16:
-                return Polynomial.root(Fraction(1, 2)) * unit
-        return number
-
-    return each(entry, np.asarray(given, object))
-
-
 def _at_polarisations(system: System, quadruple: Quadruple, given: NumbersLike) -> Objects:
     d, ranks, particles = (
         system.d,
@@ -269,7 +256,7 @@ def _at_polarisations(system: System, quadruple: Quadruple, given: NumbersLike) 
     given = process.helicities(given) if isinstance(given, str) else given
     if (shape := np.asarray(given, object).shape) != (4, d - 1):
         raise ValueError(f"spin_vectors has shape {shape}, not (4, {d - 1})")
-    w = _exact_helicities(given)
+    w = exact_helicities(given)
     process.kinematics(1 + 8 * system.mass**2, 1.0, w.astype(np.complex128))  # this checks them
     if system.mass:
         return massive.at_spin_vectors(d, ranks, exact_spin_vectors(d, w))

@@ -1,1 +1,1 @@
-"""The primal bootstrap."""
+"""The primal bootstrap: crossing-symmetric amplitudes that obey unitarity."""

@@ -89,7 +89,10 @@ def rational_values(d: int, ranks: Ranks, points: Objects) -> Objects:
     The last half of the components, rounded down, count as imaginary.
     """
     return np.array(
-        [np.broadcast_to(one.value, points.shape[2]) for one in _values(d, ranks, points)]
+        [
+            np.broadcast_to(np.asarray(one.value), points.shape[2])
+            for one in _values(d, ranks, points)
+        ]
     )
 
 

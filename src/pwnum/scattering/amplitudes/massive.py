@@ -172,7 +172,9 @@ def on_structure(d: int, ranks: Ranks, index: int) -> tuple[Polynomial, dict[int
             # The odd part of the traceless power is l times what `_leg_polynomial` starts with.
             scale = math.prod(l for l, leg in zip(lengths, legs, strict=True) if leg.normal)
             factors = (_leg_polynomial(*legs_of[i], leg, i > 1) for i, leg in enumerate(legs))
-            found[k] = math.prod(factors) * (cast(fmpq, constant.value) / scale)
+            found[k] = math.prod(factors, start=FRAME.constant(1)) * (
+                cast(fmpq, constant.value) / scale
+            )
     radicand = _constants(d, ranks, (0, 0, 0, 0))[index].radicand
     return Polynomial.root(Fraction(square) * radicand), found
 
@@ -215,7 +217,7 @@ def _dot(first: int, second: int, normals: tuple[int, ...]) -> fmpq_mpoly:
     total = sum((x * y * gram[i][j] for (i, x), (j, y) in pairs), _RING.constant(0))
     if second < 4 and normals[first] == normals[second]:
         total += rest[3 * first + 2] * rest[3 * second + 2]
-    return total
+    return cast(fmpq_mpoly, total)
 
 
 @functools.cache

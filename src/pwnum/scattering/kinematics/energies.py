@@ -15,7 +15,7 @@ from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.overflow import overflow
-from pwnum.support.types import Floats, Numbers, Objects
+from pwnum.support.types import Floats, Ints, Numbers, Objects
 
 
 def read_s(particles: Sequence[Particle], s: object) -> Floats:
@@ -74,7 +74,7 @@ def transfers(
         near, far = (shift - np.square(before + after * sign) for sign in (-1, 1))
         product = (a + e - b - c) * (a * e - b * c) / s + (a - c) * (b - e)
         is_smaller = abs(np.asarray(near, complex)) < abs(np.asarray(far, complex)) / 2
-        return np.where(is_smaller, product / np.where(is_smaller, far, 1), near)
+        return np.asarray(np.where(is_smaller, product / np.where(is_smaller, far, 1), near))
 
     width = before * after * 4
     return least(c, e) - forward * width, least(e, c) - backward * width
@@ -88,14 +88,36 @@ def ball_phase_space(process: ProcessLabels, s: Objects) -> Objects:
     return np.asarray(np.sqrt((momenta * 4) ** (process.d - 3) / flat)).reshape(s.shape)
 
 
+def _minus_square(s: Floats, root: Fraction) -> Floats:
+    """s - root^2, with all its digits also near threshold."""
+    leading = float(root**2)
+    return s - leading - float(root**2 - Fraction(leading))
+
+
+def split_phase_space(process: ProcessLabels, s: Floats) -> tuple[Floats, Ints]:
+    """`Process.phase_space` as mantissas and binary exponents, since it may be out of range."""
+    masses, product = [Fraction(one.mass) for one in process.particles], np.ones_like(s)
+    for one, two in (masses[:2], masses[2:]):
+        product = product * np.sqrt(
+            _minus_square(s, one + two) / s * (_minus_square(s, one - two) / s)
+        )
+    (first, shift), (second, more) = np.frexp(product), np.frexp(s)
+    twice = (process.d - 3) * shift.astype(np.int64) + (process.d - 4) * more
+    return np.sqrt(
+        first ** (process.d - 3) * second ** (process.d - 4) * (1 + twice % 2)
+    ), twice // 2
+
+
 def phase_space(process: ProcessLabels, s: object, digits: int | None) -> Numbers:
     """See `Process.phase_space`."""
     if digits is None and any(isinstance(x, mpmath.mpf) for x in np.asarray(s, object).flat):
         digits = mpmath.mp.dps
-    given = read_exact_s(process.particles, s, digits) if digits else read_s(process.particles, s)
-    with working_precision(2 * bits_for(digits or 16) + 64):
-        balls = ball_phase_space(process, each(lambda x: rational_ball(Fraction(x)), given))
-    values = to_digits(balls, digits) if digits else balls.astype(np.float64)
-    if not digits and np.isinf(values).any():
-        raise overflow("the phase space")
-    return values[()]
+    if not digits:
+        with np.errstate(over="ignore"):
+            values = np.ldexp(*split_phase_space(process, read_s(process.particles, s)))
+        if np.isinf(values).any():
+            raise overflow("the phase space")
+        return np.asarray(values)[()]
+    given = read_exact_s(process.particles, s, digits)
+    with working_precision(2 * bits_for(digits) + 64):
+        return to_digits(ball_phase_space(process, each(rational_ball, given)), digits)[()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
+import math
 import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -33,9 +34,10 @@ def _in_balls(expression: Expr, values: dict[str, Objects]) -> Objects:
         return values[expression.name]
     parts = [_in_balls(one, values) for one in expression.args]
     if expression.is_Add or expression.is_Mul:
-        return functools.reduce(operator.add if expression.is_Add else operator.mul, parts)
+        return np.asarray(sum(parts) if expression.is_Add else math.prod(parts))
     name = "pow" if expression.is_Pow else type(expression).__name__
-    method = {"pow": operator.pow, "Abs": lambda x: acb(abs(x))}.get(name, getattr(acb, name, None))
+    special: dict[str, Callable[..., acb]] = {"pow": operator.pow, "Abs": lambda x: acb(abs(x))}
+    method = special.get(name, getattr(acb, name, None))
     if method is None or (len(parts) > 1 and name != "pow"):
         raise ValueError(f"{name} has no version with digits; give a Python function of s, t and u")
     return np.asarray(np.frompyfunc(method, len(parts), 1)(*parts))

@@ -26,7 +26,7 @@ from pwnum.scattering.projection.samplers import (
     ContactSampler,
     PolarisationSampler,
 )
-from pwnum.support.types import Complexes, Floats, Ints, Numbers
+from pwnum.support.types import Complexes, Floats, Ints, Numbers, Objects
 
 #: The highest degree in the angle, and the size below which a harmonic is rounding.
 MAX_DEGREE, _ROUNDING = 40, 1e-10
@@ -190,6 +190,20 @@ class PolynomialStructure:
                 )
             self._bands = dict([*self._bands.items(), (s, bands)][-32:])
         return bands
+
+    @property
+    def power_of_energy(self) -> int:
+        """That of sqrt(s), for a structure that is homogeneous."""
+        if self._power is None:
+            raise ValueError("the structure must have one number of derivatives")
+        return self._power
+
+    def homogeneous_band(self, top: int) -> Objects:
+        """R at s = 1, in balls, as a whole matrix (l up to `top`, entries)."""
+        found = np.full((top + 1, self._entries.spins.size), acb(0), object)
+        for band in self._bands_at(Fraction(1)):
+            found[band.spins[:, None], band.entries] = each(acb, band.values)
+        return found
 
     def groups(self, energies: Ints) -> list[Ints]:
         """The rows that share one R, given the index of each one's energy."""

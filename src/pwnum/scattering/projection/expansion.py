@@ -15,7 +15,7 @@ from pwnum.irreps.labels import Label, RowLike
 from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicities
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.wave_blocks import are_equal
-from pwnum.scattering.kinematics.energies import ball_phase_space
+from pwnum.scattering.kinematics.energies import ball_phase_space, split_phase_space
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.overflow import overflow
 from pwnum.support.types import Flags, Numbers, Objects
@@ -119,6 +119,19 @@ class Expansion(ByExchange[Numbers]):
             and all(are_equal(self[pi], other[pi]) for pi in self)
         )
 
+    def _float_transitions(self) -> dict[Label, Numbers]:
+        if self.digits:
+            return {pi: one.astype(complex) for pi, one in transition_matrices(self, self).items()}
+        mantissas, exponents = (
+            one[..., None, None] for one in map(np.asarray, split_phase_space(self.process, self.s))
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            return {
+                pi: np.ldexp(a.real * mantissas, exponents)
+                + 1j * np.ldexp(a.imag * mantissas, exponents)
+                for pi, a in self.items()
+            }
+
     def unitarity(self) -> Unitarity:
         """The largest eigenvalue of S^dagger S over all pi and s; S = 1 + i phase_space(s) a^pi.
 
@@ -132,8 +145,7 @@ class Expansion(ByExchange[Numbers]):
         if not len(self) or not self.s.size:
             raise ValueError("the expansion is empty: it has no exchange or no s")
         candidates = []
-        for pi, balls in transition_matrices(self, self).items():
-            matrix = balls.astype(np.complex128)
+        for pi, matrix in self._float_transitions().items():
             is_huge = ~(abs(matrix) < 1e150).all(axis=(-2, -1))
             matrix[is_huge] = 0
             if self.process.is_elastic:

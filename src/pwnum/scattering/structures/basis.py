@@ -1,6 +1,7 @@
 """The class `Structures`."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import overload
 
 import numpy as np
@@ -19,7 +20,7 @@ from pwnum.scattering.structures import values as structure_values
 from pwnum.scattering.structures.rings import float_root
 from pwnum.scattering.structures.terms import exact_component, exact_terms, forward_terms
 from pwnum.scattering.structures.values import Structure
-from pwnum.support.types import Numbers, NumbersLike, Objects
+from pwnum.support.types import NumberLike, Numbers, NumbersLike, Objects
 from pwnum.symbolic.polynomial import Polynomial
 
 
@@ -30,6 +31,19 @@ def exact_spin_vectors(d: int, spin_vectors: NumbersLike) -> Objects:
         raise ValueError(f"spin_vectors has shape {w.shape}, not (..., 4, {d - 1})")
     w[..., 2:, :] = each(lambda x: x.real - x.imag * 1j, w[..., 2:, :])
     return w
+
+
+def exact_helicities(given: NumbersLike) -> Objects:
+    """Floats stand for themselves, but a rounded 1/sqrt(2) for the root."""
+
+    def entry(value: NumberLike) -> Polynomial:
+        number = Polynomial([value])
+        for unit in (1, -1, 1j, -1j) if isinstance(value, float | complex) else ():
+            if abs(value - unit * 0.5**0.5) < 3e-16:
+                return Polynomial.root(Fraction(1, 2)) * unit
+        return number
+
+    return each(entry, np.asarray(given, object))
 
 
 def rounded(constants: Objects, digits: int | None, exact: bool) -> Numbers:

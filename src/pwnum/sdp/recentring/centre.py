@@ -29,6 +29,8 @@ from pwnum.support.types import Floats, Objects
 _KEPT_SHARES = (*2.0 ** -np.array([11, 11, 9, 7, 5, 3, 1]), *(1 - 2.0 ** -np.array([3, 6, 10, 20])))
 #: A step that new blocks fail by less than this is shortened, and not solved again.
 _SLIGHT_MISS = 2.0**-7
+#: A centre that new blocks fail is mixed with an earlier one, by these shares.
+_EARLIER_SHARES = fmpq(1, 2**12), fmpq(1, 2**8), fmpq(1, 2**4), fmpq(1)
 _MOST_CUTS, _MOST_PASSES = 4, 200
 #: Exact elimination on more entries of a dual than this takes longer than it saves.
 _MOST_WEIGHTS = 100
@@ -102,6 +104,7 @@ class Centre:
         self._basis, self.y, self.axes = RootMatrix.of(basis), y, axes
         self.bits, self._balls = _FIRST_BITS, BallBlocks()
         self._signs: dict[Block, Signs] = {}
+        self._earlier: list[Objects] = []
         self._carried: dict[Block, list[arb]] = {}
         #: No dual is strictly positive while functionals as good as this one lie beyond the box.
         self._wants_slack = False
@@ -210,6 +213,7 @@ class Centre:
     def advance(self) -> Progress:
         """One round."""
         own = self._round = self._whitened()
+        self._earlier.append(self.y)
         with working_precision(self.bits):
             row = RootMatrix.of(self.objective[None]).balls() * own.in_z * to_matrix(own.change)
             slopes = each(arb.mid, from_matrix(row)[0, 1:])
@@ -246,12 +250,22 @@ class Centre:
             bool(abs(own.step).max() > 0.9 * BOX),
         )
 
+    def retreat(self, stacks: Sequence[Stack]) -> bool:
+        """Take back the last step. Returns whether that centre holds on further blocks."""
+        self.y, self._signs = self._before
+        return holds_strictly(stacks, self.z)
+
     def repeat(self, stacks: Sequence[Stack]) -> Progress | None:
-        """The last round again, with further blocks. None if its centre does not hold on those."""
-        own, (self.y, self._signs) = self._round, self._before
-        if not holds_strictly(stacks, self.z):
-            return None
+        """The last round again, with further blocks. None if no earlier centre holds on those."""
+        own, is_inside = self._round, self.retreat(stacks)
         self.stacks = merged([*self.stacks, *stacks])
+        if not is_inside:
+            last, self._signs = self.y, {}
+            for earlier, share in itertools.product(self._earlier[-2::-1], _EARLIER_SHARES):
+                self.y = last + (earlier - last) * share
+                if holds_strictly(stacks, self.z):
+                    return self.advance()
+            return None
         with working_precision(self.bits), np.errstate(all="ignore"):
             parts = [
                 (places, new.on_axes(own.change)) for places, new in self._samples(own, stacks)

@@ -85,7 +85,11 @@ class Recentring:
             if self._problem.basis is not problem.basis:
                 return None
             new, problem = self._problem.stacks[len(problem.stacks) :], self._problem
-            if not holds:
+            # The last step of all is needed only for its dual bound.
+            is_close = found.gain < tolerance * abs(approximation(centre.value)) * fmpq(4, 5)
+            if not holds and is_close and centre.retreat(new):
+                centre.stacks = [*centre.stacks, *new]
+            elif not holds:
                 if (again := centre.repeat(new)) is None:
                     return None
                 found = again

@@ -60,7 +60,7 @@ class SmearedRule:
                 total += c * (1 - to_fmpq(Fraction(low)) ** int(n) if low else 1) / to_fmpq(n)
             else:
                 total -= c * to_fmpq(Fraction(math.log(low)))
-        return total * (-1) ** (j % 2)
+        return -total if j % 2 else total
 
     def low(self, jets: Mapping[tuple[int, int], Objects], waves: ForwardWaves) -> Objects:
         """See `SumRule`."""

@@ -159,7 +159,7 @@ class SmearedSides:
         (p, weights), (nodes, cardinal) = self._quadrature(b.max()), _chebyshev(b.max(), b.max())
         kernels = self._kernels(np.zeros(1), p, weights).reshape(-1, len(p))
         waves = tower.combined(lambda family: family.impact_limit(nodes).T)
-        return self._arranged(np.tensordot(kernels @ cardinal(b[:, None] * p), waves, 1))
+        return self._arranged(np.tensordot(kernels @ cardinal(b[:, None] * p).real, waves, 1))
 
     @functools.cache  # noqa: B019
     def _series(self, family: Family) -> tuple[Numbers, Numbers, Numbers, Floats, Floats]:
@@ -178,7 +178,7 @@ class SmearedSides:
         cosine[:, : group[0].end] = sine[:, : group[0].end] = 0
         smooth = own.power.astype(complex)[..., None] * to_float64(weights)
         decays = float(own.decay) + np.arange(_SERIES_TERMS)
-        return smooth, cosine, sine, np.array(powers, float) + 1, decays
+        return smooth, cosine, sine, np.array(powers, float) + 1, decays.astype(np.float64)
 
     def at_large_impact(self, tower: TowerWaves, b: Floats, cosine: float, sine: float) -> Floats:
         """At infinite mass, from the series in 1/b, with any values in place of cos(b) and

@@ -27,7 +27,12 @@ def _taylor_polynomials(family: Family, top: int) -> list[tuple[int, int, Floats
     other.
     """
     return [
-        (c, part.power // 2 + k, _floats(part.root_squared), _floats(term) * complex(unit * 2**k))
+        (
+            c,
+            part.power // 2 + k,
+            _floats(part.root_squared),
+            _floats(term).astype(complex) * unit * 2**k,
+        )
         for c, whole in enumerate(family.forward_limit(top).values())
         for part, unit in ((whole, 1), (whole.imaginary, 1j))
         if part and part.power % 2 == 0
@@ -80,7 +85,7 @@ class TowerWaves:
         """The first axes are the spins, and the angles or the rows of `weights`, which sum them."""
 
         def table(family: Family) -> Numbers:
-            values = family.evaluate(np.maximum(spins, family.lowest_spin), theta, threads=1)
+            values = family.evaluate(np.maximum(spins, int(family.lowest_spin)), theta, threads=1)
             return (values if weights is None else values @ weights.T).swapaxes(1, 2)
 
         return self.combined(table)

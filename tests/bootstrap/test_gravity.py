@@ -1,0 +1,133 @@
+"""Bounds with the graviton pole, against a second program and on states that the solver never
+saw.
+"""
+
+import math
+
+import pytest
+from support import assert_positive_on_random_states
+
+import pwnum
+from pwnum import Process
+from pwnum.bootstrap import Gravity, Orthogonal, SumRules, System, UnverifiedError
+
+slow, release = pytest.mark.slow, pytest.mark.release
+
+
+def assert_bound(rules, coupling, expected, upper=False):
+    """Within 2%, or stronger."""
+    certificate = rules.certificate(coupling, over=rules.newton, upper=upper)
+    assert 0.85 < certificate.bound / expected < 1.02
+    assert_positive_on_random_states(certificate)
+
+
+@pytest.mark.parametrize(
+    ("d", "cutoff", "slope", "least"),
+    [
+        pytest.param(5, None, 0, -18.75, marks=slow),
+        pytest.param(5, None, 0.0647867, -9.99, marks=release),
+        pytest.param(6, None, 0, -9.81, marks=release),
+        (10, None, 0, -4.76),
+        pytest.param(4, 1e-3, 0, -85.5, marks=slow),
+        pytest.param(4, 1e-6, 0, -196.7, marks=release),
+    ],
+)
+def test_scalars(d, cutoff, slope, least):
+    rules = SumRules(Process(d, "scalar"), 6, gravity=Gravity(7, cutoff, powers=(3, 4)))
+    assert_bound(rules, rules.coefficient(2, 0) / 2 - slope * rules.coefficient(2, 1), least)
+
+
+@pytest.mark.parametrize(
+    ("d", "least"),
+    [
+        pytest.param(5, -37.7, marks=release),
+        pytest.param(6, -24.2, marks=release),
+        pytest.param(10, -16.7, marks=slow),
+    ],
+)
+def test_photons(d, least):
+    rules = SumRules(Process(d, "photon"), 5, gravity=Gravity())
+    assert_bound(rules, rules.coefficient(2, 0, "++++"), least)
+
+
+@pytest.mark.parametrize(
+    ("d", "cutoff", "i", "end"),
+    [
+        pytest.param(4, 1e-3, 2, 20.1, marks=slow),
+        pytest.param(4, 1e-6, 2, 29.9, marks=release),
+        *(
+            pytest.param(5, None, i, end, marks=release)
+            for i, end in [(1, -9.45), (1, 9.3), (2, -10.29), (2, 10.77)]
+        ),
+        *(
+            pytest.param(10, None, i, end, marks=release)
+            for i, end in [(1, -3.14), (1, 5.44), (2, -3.31), (2, 5.96)]
+        ),
+    ],
+)
+def test_gravitons(d, cutoff, i, end):
+    rules = SumRules(Process(d, "graviton"), 5, gravity=Gravity(6, cutoff))
+    assert_bound(rules, rules.cubic(i), end, upper=end > 0)
+
+
+def supergravity(**options):
+    rules = SumRules(
+        Process(10, "scalar"),
+        3,
+        gravity=Gravity(4, powers=(0,), maximal_supersymmetry=True),
+        **options,
+    )
+    return rules, rules.coefficient(0, 0)
+
+
+@slow
+def test_gaps_a_spectrum_and_a_region():
+    rules, g0 = supergravity()
+    low, high = rules.bounds(g0, over=rules.newton)
+    assert low == pytest.approx(0, abs=1e-3) and high > 2.4
+    heavier, _ = supergravity(gaps={0: 1.2})
+    assert heavier.bounds(g0, over=heavier.newton)[1] < high - 0.01
+    states = rules.spectrum(g0, over=rules.newton, upper=True)
+    assert states[0].mass == pytest.approx(1) and sum(one.share for one in states) == pytest.approx(
+        1
+    )
+    region = rules.region(g0, rules.coefficient(2, 0), over=rules.newton, tolerance=0.05)
+    assert region.contains(
+        (2 * 1.2020569, 2 * 1.0369278)
+    )  # the type II string: 2 zeta(3), 2 zeta(5)
+
+
+def test_a_sampled_bound_says_so(tmp_path):
+    rules, g0 = supergravity()
+    certificate = rules.certificate(g0, over=rules.newton, upper=True)
+    assert "J < 40" in certificate.unchecked and "J < 40" in str(certificate)
+    with pytest.raises(UnverifiedError, match="no exact proof"):
+        certificate.verify()
+    with pytest.raises(ValueError, match="no file"):
+        pwnum.save(tmp_path / "bound.json", certificate)
+    with pytest.raises(ValueError, match="at most 3 digits"):
+        rules.bounds(g0, over=rules.newton, digits=30)
+    with pytest.raises(ValueError, match="over=newton"):
+        rules.bounds(rules.newton, over=g0)
+
+
+@pytest.mark.parametrize(
+    ("system", "options", "message"),
+    [
+        (Process(4, "scalar"), {}, "give Gravity an ir_cutoff"),
+        (Process(5, "scalar"), {"ir_cutoff": 0.1}, "d = 4 only"),
+        (Process(4, "scalar"), {"ir_cutoff": math.nan}, "between 0 and"),
+        (Process(5, "scalar"), {"weights": 21}, "limit"),
+        (System(5, {"a": "scalar"}, Orthogonal(2)), {}, "four identical"),
+    ],
+)
+def test_bad_settings(system, options, message):
+    with pytest.raises(ValueError, match=message):
+        SumRules(system, 4, gravity=Gravity(**options))
+
+
+def test_couplings_that_do_not_exist():
+    with pytest.raises(ValueError, match=r"\[0, 2\]"):
+        SumRules(Process(4, "graviton"), 5, gravity=Gravity(ir_cutoff=0.1)).cubic(1)
+    with pytest.raises(ValueError, match="need SumRules"):
+        _ = SumRules(Process(5, "graviton"), 5).newton
