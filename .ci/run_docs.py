@@ -1,4 +1,4 @@
-"""Run every snippet of the README and the docs, and every notebook."""
+"""Run the snippets of the given pages, or the given notebooks."""
 
 import re
 import subprocess
@@ -11,7 +11,7 @@ import nbclient
 import nbformat
 
 ROOT = Path(__file__).resolve().parent.parent
-#: These build a virtual environment or take minutes. `.ci/run` has a step for each.
+#: These build a virtual environment or take minutes. Each has a step of its own.
 RUN_ELSEWHERE = ("python3 -m venv", "python benchmarks/")
 
 
@@ -46,7 +46,5 @@ def run(path):
 
 
 if __name__ == "__main__":
-    # The slowest notebook goes first, while the other process takes the rest.
-    notebooks = sorted(ROOT.glob("notebooks/*.ipynb"), key=lambda path: path.stem != "primal")
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(run, [*notebooks, ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]))
+        list(pool.map(run, [Path(name).resolve() for name in sys.argv[1:]]))

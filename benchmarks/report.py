@@ -11,17 +11,23 @@ from suite.targets import TARGETS
 import pwnum
 from pwnum.cli.comparison import promised_error
 
+NOISE = 0.3
+
 
 def print_targets(words):
+    """Returns whether none missed its target by more than the noise."""
     print("| Work | Target | Measured |\n|---|---|---|")
+    are_met = True
     for target in TARGETS:
-        if words in target.work:
+        if any(one in target.work for one in words):
             value = target.measure()
             goal = (
                 "" if target.goal is None else f"{'≥' if target.is_speedup else '≤'} {target.goal}"
             )
             missed = "" if target.is_met(value) else " (missed)"
             print(f"| {target.work} | {goal} | {value:.3g}{missed} |", flush=True)
+            are_met &= target.is_met(value, NOISE)
+    return are_met
 
 
 def print_error_map():
@@ -77,8 +83,9 @@ def draw(path):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--only", default="", metavar="WORDS", help="the rows that hold these words"
+        "--only", nargs="+", default=[""], metavar="WORDS", help="the rows that hold any of these"
     )
+    parser.add_argument("--check", action="store_true", help="fail if a target is missed")
     parser.add_argument("--error-map", action="store_true", help="print the error map instead")
     parser.add_argument(
         "--plot", metavar="FILE", help="draw speed and error beside the peers instead"
@@ -88,5 +95,5 @@ if __name__ == "__main__":
         draw(arguments.plot)
     elif arguments.error_map:
         print_error_map()
-    else:
-        print_targets(arguments.only)
+    elif not print_targets(arguments.only) and arguments.check:
+        raise SystemExit("a target is missed by more than the noise")

@@ -11,25 +11,9 @@ from scipy import special
 
 import pwnum
 
-from .measure import python, ratio, seconds
+from .measure import ratio, seconds
 
-_BOUND = """
-import sys, time
-start = time.perf_counter()
-import numpy as np, pwnum
-name, k = sys.argv[1], int(sys.argv[2])
-rules = pwnum.bootstrap.SumRules(pwnum.Process(10, name), 6, k)
-w = np.zeros((4, 9), complex)
-w[:, 1], w[:, 2] = 1, [1j, -1j, 1j, -1j]
-rules.bounds(rules.coefficient(k + 1, 0, w), over=rules.coefficient(k, 0, w))
-peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-print(time.perf_counter() - start, peak / 1e6)
-"""
 _POWERS = np.arange(10) + 1.5
-
-
-def bound(name, subtractions, field):
-    return float(python("-c", _BOUND, name, subtractions).split()[field])
 
 
 class _RhoTerms:

@@ -15,7 +15,7 @@ import pwnum
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import lower_rows
 
-from . import bootstrap, paths, peers, solvers
+from . import bootstrap, bounds, paths, peers, solvers
 from .measure import angles, peak_bytes, python, ratio, seconds
 
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -41,7 +41,7 @@ def amplitude(p, e):
     inside += time.perf_counter() - start
     return value
 start = time.perf_counter()
-pwnum.Process(int(sys.argv[1]), "graviton").project(amplitude, 1.0, 40)
+pwnum.Process(int(sys.argv[1]), "graviton", identical=False).project(amplitude, 1.0, 40)
 beyond = time.perf_counter() - start - inside
 print(beyond, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1e6)
 """
@@ -210,8 +210,14 @@ class Target(NamedTuple):
     goal: float | None
     is_speedup: bool = False
 
-    def is_met(self, value):
-        return self.goal is None or (value >= self.goal if self.is_speedup else value <= self.goal)
+    def is_met(self, value, noise=0.0):
+        if self.goal is None:
+            return True
+        return (
+            value * (1 + noise) >= self.goal
+            if self.is_speedup
+            else value <= self.goal * (1 + noise)
+        )
 
 
 def describe(is_adjoint, helicity, grid):
@@ -299,13 +305,13 @@ TARGETS = [
         )
         for name in ("write_json", "write_xml")
     ),
-    Target(
-        "Both bounds for photons, d = 10, order 6, new process: seconds",
-        partial(bootstrap.bound, "photon", 2, 0),
-        30,
+    *(
+        Target(f"{name}: {unit}", partial(bounds.job, name, field), goal)
+        for name, (_, *goals) in bounds.JOBS.items()
+        for field, (unit, goal) in enumerate(zip(("seconds", "peak GB"), goals, strict=True))
+        if goal
     ),
-    Target("Both bounds for gravitons: seconds", partial(bootstrap.bound, "graviton", 4, 0), 120),
-    Target("Both bounds for gravitons: peak GB", partial(bootstrap.bound, "graviton", 4, 1), 2),
+    Target("Building a primal program: time over `project_ansatz`", bounds.primal_program, 0.1),
     Target(
         "Ansatz of 90 photon terms, 100 energies: time over its functions and one `project` each",
         bootstrap.ansatz_in_float64,

@@ -24,11 +24,11 @@ def assert_bound(rules, coupling, expected, upper=False):
 @pytest.mark.parametrize(
     ("d", "cutoff", "slope", "least"),
     [
-        pytest.param(5, None, 0, -18.75, marks=slow),
+        pytest.param(5, None, 0, -18.75, marks=release),
         pytest.param(5, None, 0.0647867, -9.99, marks=release),
         pytest.param(6, None, 0, -9.81, marks=release),
-        (10, None, 0, -4.76),
-        pytest.param(4, 1e-3, 0, -85.5, marks=slow),
+        pytest.param(10, None, 0, -4.76, marks=slow),
+        pytest.param(4, 1e-3, 0, -85.5, marks=release),
         pytest.param(4, 1e-6, 0, -196.7, marks=release),
     ],
 )

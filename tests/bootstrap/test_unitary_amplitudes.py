@@ -161,7 +161,7 @@ def test_a_massive_vector(d):
     assert_nulls_vanish(rules, all_poles(pairings(1), [1]), is_unitary=False, every=3)
 
 
-@slow
+@pytest.mark.release
 def test_massive_spin_two():
     rules = SumRules(Process(4, Particle(2, 0.25)), 3)
     assert_nulls_vanish(rules, all_poles(pairings(2), [1, 1.5]), is_unitary=False, every=7)

@@ -225,3 +225,13 @@ def test_a_flipped_bit_never_changes_what_is_read(tmp_path, theta):
         except ValueError:
             refused += 1
     assert refused > len(ones) > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("z = cos(theta)\n0.5\n", "pass --cos"), ("O.5\n0.7\n", "line 1")],
+)
+def test_a_first_line_is_not_dropped_in_silence(tmp_path, text, message):
+    (tmp_path / "grid").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_grid(tmp_path / "grid")

@@ -140,7 +140,7 @@ def test_pickling():
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(waves))[1.5][0, 0], waves[1.5][0, 0])
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_four_processes_on_empty_caches_and_a_fifth_after_them(tmp_path):
     folders = {"PWNUM_CACHE_DIR": tmp_path / "tables", "NUMBA_CACHE_DIR": tmp_path / "kernels"}
     code = "import pwnum; print(pwnum.matrix_element(9, (8, 7), 7, 7, 1, 0.3).round(12))"
@@ -267,7 +267,7 @@ def test_a_signal_leaves_no_partial_file(tmp_path, number):
     assert child.returncode == 128 + number and not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_the_kernels_work_without_wide_vectors(tmp_path):
     code = """
         import pwnum

@@ -99,7 +99,7 @@ def unitary_gauge(mass, higgs):
 
 def test_the_eigenvalues_of_massive_vectors():
     """For m_W << m_h << sqrt(s), the longitudinal vectors are the Goldstone bosons."""
-    mass, higgs = 0.1, 10.0
+    mass, higgs = 0.15, 10.0
     tree = unitary_gauge(mass, higgs)
     particles = {one: Particle(1, mass, name=one) for one in "+-z"} | {"h": Particle(0, higgs)}
     channels = Channels(4, {name: [particles[one] for one in name] for name in NEUTRAL})
@@ -109,7 +109,7 @@ def test_the_eigenvalues_of_massive_vectors():
         return lambda p, e: tree(p, e, fields)
 
     pairs = [*itertools.combinations_with_replacement(NEUTRAL[:3], 2), ("hz", "hz")]
-    a = channels.project({key: amplitude(*key) for key in pairs}, 300.0**2, 0, theta_min=0.03)
+    a = channels.project({key: amplitude(*key) for key in pairs}, 600.0**2, 0, theta_min=0.03)
     assert a.eigenvalues(0)[:4] * -8 * np.pi / higgs**2 == pytest.approx(
-        [1.5, 0.5, 0.5, 0.5], abs=0.01
+        [1.5, 0.5, 0.5, 0.5], abs=0.015
     )

@@ -42,7 +42,9 @@ def average(function, d, s, spin):
         return float(integral / mpmath.beta((d - 2) / 2, (d - 2) / 2))
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(k, marks=slow) for k in range(6, 60))])
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(k, marks=pytest.mark.release) for k in range(6, 60))]
+)
 def test_no_error_estimate_is_too_small(seed):
     chance = np.random.default_rng(seed)
     d, s, size = (

@@ -23,7 +23,7 @@ def test_the_archive_is_small_and_complete():
     assert shipped.table(shipped.pair_key(None, (6, 6), (6, 6)))
 
 
-@pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.release)])
 @pytest.mark.slow
 def test_deriving_again_gives_the_same_bytes(stride):
     with zipfile.ZipFile(shipped.ARCHIVE) as archive:

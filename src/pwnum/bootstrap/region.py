@@ -58,7 +58,12 @@ class Region(np.ndarray):
         return Region.of, (np.asarray(self), self.inner, self.labels)
 
     def contains(self, point: Sequence[float]) -> bool:
-        """Whether no bound excludes a point, but for float64's rounding. See `Region`."""
+        """Whether no bound excludes a point, but for float64's rounding. See `Region`.
+
+        >>> square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        >>> Region.of(square, square, ("x", "y")).contains((0.5, 1))
+        True
+        """
         corners = np.asarray(self)
         widths = _widths(corners)
         sides, offsets = (

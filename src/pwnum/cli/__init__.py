@@ -6,7 +6,6 @@ import re
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 

@@ -236,7 +236,7 @@ class _Subspace:
 
 def _rows(stacks: Sequence[Stack], vectors: Sequence[Objects]) -> Iterator[RootMatrix]:
     yield from (RootMatrix.of(vector[None]) for vector in vectors)
-    yield from (block.matrix for stack in stacks for block in stack.blocks())
+    yield from (one.block(k).matrix for one in stacks for k in range(len(one.names)))
 
 
 def _are_plainly_independent(stacks: Sequence[Stack], units: Ints) -> bool:

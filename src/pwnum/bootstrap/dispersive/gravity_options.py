@@ -24,8 +24,8 @@ class Gravity:
 
     >>> rules = SumRules(Process(10, "scalar"), 4, gravity=Gravity(weights=4, powers=()))
     >>> low, _ = rules.bounds(rules.coefficient(2, 0), over=rules.newton)
-    >>> -20 < low < -9
-    True
+    >>> round(low, 1)
+    -26.3
     """
 
     weights: int = 6

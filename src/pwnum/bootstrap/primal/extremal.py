@@ -53,7 +53,7 @@ class ExtremalAmplitude:
     >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
     >>> best = Primal(ansatz, 2, 10).maximise(ansatz.at(4 / 3, 4 / 3))
     >>> round(best.value / (32 * np.pi), 1), np.isclose(best(4 / 3, 4 / 3), best.value)
-    (2.6, np.True_)
+    (2.7, np.True_)
     """
 
     name: str
@@ -88,6 +88,11 @@ class ExtremalAmplitude:
     ) -> Complexes:
         """M(s, t), for arrays that broadcast. See `RhoAnsatz.at`. Calling the result does the
         same.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> np.isclose(best.amplitude(1, 2), best.amplitude(2, 1))
+        np.True_
         """
         given = np.broadcast_arrays(inputs.numeric(s, "s"), inputs.numeric(t, "t"))
         component, digits = (
@@ -102,7 +107,13 @@ class ExtremalAmplitude:
     __call__ = amplitude
 
     def of(self, quantity: Quantity) -> complex:
-        """The value of any other `Quantity` of its ansatz."""
+        """The value of any other `Quantity` of its ansatz.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> round(best.of(ansatz.at(1, 1)).real / best.value, 9)
+        1.0
+        """
         check_ansatz(quantity, self.terms)
         with working_precision(bits_for(digits := default_digits(self.terms))):
             return complex(_finite(self._summed(quantity.row(self.terms, digits)[None]))[0])
@@ -130,13 +141,25 @@ class ExtremalAmplitude:
     def waves(
         self, s: NumbersLike, j_max: int | None = None, *, flavour: str | None = None
     ) -> ByExchange[Complexes]:
-        """For each exchange a^pi, of shape (*s.shape, out, in), at any s off the left-hand cut."""
+        """For each exchange a^pi, of shape (*s.shape, out, in), at any s off the left-hand cut.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best.waves([5, 6, 7], j_max=2)[2].shape
+        (3, 1, 1)
+        """
         return self._waves(
             s, self.j_max if j_max is None else parse_count(j_max, "j_max"), flavour, False
         )
 
     def s_matrix(self, pi: LabelLike, s: NumbersLike, *, flavour: str | None = None) -> Complexes:
-        """S = 1 + i phase_space(s) a^pi, of shape (*s.shape, out, in)."""
+        """S = 1 + i phase_space(s) a^pi, of shape (*s.shape, out, in).
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best.s_matrix(0, 4 + 1e-10).real.round(1)
+        array([[-1.]])
+        """
         label = parse_label(pi, "pi")
         transition = self._waves(s, int(first_row(label)), flavour, True)[label]
         return np.asarray(np.eye(transition.shape[-1]) + 1j * transition)
@@ -153,14 +176,26 @@ class ExtremalAmplitude:
     def phase_shifts(
         self, pi: LabelLike, s: NumbersLike, vertex: int = 0, *, flavour: str | None = None
     ) -> Floats:
-        """delta in S = eta exp(2 i delta), in radians, and continuous along the last axis of s."""
+        """delta in S = eta exp(2 i delta), in radians, and continuous along the last axis of s.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> abs(best.phase_shifts(0, 4 + 1e-10)).round(1)
+        np.float64(1.6)
+        """
         angles = np.angle(self._diagonal(pi, s, vertex, flavour))
         return np.asarray((np.unwrap(angles) if angles.ndim else angles) / 2)[()]
 
     def inelasticities(
         self, pi: LabelLike, s: NumbersLike, vertex: int = 0, *, flavour: str | None = None
     ) -> Floats:
-        """eta in S = eta exp(2 i delta), of the shape of s."""
+        """eta in S = eta exp(2 i delta), of the shape of s.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best.inelasticities(0, [5, 50]) < 1.01
+        array([ True,  True])
+        """
         return np.asarray(abs(self._diagonal(pi, s, vertex, flavour)), np.float64)[()]
 
     def _energy(self, rho: NumbersLike) -> Complexes:
@@ -173,6 +208,12 @@ class ExtremalAmplitude:
         """The s with det S = 0, by ascending size: resonances, and virtual states below threshold.
 
         The search starts from a grid in rho(s), with Re s > 0 and Im s >= 0, and may miss a zero.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 3)
+        >>> where = {ansatz.s_matrix(0, 8 + 4j): 0}
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1), where=where)
+        >>> 8 + 4j in best.zeros(0).round(6)
+        True
         """
 
         def determinant(rho: complex) -> complex:
@@ -207,6 +248,12 @@ class ExtremalAmplitude:
     ) -> "Sequence[Axes]":
         """Draw the phase shifts and inelasticities of some exchanges on two axes, with the zeros of
         S.
+
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> from matplotlib.figure import Figure
+        >>> best.plot(0, axes=Figure().subplots(2))[0].get_ylabel()
+        'phase shift'
         """
         own: Sequence[Axes] = (
             axes

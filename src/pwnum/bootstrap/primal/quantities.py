@@ -194,7 +194,8 @@ def wave_row(
     digits: int,
 ) -> Objects:
     """a^pi, or that times the phase space."""
-    waves, energy = ansatz_waves(terms, int(first_row(pi)), digits), ball(s, digits)
+    with working_precision(bits_for(digits)):
+        waves, energy = ansatz_waves(terms, int(first_row(pi)), digits), ball(s, digits)
     rule = waves.rule(energy)
     with working_precision(bits_for(rule.digits)):
         row = waves.matrix(waves.columns(energy, rule), pi, flavour)[entry]

@@ -17,6 +17,7 @@ from pwnum.bootstrap.primal.rho_overlaps import Rule, overlaps
 from pwnum.bootstrap.primal.rho_terms import RhoTerms
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, first_row, show, strip
+from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.projection.bands import PolynomialStructure
 from pwnum.scattering.projection.entries import Entries
 from pwnum.support.types import Ints, Objects
@@ -114,7 +115,7 @@ class AnsatzWaves:
         self.top = max(structure.top for structure in structures)
         bands = np.array([one.homogeneous_band(self.top)[::2] for one in structures])
         matrices = entries.matrices(np.concatenate([bands, bands[:, :1] * 0], axis=1), acb(0))
-        columns, beyond = [], defaultdict[Label, dict[tuple[object, object], Objects]](dict)
+        columns, beyond = [], defaultdict[Label, dict[tuple[Channel, Channel], Objects]](dict)
         for pi, vertices in entries.exchanges.items():
             is_imposed, parities = first_row(pi) <= j_max, [one.parity for one in vertices]
             for parity in dict.fromkeys(parities) if is_imposed else ():
@@ -125,9 +126,15 @@ class AnsatzWaves:
             part = matrices[pi] * -int(is_imposed)
             part[:, -1] = matrices[pi][:, 0]
             for (o, after), (i, before) in itertools.product(enumerate(vertices), repeat=2):
-                if after.irrep == before.irrep:
-                    key, sums = (after.terms, before.terms), beyond[after.irrep]
-                    sums[key] = part[..., o, i] * dimension(pi, process.d - 1) + sums.get(key, 0)
+                size = (
+                    dimension(pi, process.d - 1) / arb(len(after.terms) * len(before.terms)).sqrt()
+                )
+                for (out, x), (into, y) in itertools.product(after.terms, before.terms):
+                    if out.irrep == into.irrep:
+                        sums = beyond[out.irrep]
+                        sums[out, into] = part[..., o, i] * (size * x * y) + sums.get(
+                            (out, into), 0
+                        )
         for irrep, sums in beyond.items():
             keys = list(dict.fromkeys(key[0] for key in sums))
             nothing = next(iter(sums.values())) * 0

@@ -125,7 +125,8 @@ class BallBlocks:
             samples = Samples(values, spread.sum(axis=(1, 2)) * (_EPSILON * np.sqrt(len(floats))))
             lost = np.flatnonzero(~samples.are_accurate()).tolist()
         for index in lost:
-            own = self.sampler(stack.block(index), axes).at([arb(1)])
+            block, (rows, columns, _) = Block("", stack.coefficients[index]), triangle(stack.size)
+            own = BlockSampler(block, to_matrix(entries[index, rows, columns]), axes).at([arb(1)])
             samples.values[index], samples.errors[index] = own.values[0], own.errors[0]
         return samples
 

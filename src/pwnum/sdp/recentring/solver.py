@@ -69,7 +69,7 @@ class Recentring:
 
     def _from(self, centre: Centre) -> Generator[Candidate, Verdict, Candidate | None]:
         """The optimum; None if the search must start again."""
-        problem, tolerance = self._problem, fmpq(10) ** -self._digits / 2
+        problem, tolerance = self._problem, fmpq(10) ** -self._digits * fmpq(9, 10)
         reach = power_of_two(horizon(problem))
         if problem.ray is not None:
             if (yield from self._ask(Candidate(centre.z + problem.ray * reach))):
