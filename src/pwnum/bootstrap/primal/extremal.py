@@ -89,7 +89,7 @@ class ExtremalAmplitude:
         """M(s, t), for arrays that broadcast. See `RhoAnsatz.at`. Calling the result does the
         same.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> np.isclose(best.amplitude(1, 2), best.amplitude(2, 1))
         np.True_
@@ -109,7 +109,7 @@ class ExtremalAmplitude:
     def of(self, quantity: Quantity) -> complex:
         """The value of any other `Quantity` of its ansatz.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> round(best.of(ansatz.at(1, 1)).real / best.value, 9)
         1.0
@@ -143,7 +143,7 @@ class ExtremalAmplitude:
     ) -> ByExchange[Complexes]:
         """For each exchange a^pi, of shape (*s.shape, out, in), at any s off the left-hand cut.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> best.waves([5, 6, 7], j_max=2)[2].shape
         (3, 1, 1)
@@ -155,7 +155,7 @@ class ExtremalAmplitude:
     def s_matrix(self, pi: LabelLike, s: NumbersLike, *, flavour: str | None = None) -> Complexes:
         """S = 1 + i phase_space(s) a^pi, of shape (*s.shape, out, in).
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> best.s_matrix(0, 4 + 1e-10).real.round(1)
         array([[-1.]])
@@ -178,7 +178,7 @@ class ExtremalAmplitude:
     ) -> Floats:
         """delta in S = eta exp(2 i delta), in radians, and continuous along the last axis of s.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> abs(best.phase_shifts(0, 4 + 1e-10)).round(1)
         np.float64(1.6)
@@ -191,7 +191,7 @@ class ExtremalAmplitude:
     ) -> Floats:
         """eta in S = eta exp(2 i delta), of the shape of s.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> best.inelasticities(0, [5, 50]) < 1.01
         array([ True,  True])
@@ -249,7 +249,7 @@ class ExtremalAmplitude:
         """Draw the phase shifts and inelasticities of some exchanges on two axes, with the zeros of
         S.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
         >>> from matplotlib.figure import Figure
         >>> best.plot(0, axes=Figure().subplots(2))[0].get_ylabel()

@@ -300,7 +300,7 @@ class Primal:
     ) -> ExtremalAmplitude:
         """The amplitude with the greatest value of a real quantity. See `ExtremalAmplitude`.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> 200 < Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1)).value < 300
         True
         """
@@ -311,7 +311,7 @@ class Primal:
     ) -> ExtremalAmplitude:
         """The amplitude with the least value. See `maximise`.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> value = ansatz.at(1, 1)
         >>> round(Primal(ansatz, 0, 8).minimise(value, where={value: (7, None)}).value, 4)
         7.0
@@ -323,7 +323,7 @@ class Primal:
     ) -> tuple[float, float]:
         """The least and the greatest value. See `Primal`.
 
-        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 1, threshold_poles=1)
+        >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
         >>> value = ansatz.at(1, 1)
         >>> np.round(Primal(ansatz, 0, 8).bounds(value / 2, where={value: (2, 6)}), 4)
         array([1., 3.])
