@@ -41,11 +41,14 @@ def test_the_quartic_coupling(d, sizes, expected):
     ("high_spins", "expected"),
     [
         (False, [-6.467, -3.242, -3.194, -3.0367, -2.9704]),
-        (True, [-3.343, -3.203, -3.144, -3.0351, -2.9704]),
+        (True, [-3.343, -3.2011, -3.144, -3.0136, -2.9704]),
     ],
 )
 @slow
 def test_the_spins_beyond_the_cut(high_spins, expected):
+    """A second program has -3.203 and -3.0351 for j_max = 4 and 16. Those come out if the condition
+    is left out near threshold, where it is far below the rounding of Im M(s, 0) in float64.
+    """
     ansatz, coupling = quartic(8)
     primal = Primal(ansatz, 2, 60, high_spins=high_spins, tolerance=math.inf)
     table = primal.convergence(coupling, [8], [2, 4, 8, 16, 32], upper=False)

@@ -124,8 +124,6 @@ class ForwardWaves:
         self._average = average[:, pivots]
         #: X, the crossing of s and u, on the coordinates of a covector.
         self.crossed = self.coordinates(times(self.covectors, system.crossing(S_WITH_U)))
-        #: Y, the crossing of s and t, likewise.
-        self.crossed_with_t = self.coordinates(times(self.covectors, system.crossing(S_WITH_T)))
         self.is_odd = np.array([self._is_odd(pivot) for pivot in pivots])
         self.towers = system.towers(parity=is_even)
         #: For each tower and vertex: the factor in J and the number by whose root it was scaled.
@@ -138,6 +136,11 @@ class ForwardWaves:
             {entry for own in found.values() for (_, entry), c in own.items() if c}
         )
         self.series = [self._power_of_t(j, found) for j in range(top + 1)]
+
+    @functools.cached_property
+    def crossed_with_t(self) -> Objects:
+        """Y, the crossing of s and t, like `crossed`. Massive particles with spin have none."""
+        return self.coordinates(times(self.covectors, self.system.crossing(S_WITH_T)))
 
     def coordinates(self, covectors: Objects) -> Objects:
         """Of the average of covectors on the components, in the basis `covectors`."""
