@@ -139,7 +139,7 @@ def test_plot(run, tmp_path, options):
         ("waves scalar --dim 10 --spins 1 -o w.npz", "no exchange"),
         ("exchanges photon photon photon --dim 5", "four"),
         ("show --dim 10 --pi 1 --rho 2 --sigma 2", "pi_1 >= rho_1"),
-        ("show --dim 5 --pi 2 --rho 2 --sigma 2 --reduced", "d >= 8"),
+        ("show --dim 4 --pi 2 --rho 2 --sigma 2 --reduced", "d >= 5"),
         ("plot --dim 10 --pi 1 --rho 2 --sigma 2 -o w.png", "J = 1"),
         ("plot --dim 10 --pi 2 --rho 2 --sigma 2 -o w.what", "what"),
         ("check --pi 2", "--dim"),

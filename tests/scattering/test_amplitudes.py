@@ -457,7 +457,7 @@ def test_the_error_estimate_covers_the_true_error():
     def amplitude(p, e):
         return 1 / (0.05 - _t(p))
 
-    with pytest.raises(ResolutionError, match="not resolved"):
+    with pytest.raises(ResolutionError, match="nodes= may be too few"):
         process.project(amplitude, 1.0, 20, nodes=18)
     for a in (process.project(amplitude, 1.0, 20, nodes=nodes) for nodes in (None, 100)):
         assert all(abs(a[J][0, 0] - truth[J]) <= a.errors[J][0, 0] <= a.error for J in range(21))

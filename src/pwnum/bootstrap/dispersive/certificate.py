@@ -303,8 +303,8 @@ class Certificate:
         >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
         >>> print(rules.certificate(-g3, over=g2).assumptions())
         a field of spin (0), of mass 0 in d = 4; order 4 with 2 subtractions
-        -[s^2 t] = (-1) [s^2 t]
-        [s^2] = (1) [s^2]
+        -[s^2 t] = (-1) [s^2 t^1]
+        [s^2] = (1) [s^2 t^0]
         """
         couplings = self.coupling, self.over, *(one for one, _ in self.where)
         names = [f"{one} = {_formula(one.combination, one.system)}" for one in couplings]
