@@ -1,4 +1,4 @@
-"""Amplitudes in momenta and polarisations, for the notebooks."""
+"""Amplitudes in momenta and polarisations, for the notebooks and the tests."""
 
 import itertools
 
@@ -17,6 +17,16 @@ def dot(x, y):
 def legs(vectors):
     """The four particles' vectors, from an array of shape (..., 4, d)."""
     return list(np.moveaxis(vectors, -2, 0))
+
+
+def invariants(p):
+    """s, t and u."""
+    sums = (p[..., 0, :] + p[..., k, :] for k in (1, 2, 3))
+    return [-dot(q, q) for q in sums]
+
+
+def of_invariants(function):
+    return lambda p, e: function(*invariants(p))
 
 
 def field_strengths(p, e):

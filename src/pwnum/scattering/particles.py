@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import re
 from typing import TypeAlias
 
 from pwnum.irreps import labels
@@ -111,3 +112,8 @@ def tensor_rank(d: int, particle: Particle) -> int:
             f"polarisation vector; {advice}"
         )
     return int(labels.first_row(particle.spin))
+
+
+def helicity_letters(text: str) -> str:
+    """In capitals, without spaces, commas and an arrow."""
+    return re.sub(r"->|[\s,→]", "", text).replace("−", "-").upper()

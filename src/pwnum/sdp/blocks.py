@@ -14,6 +14,7 @@ from pwnum.arithmetic.conversions import each
 from pwnum.sdp.exact_numbers import Exact, exact, exponent
 from pwnum.sdp.stack import Stack
 from pwnum.support.progress import progress
+from pwnum.support.real_form import real_form
 from pwnum.support.types import Foreign, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial, PolynomialLike
 
@@ -144,8 +145,7 @@ def real_stack(names: Sequence[str], real: Numbers, imag: Numbers) -> Stack:
     """Hermitian blocks H, as [[Re H, -Im H], [Im H, Re H]] unless all are real."""
     if np.all(imag == 0):
         return Stack(names, real)
-    halves = [np.concatenate(pair, axis=3) for pair in ((real, -imag), (imag, real))]
-    return Stack(names, np.concatenate(halves, axis=2))
+    return Stack(names, real_form(real, imag))
 
 
 def _float_stack(array: Numbers, names: Sequence[str]) -> Stack:

@@ -26,6 +26,7 @@ from pwnum.scattering.exchanges.joint_towers import JointTower
 from pwnum.scattering.system import System
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.support.horner import horner
+from pwnum.support.names import grouped
 from pwnum.support.progress import progress
 from pwnum.support.types import Floats, NumberLike, Numbers
 from pwnum.symbolic.polynomial import Polynomial
@@ -291,7 +292,7 @@ class Certificate:
         >>> rules.certificate(rules.coefficient(2, 1), over=rules.coefficient(2, 0)).statement()
         '[s^2 t] >= -1.5 [s^2]'
         """
-        over = _grouped(self.over.name)
+        over = grouped(self.over.name)
         fixed = " and ".join(f"{one} = {float(ratio):.12g} {over}" for one, ratio in self.where)
         claim = f"{self.coupling} {'<=' if self.upper else '>='} {self._decimal_bound()} {over}"
         return f"{claim}, where {fixed}" if fixed else claim
@@ -327,7 +328,7 @@ class Certificate:
         ...
         """
         lines = [
-            f"{value:+.10g} {_grouped(name)}"
+            f"{value:+.10g} {grouped(name)}"
             for name, value in ((n, float(v)) for n, v in self.functional.items())
         ]
         body = " \\\\\n& ".join(map(_latex, lines))
@@ -339,10 +340,6 @@ class Certificate:
 
 
 _ESCAPES = {"\\": "\\backslash{}", "~": "\\sim{}", "^": "\\wedge{}"}
-
-
-def _grouped(name: str) -> str:
-    return f"({name})" if " + " in name or " - " in name else name
 
 
 def _latex(text: str) -> str:

@@ -26,6 +26,7 @@ from pwnum.sdp.solution import Solution
 from pwnum.sdp.stack import Block, Stack, triangle
 from pwnum.sdp.verify import leading_minors, signs
 from pwnum.support.progress import progress
+from pwnum.support.real_form import real_form
 from pwnum.support.types import Flags, Objects
 
 #: A program starts with at least this many consecutive spins of each tower, and then with this many
@@ -188,8 +189,7 @@ def tower_matrices(
             part[power, :, j, i] = -rows[:, :, k] if is_imaginary else rows[:, :, k]
             part[power, :, i, j] = rows[:, :, k]
         if any(entry.is_imaginary for entry in entries):
-            halves = [np.concatenate(pair, axis=3) for pair in ((real, -imag), (imag, real))]
-            real = np.concatenate(halves, axis=2)
+            real = real_form(real, imag)
         found.append(TowerMatrices(tower, real, gaps.get(key_of(tower), TowerGaps()), waves.unit))
     return lowest, found
 

@@ -20,6 +20,7 @@ from pwnum.scattering.structures import values as structure_values
 from pwnum.scattering.structures.basis import exact_helicities, exact_spin_vectors
 from pwnum.scattering.system import Quadruple, System
 from pwnum.sdp.exact_numbers import approximation, exact
+from pwnum.support.names import grouped, sum_name
 from pwnum.support.types import NumberLike, NumbersLike, Objects
 from pwnum.symbolic.polynomial import Polynomial
 
@@ -92,7 +93,7 @@ class WilsonCoefficient:
     def __mul__(self, factor: NumberLike) -> "WilsonCoefficient":
         real, imag = rational_parts(Polynomial([factor]))
         matrix = np.array([[real, -imag], [imag, real]], object)
-        own = f"({self})" if " + " in self.name or " - " in self.name else self.name
+        own = grouped(self.name)
         number = complex(Polynomial([factor]))
         text = (
             f"({number:g}) "
@@ -110,7 +111,7 @@ class WilsonCoefficient:
             raise ValueError("these coefficients belong to different processes")
         first, second = self.combination, other.combination
         shared = {rule: first[rule] + second[rule] for rule in first.keys() & second.keys()}
-        name = f"{self} - {other.name[1:]}" if other.name.startswith("-") else f"{self} + {other}"
+        name = sum_name(self.name, other.name)
         cubic = {
             pair: self.cubic.get(pair, fmpq(0)) + other.cubic.get(pair, 0)
             for pair in self.cubic | other.cubic

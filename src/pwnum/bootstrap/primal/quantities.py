@@ -23,6 +23,7 @@ from pwnum.bootstrap.primal.rho_terms import RhoTerms
 from pwnum.bootstrap.primal.rho_waves import ansatz_waves, phase_space
 from pwnum.irreps.labels import Label, first_row
 from pwnum.scattering.amplitudes import crossing
+from pwnum.support.names import grouped, sum_name
 from pwnum.support.types import NumberLike, Objects
 
 #: From an ansatz and its digits, to complex balls: one for the fixed term, and one for each other.
@@ -81,7 +82,7 @@ class Quantity:
 
     def __mul__(self, factor: NumberLike) -> "Quantity":
         number = complex(ball(factor, 16))
-        own = f"({self})" if " + " in self.name or " - " in self.name else self.name
+        own = grouped(self.name)
         text = f"({number:g}) " if number.imag else "-" if number == -1 else f"{number.real:g} "
         return self._mapped(
             (text + own).removeprefix("--"), lambda x, digits: x * ball(factor, digits)
@@ -102,7 +103,7 @@ class Quantity:
     def __add__(self, other: "Quantity | NumberLike") -> "Quantity":
         other = self._as_quantity(other)
         check_ansatz(other, self.terms)
-        name = f"{self} - {other.name[1:]}" if other.name.startswith("-") else f"{self} + {other}"
+        name = sum_name(self.name, other.name)
         order, second = max(self.analytic_order, other.analytic_order), other.row
         return Quantity(name, self.terms, lambda *given: self.row(*given) + second(*given), order)
 

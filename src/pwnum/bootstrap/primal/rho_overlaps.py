@@ -18,8 +18,8 @@ from pwnum.arithmetic.conversions import Ball, BallMatrix, each, from_matrix, to
 from pwnum.arithmetic.precision import bits_for
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.primal.rho_terms import RhoTerms
-from pwnum.family.family import shared_family
 from pwnum.quadrature.gauss import ball_nodes
+from pwnum.scattering.projection.bands import scalar_family
 from pwnum.support.types import Objects
 
 #: Gauss's rule in cos(theta) is taken up to the first number of nodes, and if it must, the second.
@@ -36,7 +36,7 @@ def _with_waves(
     d: int, top: int, theta: Objects, weights: Objects, digits: int
 ) -> tuple[Objects, Objects]:
     """sin(theta/2)^2 at the nodes, and the weights times C_l: shape (nodes, l)."""
-    waves = shared_family(d, (), (), ()).evaluate(range(top + 1), theta, digits=digits, balls=True)
+    waves = scalar_family(d).evaluate(range(top + 1), theta, digits=digits, balls=True)
     return np.sin(theta / 2) ** 2, each(lambda x: x.real, waves[:, 0].T) * weights[:, None]
 
 
@@ -132,9 +132,7 @@ def _fixed_overlaps(terms: RhoTerms, name: str, s: Ball, spins: range, digits: i
             + theta * 0
         )
 
-    found = shared_family(terms.system.d, (), (), ()).project(
-        values, spins, digits=digits, vectorized=True
-    )
+    found = scalar_family(terms.system.d).project(values, spins, digits=digits, vectorized=True)
     # Only its imaginary part counts in the forward direction, where it may have a pole.
     forward = values(np.array([acb(arb((1, -bits_for(digits) // 4)))]))[0].imag
     is_zero = abs(forward.mid()) < abs(values(np.array([acb(1)]))[0]).mid() * arb(

@@ -20,6 +20,7 @@ from pwnum.irreps.labels import Label, first_row, show, strip
 from pwnum.scattering.exchanges.channels import Channel
 from pwnum.scattering.projection.bands import PolynomialStructure
 from pwnum.scattering.projection.entries import Entries
+from pwnum.sdp.stack import triangle
 from pwnum.support.types import Ints, Objects
 
 
@@ -75,9 +76,8 @@ class AnsatzWaves:
         self, name: str, flavour: str, pi: Label | None, positions: Ints, maps: Objects
     ) -> list[Objects]:
         """A block's columns, from maps (structures, l + 1, out, in)."""
-        rows, columns = np.tril_indices(len(positions))
-        places = np.zeros((len(positions),) * 2, np.int64)
-        places[rows, columns] = places[columns, rows] = np.arange(len(rows)) + self._count
+        rows, columns, places = triangle(len(positions))
+        places = places + self._count
         lower = maps[..., rows, columns]
         parts = [each(lambda x: x.real, lower), each(lambda x: x.imag, lower)]
         size = log_sizes(lower).max(initial=-np.inf) - self._digits - 10

@@ -1,13 +1,12 @@
 """Vertices by their helicities, in d = 4."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from pwnum.irreps.labels import Row, RowLike, first_row, parse_label
 from pwnum.scattering.exchanges.vertices import Vertex, channel_weights
-from pwnum.scattering.particles import transverse_irreps
+from pwnum.scattering.particles import helicity_letters, transverse_irreps
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.types import Floats
 
@@ -16,11 +15,7 @@ def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> l
     """Four numbers, or letters: + and - are the extreme helicities, and 0 or L is zero."""
     if process.d != 4:
         raise ValueError(f"helicities need d = 4, not d = {process.d}")
-    entries = (
-        re.sub(r"->|[\s,→]", "", given).replace("−", "-").upper()
-        if isinstance(given, str)
-        else given
-    )
+    entries = helicity_letters(given) if isinstance(given, str) else given
     if len(entries) != 4:
         raise ValueError(f"{given!r} must have a helicity for each of the four particles")
     found = []

@@ -8,7 +8,6 @@ paper.
 
 import inspect
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -17,7 +16,7 @@ from flint import acb
 
 from pwnum.arguments import inputs
 from pwnum.scattering.kinematics.energies import energy, momentum, read_s
-from pwnum.scattering.particles import Particle, tensor_rank
+from pwnum.scattering.particles import Particle, helicity_letters, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike
 
@@ -45,7 +44,7 @@ def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed:
 
 def read_helicities(particles: Sequence[Particle], signs: str) -> str:
     """Four letters that the particles can have. Spaces, commas and an arrow are skipped."""
-    letters = re.sub(r"->|[\s,→]", "", signs).replace("−", "-").upper()
+    letters = helicity_letters(signs)
     if len(letters) != 4:
         raise ValueError(f"{signs!r} must have one of +, -, L and 0 for each of the four particles")
     for i, (particle, letter) in enumerate(zip(particles, letters, strict=True)):

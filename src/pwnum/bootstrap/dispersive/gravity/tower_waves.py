@@ -13,6 +13,7 @@ from pwnum.scattering.exchanges.joint_towers import JointTower
 from pwnum.scattering.structures.values import Structure
 from pwnum.scattering.system import System
 from pwnum.support.horner import horner
+from pwnum.support.real_form import real_form
 from pwnum.support.types import Complexes, Floats, Numbers
 from pwnum.symbolic.polynomial import Polynomial
 
@@ -75,11 +76,7 @@ class TowerWaves:
             [np.tensordot(table(one), own, 1) for one, own in self._weights.items()], axis=0
         )
         total = (total + total.conj().swapaxes(-2, -3)) / 2
-        real, imag = total.real, total.imag
-        if not self._is_complex:
-            return np.asarray(real)
-        halves = [np.concatenate(pair, axis=-2) for pair in ((real, -imag), (imag, real))]
-        return np.concatenate(halves, axis=-3)
+        return real_form(total.real, total.imag) if self._is_complex else np.asarray(total.real)
 
     def at(self, spins: Sequence[int], theta: Floats, weights: Floats | None = None) -> Floats:
         """The first axes are the spins, and the angles or the rows of `weights`, which sum them."""
