@@ -80,8 +80,8 @@ def impact_limit():
     return ratio(lambda: family.impact_limit(x), lambda: special.jv(7, x)) / len(family.components)
 
 
-def over_fill(d, rows=(), imaginary=None, derivative=0, count=4096):
-    family, theta = pwnum.Family(d, 4, 4, rows), angles(count)
+def over_fill(d, rows=(), imaginary=None, derivative=0):
+    family, theta = pwnum.Family(d, 4, 4, rows), angles()
     theta = (
         theta + 1j * np.random.default_rng(1).uniform(0, imaginary, theta.size)
         if imaginary

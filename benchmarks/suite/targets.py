@@ -234,7 +234,7 @@ TARGETS = [
     Target(
         "`Process.waves` of gravitons, d = 10, J ≤ 200: time over allocating and filling",
         process_waves,
-        1.5,
+        1.25,
     ),
     *(
         Target(f"Scalars, d = 4, J ≤ {j}: speed-up over `legvander`", partial(scalars, j), 4, True)
@@ -381,7 +381,7 @@ TARGETS = [
             (11, "first derivative", {"derivative": 1}, 5),
             (10, "Im θ ≤ 1", {"imaginary": 1}, 5),
             (11, "Im θ ≤ 1", {"imaginary": 1}, 5),
-            (5, "rows (2), 64 angles, Im θ ≤ 1", {"rows": 2, "imaginary": 1, "count": 64}, 20),
+            (5, "rows (2), Im θ ≤ 1", {"rows": 2, "imaginary": 1}, 10),
             (26, "real angles", {}, 15),
         ]
     ),
@@ -400,7 +400,9 @@ TARGETS = [
             partial(paths.massive_projection, d, spin, field),
             goal,
         )
-        for d, spin in ((10, 3), (4, 4))
-        for field, (what, goal) in enumerate([("seconds beyond the amplitude", 60), ("peak GB", 2)])
+        for d, spin, most in ((10, 3, 10), (4, 4, 60))
+        for field, (what, goal) in enumerate(
+            [("seconds beyond the amplitude", most), ("peak GB", 2)]
+        )
     ),
 ]

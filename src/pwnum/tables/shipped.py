@@ -1,6 +1,8 @@
 """The archive of tables inside the package: one member for each pair of vertices."""
 
 import functools
+import io
+import os
 import zipfile
 import zlib
 from pathlib import Path
@@ -34,13 +36,17 @@ def pair_key(d: int | None, rho: Label, sigma: Label) -> str:
     return f"{'generic' if d is None else f'd{d}'}/{label_key(rho)}_{label_key(sigma)}"
 
 
+@functools.lru_cache(maxsize=1)
+def _archive(_process_id: int) -> zipfile.ZipFile:
+    """Its directory is slow to read. A forked process opens its own, since the file has a lock."""
+    return zipfile.ZipFile(io.BytesIO(ARCHIVE.read_bytes()))
+
+
 @functools.lru_cache(maxsize=64)
 def table(key: str) -> dict[str, Record]:
     """One member of the archive; empty if the package does not ship it."""
     try:
-        with zipfile.ZipFile(ARCHIVE) as archive:
-            if f"{key}.json" not in archive.namelist():
-                return {}
-            return records.loads(key, archive.read(f"{key}.json"))
+        archive, name = _archive(os.getpid()), f"{key}.json"
+        return records.loads(key, archive.read(name)) if name in archive.namelist() else {}
     except (zipfile.BadZipFile, zlib.error) as error:
         raise OSError(f"{ARCHIVE} is damaged ({error}); install pwnum again") from error

@@ -104,7 +104,8 @@ class BlockSequence(Sequence[WaveBlock]):
             values = self._precise(vertex_pair, spins, self._evaluation.digits)
         else:
             values = np.empty(shape, dtype) if memory is None else memory.view(dtype).reshape(shape)
-            for out, (family, sign) in zip(np.split(values, len(parts), 1), parts, strict=True):
+            for k, (family, sign) in enumerate(parts):
+                out = values[:, k * len(family.components) : (k + 1) * len(family.components)]
                 self._evaluation.run(family, spins, out)
                 if len(parts) > 1:
                     out *= sign / math.sqrt(len(parts))
@@ -137,7 +138,8 @@ class BlockSequence(Sequence[WaveBlock]):
         if self._evaluation.digits:
             return tuple(self)
         edges = np.cumsum([0, *sizes]) // 8
-        memory = np.empty(edges[-1])
+        memory = np.empty(edges[-1] + 8)
+        memory = memory[-memory.ctypes.data % 64 // 8 :]  # rows start fastest on a cache line
         return tuple(self._block(i, memory[edges[i] : edges[i + 1]]) for i in range(len(self)))
 
 

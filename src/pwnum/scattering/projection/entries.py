@@ -1,5 +1,6 @@
 """All entries of the matrices a^pi in one flat list, and a quadrature rule's sums for them."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -70,19 +71,26 @@ class Entries:
             found.append(total(parts))
         return np.concatenate(found, axis=2)
 
+    @functools.cached_property
+    def _places(self) -> list[tuple[Label, int, int]]:
+        """The exchange, the row and the column of each entry."""
+        positions = {
+            pi: [{vertex: i for i, vertex in enumerate(side)} for side in (v.outgoing, v.incoming)]
+            for pi, v in self.exchanges.items()
+        }
+        return [
+            (pi, positions[pi][0][pair.outgoing], positions[pi][1][pair.incoming])
+            for pair, twice in self._jobs
+            for pi in pair.exchanges(twice)
+        ]
+
     def matrices(self, flat: Numbers, absent: object) -> dict[Label, Numbers]:
         """From (..., entries) to (..., outgoing, incoming) for each pi."""
         found = {
             pi: np.full((*flat.shape[:-1], len(v.outgoing), len(v.incoming)), absent, flat.dtype)
             for pi, v in self.exchanges.items()
         }
-        places = ((one, pi) for one, twice in self._jobs for pi in one.exchanges(twice))
-        for k, (vertex_pair, pi) in enumerate(places):
-            vertices = self.exchanges[pi]
-            row, column = (
-                vertices.outgoing.index(vertex_pair.outgoing),
-                vertices.incoming.index(vertex_pair.incoming),
-            )
+        for k, (pi, row, column) in enumerate(self._places):
             found[pi][..., row, column] = flat[..., k]
         return found
 

@@ -12,7 +12,7 @@ the Gelfand-Tsetlin sign. Casimir operators then project out everything of fewer
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -34,40 +34,61 @@ class Side(NamedTuple):
     rows: Rows
 
 
+_VARIABLE = {order: k for k, pair in enumerate(PAIRS) for order in (pair, pair[::-1])}
+
+
+@functools.cache
 def _dot(i: int, j: int) -> fmpq_mpoly:
-    return _ONE if i == j == AXIS else _RING.gen(PAIRS.index((min(i, j), max(i, j))))
+    return _ONE if i == j == AXIS else _RING.gen(_VARIABLE[i, j])
 
 
 def _partial(f: fmpq_mpoly, i: int, j: int) -> fmpq_mpoly:
     """The coefficient of vector j in the gradient with respect to vector i."""
-    return f.derivative(PAIRS.index((min(i, j), max(i, j)))) * (2 if i == j else 1)
+    slope = f.derivative(_VARIABLE[i, j])
+    return slope * 2 if i == j else slope
 
 
-def _contract(f: fmpq_mpoly, i: int, j: int, n: int) -> fmpq_mpoly:
-    """(d/dw_i . d/dw_j) f in n dimensions."""
-    total = n * _partial(f, i, j)
-    for first in range(5):
-        slope = _partial(f, i, first)
-        if not slope.is_zero():
-            total += sum(_dot(first, second) * _partial(slope, j, second) for second in range(5))
-    return total
+class _Operator:
+    """A differential operator in the dot products, of first and second order."""
+
+    def __init__(self, terms: Iterable[tuple[Sequence[Rows], fmpq_mpoly]]) -> None:
+        """Each term lists the pairs (i, j) of one or two `_partial`s, and has a weight."""
+        self._weights: dict[int, dict[int | None, fmpq_mpoly]] = {}
+        for pairs, weight in terms:
+            first, *rest = sorted(_VARIABLE[pair] for pair in pairs)
+            row, second = self._weights.setdefault(first, {}), rest[0] if rest else None
+            row[second] = row.get(second, _ZERO) + weight * 2 ** sum(i == j for i, j in pairs)
+
+    def __call__(self, f: fmpq_mpoly) -> fmpq_mpoly:
+        total = _ZERO
+        for first, row in self._weights.items():
+            if slope := f.derivative(first):
+                for second, weight in row.items():
+                    if term := slope if second is None else slope.derivative(second):
+                        total += weight * term
+        return total
 
 
-def _casimir(f: fmpq_mpoly, moving: Sequence[int], fixed: Sequence[int], n: int) -> fmpq_mpoly:
+@functools.cache
+def _contraction(i: int, j: int, n: int) -> _Operator:
+    """d/dw_i . d/dw_j in n dimensions."""
+    pairs = itertools.product(range(AXIS + 1), repeat=2)
+    return _Operator([([(i, j)], n * _ONE), *(([(i, a), (j, b)], _dot(a, b)) for a, b in pairs)])
+
+
+@functools.cache
+def _casimir(moving: Rows, fixed: tuple[int, ...], n: int, null: bool) -> _Operator:
     """The Casimir of SO(n), rotating the `moving` vectors against the `fixed` ones."""
-    total = _ZERO
-    for i, first in itertools.product(moving, fixed):
-        slope = _partial(f, i, first)
-        if not slope.is_zero():
-            total += (n - 1) * _dot(i, first) * slope
-            for j, second in itertools.product(moving, fixed):
-                weight = _dot(i, second) * _dot(j, first) - _dot(i, j) * _dot(first, second)
-                total += weight * _partial(slope, j, second)
-    return total
+    pairs = list(itertools.product(moving, fixed))
+    terms = [([pair], (n - 1) * _dot(*pair)) for pair in pairs]
+    for (i, a), (j, b) in itertools.product(pairs, pairs):
+        weight = _dot(i, b) * _dot(j, a) - _dot(i, j) * _dot(a, b)
+        terms.append(([(i, a), (j, b)], weight.subs(_ON_NULL_VECTORS) if null else weight))
+    return _Operator(terms)
 
 
 def _isolate(
-    f: fmpq_mpoly, rows: Rows, moving: Sequence[int], fixed: Sequence[int], n: int, *, null: bool
+    f: fmpq_mpoly, rows: Rows, moving: Rows, fixed: tuple[int, ...], n: int, *, null: bool
 ) -> fmpq_mpoly:
     """The part of f in the irrep `rows`, given that the rest lies in diagrams inside it."""
 
@@ -77,15 +98,14 @@ def _isolate(
     inside = itertools.product(range(rows[0] + 1), range(rows[1] + 1))
     lower = {eigenvalue(i, j) for i, j in inside if i >= j and (sum(rows) - i - j) % 2 == 0}
     for value in lower - {eigenvalue(*rows)}:
-        f = (_casimir(f, moving, fixed, n) - value * f) / (eigenvalue(*rows) - value)
-        f = f.subs(_ON_NULL_VECTORS) if null else f
+        f = (_casimir(moving, fixed, n, null)(f) - value * f) / (eigenvalue(*rows) - value)
     return f
 
 
 def _traceless(f: fmpq_mpoly, i: int, rank: int, n: int) -> fmpq_mpoly:
     total = term = f
     for k in range(1, rank // 2 + 1):
-        term = _contract(term, i, i, n) / (-2 * k * (n + 2 * rank - 2 - 2 * k))
+        term = _contraction(i, i, n)(term) / (-2 * k * (n + 2 * rank - 2 - 2 * k))
         total += _dot(i, i) ** k * term
     return total
 
@@ -98,7 +118,7 @@ def _leading_form(side: Side, mu: Rows, vectors: Rows) -> list[fmpq_mpoly]:
     for k in range(columns + 1):
         along_axis = z_first ** (side.rows[0] - mu[0] + columns - k) * (-z_second) ** k
         form[mu[0] - side.rows[1] + k] = math.comb(columns, k) * along_axis
-    for _ in range(side.rows[0] - side.ranks[0] + _traces(side)):  # hand boxes to the second vector
+    for _ in range(side.rows[0] - side.ranks[0]):  # hand boxes to the second vector
         form = [
             z_second * _partial(form[p], vectors[0], AXIS) + (p + 1) * form[p + 1]
             for p in range(len(form) - 1)
@@ -125,20 +145,44 @@ def _pairing(p: int, q: int, free: int) -> fmpq_mpoly:
 
 
 @functools.lru_cache(maxsize=4096)
-def unnormalised(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_mpoly:
-    """T for irreps of O(n) and O(n-1), times a positive factor for each side."""
-    forms = _leading_form(incoming, mu, INCOMING), _leading_form(outgoing, mu, OUTGOING)
-    f = _ZERO
-    for (p, first), (q, second) in itertools.product(*map(enumerate, forms)):
-        f += first * second * _pairing(p, q, mu[0] - mu[1])
-    f *= (_dot(0, 2) * _dot(1, 3) - _dot(0, 3) * _dot(1, 2)) ** mu[1]
+def _mu_projector(n: int, mu: Rows, p: int, q: int) -> fmpq_mpoly:
+    """`_pairing` in the irrep mu, which lies across the axis, on null vectors."""
+    f = _pairing(p, q, mu[0] - mu[1]) * (_dot(0, 2) * _dot(1, 3) - _dot(0, 3) * _dot(1, 2)) ** mu[1]
     # So far the dot products leave out the axis.
     f = _isolate(f, mu, INCOMING, OUTGOING, n - 1, null=False)
     f = f.compose(*(_dot(i, j) - int(j != AXIS) * _dot(i, AXIS) * _dot(j, AXIS) for i, j in PAIRS))
-    # Traces of a single vector are dropped meanwhile, and restored at the end.
-    f = f.subs(_ON_NULL_VECTORS)
+    return f.subs(_ON_NULL_VECTORS)
+
+
+def _without_traces(side: Side) -> Side:
+    return Side((side.ranks[0] - _traces(side), side.ranks[1] - _traces(side)), side.rows)
+
+
+def _pairs_swapped(f: fmpq_mpoly) -> fmpq_mpoly:
+    image = (*OUTGOING, *INCOMING, AXIS)
+    return f.compose(*(_dot(image[i], image[j]) for i, j in PAIRS))
+
+
+@functools.lru_cache(maxsize=4096)
+def _on_null_vectors(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_mpoly:
+    """T for sides with no trace between their tensors, and without those of a single vector."""
+    forms = _leading_form(incoming, mu, INCOMING), _leading_form(outgoing, mu, OUTGOING)
+    f = _ZERO
+    for (p, first), (q, second) in itertools.product(*map(enumerate, forms)):
+        if first and second:
+            f += first * second * _mu_projector(n, mu, p, q)
     for side, own, other in ((incoming, INCOMING, OUTGOING), (outgoing, OUTGOING, INCOMING)):
-        f = _isolate(f, side.rows, own, (*other, AXIS), n, null=True) * _dot(*own) ** _traces(side)
+        f = _isolate(f, side.rows, own, (*other, AXIS), n, null=True)
+    return f
+
+
+@functools.lru_cache(maxsize=4096)
+def unnormalised(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_mpoly:
+    """T for irreps of O(n) and O(n-1), times a positive factor for each side."""
+    if outgoing < incoming:
+        return _pairs_swapped(unnormalised(n, incoming, outgoing, mu))
+    f = _on_null_vectors(n, _without_traces(outgoing), _without_traces(incoming), mu)
+    f *= _dot(*INCOMING) ** _traces(incoming) * _dot(*OUTGOING) ** _traces(outgoing)
     for i, rank in enumerate(incoming.ranks + outgoing.ranks):
         f = _traceless(f, i, rank, n)
     return f
@@ -150,7 +194,7 @@ def trace(n: int, side: Side, mu: Rows) -> fmpq:
     f = unnormalised(n, side, side, mu)
     for i, rank in enumerate(side.ranks):
         for _ in range(rank):
-            f = _contract(f, i, i + 2, n)
+            f = _contraction(i, i + 2, n)(f)
         f /= math.factorial(rank) ** 2
     return f.leading_coefficient()
 

@@ -1,6 +1,7 @@
 """Four-point structures, evaluated on the particles' spin vectors."""
 
 import functools
+import itertools
 import math
 import operator
 from collections import defaultdict
@@ -112,11 +113,17 @@ def _terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
     return square, [_Term(vectors, g * sign) for vectors, g in parts if not g.is_zero()]
 
 
+def _exponents(polynomial: fmpq_mpoly) -> Numbers:
+    """One row for each monomial. NumPy reads flint's integers far faster from bytes."""
+    flat = bytes(itertools.chain.from_iterable(polynomial.monoms()))
+    return np.frombuffer(flat, np.uint8).reshape(-1, len(gram.PAIRS))
+
+
 @functools.lru_cache(maxsize=8192)
 def _float_terms(d: int, structure: Structure) -> list[tuple[tuple[int, ...], Numbers, Floats]]:
     square, terms = _terms(d, structure)
     return [
-        (epsilon, np.array(g.monoms(), np.uint8), math.sqrt(square) * np.array(g.coeffs(), float))
+        (epsilon, _exponents(g), math.sqrt(square) * np.array([float(c) for c in g.coeffs()]))
         for epsilon, g in terms
     ]
 
@@ -136,7 +143,10 @@ def _from_float_dot_products(d: int, structures: Sequence[Structure], w: Numbers
     values = np.zeros((len(structures), len(w)), np.complex128)
     for (*_, indices), terms in groups.items():
         rows, exponents_of, coefficients_of = zip(*terms, strict=True)
-        distinct, places = np.unique(np.concatenate(exponents_of), axis=0, return_inverse=True)
+        every = np.concatenate(exponents_of)
+        keys = np.ravel_multi_index(every.T, every.max(axis=0) + 1)  # sorting rows is far slower
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+        distinct = every[firsts]
         monomials = np.ones((len(distinct), len(w)), np.complex128)
         for variable, powers in zip(dots, distinct.T, strict=True):
             monomials *= (
@@ -144,7 +154,7 @@ def _from_float_dot_products(d: int, structures: Sequence[Structure], w: Numbers
             )
         matrix = np.zeros((len(rows), len(distinct)))
         owners = np.repeat(np.arange(len(rows)), list(map(len, coefficients_of)))
-        matrix[owners, places.ravel()] = np.concatenate(coefficients_of)
+        matrix[owners, places] = np.concatenate(coefficients_of)
         epsilon = np.linalg.det(vectors[:, indices]) if indices else 1.0
         sums = (matrix @ monomials.view(np.float64)).view(np.complex128) * epsilon
         np.add.at(values, list(rows), sums)
