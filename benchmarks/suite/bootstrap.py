@@ -106,6 +106,13 @@ def second_kind(label):
     )
 
 
+def runs_of_spins(kind, label):
+    """Over the same spins one at a time, where each value is Arb's own."""
+    wave, spins = getattr(pwnum.Family(10, label, label), kind), 4.5 + 1j + np.arange(40)
+    z = np.r_[np.linspace(-0.9, 0.9, 8), 1 + np.geomspace(0.01, 10, 8)]
+    return ratio(lambda: wave(spins, z), lambda: [wave([spin], z) for spin in spins])
+
+
 def moments_in_float64():
     family, x, p = pwnum.Family(10, 0, 0), np.linspace(0.002, 1, 500), np.linspace(0, 1, 256)
     spins, weights = family.spins(200), p[:, None] ** _POWERS
@@ -115,6 +122,16 @@ def moments_in_float64():
             family.evaluate(spins, cos_theta=1 - 2 * p * p * one, threads=1)[:, 0] @ weights
             for one in x
         ],
+    )
+
+
+def subtracted_moments(is_polynomial):
+    family, x, y = pwnum.Family(10, 0, 0), np.linspace(0.002, 1, 500), pwnum.Polynomial([0, 1])
+    spins, divisor = family.spins(200), y**2 * (1 + y) if is_polynomial else y**2
+    options = {"kernel": (1, divisor), "subtract": divisor if is_polynomial else 2}
+    return ratio(
+        lambda: family.moments(spins, x, _POWERS, **options),
+        lambda: family.moments(spins, x, _POWERS),
     )
 
 

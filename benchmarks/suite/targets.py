@@ -344,6 +344,23 @@ TARGETS = [
         bootstrap.moments_in_float64,
         2,
     ),
+    *(
+        Target(
+            f"`moments` less {what}: time over plain `moments`",
+            partial(bootstrap.subtracted_moments, is_polynomial),
+            2,
+        )
+        for what, is_polynomial in (("two powers", False), ("a remainder", True))
+    ),
+    *(
+        Target(
+            f"`{kind}` of {what} on a run of 40 complex spins: time over Arb for each",
+            partial(bootstrap.runs_of_spins, kind, label),
+            0.1,
+        )
+        for kind in ("first_kind", "second_kind")
+        for what, label in (("scalars", 0), ("(4) × (4)", 4))
+    ),
     Target(
         "`moments` at 60 digits: time over `evaluate` and a sum", bootstrap.moments_with_digits, 0.2
     ),

@@ -93,6 +93,54 @@ def test_gravitons_stay_on_the_fast_kernel(d, monkeypatch):
             assert np.isfinite(family.evaluate(family.spins(1000), np.linspace(0, np.pi, 33))).all()
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        (5, 4, 2, 1),
+        (5, 0.5, 0.5, -0.5),
+        (7, (2, 2), (3, 1), (2, -1)),
+        *(
+            pytest.param(labels, marks=pytest.mark.slow)
+            for labels in [
+                (5, 4, 4, 2),
+                (5, 3.5, 2.5, 1.5),
+                (11, (4, 1, 1, 1), (4, 1, 1, 1), (1, 1, 1, 1)),
+                (25, spinor(11, 3.5), spinor(11, 3.5), spinor(11)),
+            ]
+        ),
+    ],
+    ids=lambda labels: str(labels)[:30],
+)
+def test_complex_waves_at_complex_angles(labels, monkeypatch):
+    """Their two parts cancel by a power of J, and by powers of exp(Im theta)."""
+    chance, family = np.random.default_rng(labels[0]), Family(*labels)
+    near = 10 ** chance.uniform(-8, 0, 3)
+    real = np.r_[chance.uniform(-7, 7, 6), near, np.pi - near]
+    signs = chance.choice([-1j, 1j], len(real))
+    monkeypatch.setattr(table, "_from_parts", lambda *_: pytest.fail("left the fast kernel"))
+    for degrees, low, high in [([300, 0, 1, 2, 3, 40], -5, 0), ([0, 1, 2, 7], 0, 1.3)]:
+        spins = family.lowest_spin + np.array(degrees)
+        theta = real + signs * 10 ** chance.uniform(low, high, len(real))
+        z = np.cos(theta)
+        for angles, given in [(theta, {"theta": theta}), (np.arccos(z), {"cos_theta": z})]:
+            found = family.evaluate(spins, **given)
+            truth = family.evaluate(spins, digits=17, **given).astype(complex)
+            folded = abs(np.angle(np.exp(1j * real)))
+            for spin, value, exact in zip(spins, found, truth, strict=True):
+                nearby = (angles - folded)[:, None] + windows(spin, folded)
+                scale = abs(family.evaluate([spin], nearby)[0]).max(axis=-1)
+                assert (abs(value - exact) <= promised_error(spin) * scale).all(), spin
+
+
+def test_complex_waves_at_the_poles_and_past_the_kernels_range():
+    family, spins = Family(5, 2, 1, 1), [2, 3, 30]
+    theta = np.array([0, 1e-300j, np.pi, 1 + 22j, np.nan, 0.3 + 0.1j])
+    truth = family.evaluate(spins, theta, digits=17).astype(complex)
+    np.testing.assert_allclose(family.evaluate(spins, theta), truth, rtol=1e-13)
+    with pytest.raises(OverflowError):
+        family.evaluate(spins, 1 + 30j)
+
+
 def test_arb_takes_over_where_double_double_cancels(monkeypatch):
     """Without lifting, this corner loses more digits than a pair of floats has to spare."""
     monkeypatch.setattr(plan, "choose_method", lambda *_: (False, 0))

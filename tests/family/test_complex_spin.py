@@ -48,6 +48,30 @@ def test_the_kernel_against_arb_from_near_one_to_far_away(labels):
         assert_allclose(family.second_kind(spins, z), expected, rtol=1e-11, atol=1e-250)
 
 
+@pytest.mark.parametrize("kind", ["first_kind", "second_kind"])
+@pytest.mark.parametrize("labels", FAMILIES, ids=str)
+def test_a_run_of_spins_gives_what_each_spin_gives_alone(labels, kind):
+    chance, family = np.random.default_rng(labels[0]), Family(*labels)
+    wave, steps = getattr(family, kind), chance.permutation([0, 1, 1, 2, 4, 9, 39, 64, 65, 70])
+    z = np.array([0.3, -3, 1 + 1e-7, np.nan, 40, complex(*chance.normal(size=2))])
+    for first in (
+        family.lowest_spin,
+        -5.25,
+        complex(chance.integers(-99, 99) / 16, 3 * chance.normal()),
+    ):
+        alone = np.concatenate([wave([first + step], z, digits=16) for step in steps])
+        assert_allclose(wave(first + steps, z), alone.astype(complex), rtol=1e-11, atol=1e-250)
+
+
+def test_a_run_passes_the_poles_of_the_recurrence_and_exact_zeros():
+    spins, z = np.arange(-6, 6, 0.5), [0.0, 0.4, 1.0]
+    expected = [[float(mpmath.legenp(spin, 0, x, zeroprec=200)) for x in z] for spin in spins]
+    assert_allclose(Family(4, 0, 0).first_kind(spins, z)[:, 0], expected, rtol=1e-13, atol=1e-16)
+    family = Family(10, 2, 2, 1)
+    spins, z = family.spins(9), [-1.0, 0.0, 1.0]
+    assert_allclose(family.first_kind(spins, z), family.evaluate(spins, cos_theta=z), atol=1e-14)
+
+
 def test_legendre_functions():
     family, z = Family(4, 0, 0), np.array([1.001, 2.0, 30.0])
     assert_allclose(family.second_kind([5, 0, 5], z)[1, 0], np.arctanh(1 / z), rtol=1e-13)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from pwnum import Family, Polynomial, Process
 from pwnum.bootstrap import Program
+from pwnum.family import moments
 
 Y = Polynomial([0, 1])
 FAMILIES = [(10, 0, 0), (6, 2, 1, 1), (5, 2, 1, 1), (4, 1.5, -0.5), (4, 2, -1), (3, 0, 0)]
@@ -196,3 +197,48 @@ def test_an_executor_gives_the_same():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(Family(10, 0, 0))
+
+
+def assert_float64_keeps_its_promise(family, spins, xs, powers, **options):
+    """Against balls, in units of the integral of the absolute value."""
+    found = family.moments(spins, xs, powers, **options)
+    exact = family.moments(spins, xs, powers, 17, **options).astype(complex)
+    # The integral up to p = e is the moment at x e^2, times e^(n + 1). So differences give the
+    # integrals over pieces, whose absolute values add up to a little less than the scale.
+    edges = np.linspace(0, 1, 13)[1:]
+    for k, x in enumerate(xs):
+        inner = family.moments(spins, x * edges**2, powers, 15, **options).astype(complex)
+        inner *= edges[:, None] ** (np.array(powers) + 1)
+        scale = abs(np.diff(inner, axis=2, prepend=0)).sum(axis=2)
+        allowed = 1e-15 * (np.array(spins, float)[:, None, None] + 100) * scale
+        assert (abs(found - exact)[:, :, k] <= allowed).all(), (family, x, options)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+@pytest.mark.parametrize("labels", [*FAMILIES[:5], (26, 4, 2), (4, 0, 0)], ids=str)
+def test_subtracted_moments_in_float64(labels, seed):
+    chance, family = np.random.default_rng([seed, labels[0]]), Family(*labels)
+    spins = family.lowest_spin + np.r_[0:5, chance.integers(5, 60, 2)]
+    xs, count = [10 ** chance.uniform(-9, -2), chance.uniform(0.02, 0.95)], chance.integers(1, 7)
+    for order, lowest in [(count, -0.5), (0, 0.5 - 2 * count), (count + 1, 1.25)]:
+        options = {"kernel": (2 - Y, Y ** int(order)), "subtract": count}
+        assert_float64_keeps_its_promise(family, spins, xs, [lowest, 2, 30.5], **options)
+
+
+@pytest.mark.parametrize("divisor", [Y**2 * (1 + Y), (Y * (1 - Y)) ** 2, 2 * Y - 1], ids=str)
+def test_remainders_by_a_polynomial_in_float64(divisor):
+    for kernel in (None, (1, divisor)):
+        options = {"kernel": kernel, "subtract": divisor}
+        for xs in ([1e-6, 0.3], [0.98]):
+            assert_float64_keeps_its_promise(
+                Family(7, 2, 2), [2, 5, 31], xs, [0, 1.5, 90], **options
+            )
+
+
+@pytest.mark.parametrize("options", [{}, {"kernel": (1, Y**3), "subtract": 3}], ids=["plain", "k3"])
+@pytest.mark.parametrize("labels", [(10, 0, 0), (10, 4, 4), (4, 2, -1)], ids=str)
+def test_usual_moments_need_no_balls(labels, options, monkeypatch):
+    monkeypatch.setattr(moments, "certain_moments", lambda *_: pytest.fail("left float64"))
+    family = Family(*labels)
+    found = family.moments(family.spins(200), [1e-4, 0.1, 0.9], np.arange(10) + 1.5, **options)
+    assert np.isfinite(found).all()

@@ -1,8 +1,9 @@
 """The solutions (g, h) of Jacobi's equation at complex degree n, of both kinds (DLMF 15.9.1)."""
 
 import cmath
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -11,13 +12,15 @@ from flint import acb, arb, ctx
 from pwnum.arithmetic.conversions import Ball, rational_ball
 from pwnum.arithmetic.exact import ExactNumber
 from pwnum.arithmetic.precision import working_precision
-from pwnum.balls.forms import BallForms, JacobiSolution, needs_h
+from pwnum.balls.forms import BallForms, needs_h
 from pwnum.balls.ladder import is_certain, with_rising_precision
 from pwnum.balls.point import Point
 from pwnum.support.types import Objects
 from pwnum.tables.form import Form, Shape
 
 _HIGH_DEGREE = 150
+#: A step of the recurrence widens a complex ball by up to this much.
+_BITS_PER_STEP = 2
 
 
 def _z_above(point: Point) -> tuple[acb, acb]:
@@ -66,14 +69,23 @@ def second_kind(shape: Shape, n: acb, point: Point, needs_h: bool) -> tuple[acb,
     return front * series(n + 1), front * below * series(n) if needs_h else acb(0)
 
 
-def _recurrence(shape: Shape, n: acb, z: acb) -> tuple[acb, acb]:
-    """(a, b) with g_(n+1) = a g_n - b g_(n-1), for both kinds (DLMF 18.9.2)."""
+def _step(shape: Shape, n: acb) -> tuple[acb, acb, acb]:
+    """(a, a', b) with g_(n+1) = (a z + a') g_n - b g_(n-1), for both kinds (DLMF 18.9.2)."""
     alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
     s = 2 * n + alpha + beta
     front = 2 * (n + alpha + 1) * (s - n + 1) * s
-    return (s + 1) * ((s + 2) * s * z + alpha * alpha - beta * beta) / front, 2 * n * (n + beta) * (
-        s + 2
-    ) / front
+    return (
+        (s + 1) * (s + 2) * s / front,
+        (s + 1) * (alpha * alpha - beta * beta) / front,
+        2 * n * (n + beta) * (s + 2) / front,
+    )
+
+
+def _through_next(shape: Shape, n: acb) -> tuple[acb, acb]:
+    """(e, r) with h_n = (z + e) g_n - r g_(n+1)."""
+    alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
+    s = 2 * n + alpha + beta + 2
+    return (alpha - beta) / s, 2 * (n + alpha + 1) / s
 
 
 def _by_recurrence(
@@ -94,8 +106,8 @@ def _by_recurrence(
         if is_downwards:
             ratio, product, extra = acb(0), acb(1), int(ctx.prec / rate) + spare
             for k in range(steps + extra, 0, -1):
-                a, b = _recurrence(shape, low + k, z)
-                ratio = (b / (a - ratio)).mid()  # g_k / g_(k-1)
+                a, shift, b = _step(shape, low + k)
+                ratio = (b / (a * z + shift - ratio)).mid()  # g_k / g_(k-1)
                 if k > steps:
                     last = ratio
                 else:
@@ -105,8 +117,8 @@ def _by_recurrence(
         if min(this.rel_accuracy_bits(), following.rel_accuracy_bits()) < 16:
             return this * arb("nan"), this
         for k in range(1, steps + 1):
-            a, b = _recurrence(shape, low + k, z)
-            this, following = following, (a * following - b * this).mid()
+            a, shift, b = _step(shape, low + k)
+            this, following = following, ((a * z + shift) * following - b * this).mid()
         return this, following
 
 
@@ -127,53 +139,101 @@ def solutions(
     g, following = (
         y + acb(arb(0, error), arb(0, error)) for y, error in zip(fine, errors, strict=True)
     )
-    alpha, beta = rational_ball(shape.alpha), rational_ball(shape.beta)
-    s = 2 * n + alpha + beta + 2
-    return g, (point.v - point.u + (alpha - beta) / s) * g - 2 * (n + alpha + 1) / s * following
+    e, r = _through_next(shape, n)
+    return g, (point.v - point.u + e) * g - r * following
+
+
+class Solutions:
+    """(g, h) at the degrees n + offsets, from one of them by the recurrence, in balls.
+
+    The whole `offsets` ascend from 0. The first kind runs up and the second down, as each grows.
+    """
+
+    def __init__(
+        self, shape: Shape, n: acb, offsets: Sequence[int], is_second: bool, needs_h: bool
+    ) -> None:
+        self._shape, self._offsets, self._is_second, self._needs_h = (
+            shape,
+            offsets,
+            is_second,
+            needs_h,
+        )
+        self._seed = offsets[-1] if is_second else 0
+        self._degree = n + self._seed
+        self._steps = [_step(shape, n + k) for k in range(1, offsets[-1] + 1)]
+        self._through_next = {k: _through_next(shape, n + k) for k in offsets if self._steps}
+
+    def __call__(self, point: Point) -> tuple[list[acb], list[acb]]:
+        needs_h = self._needs_h or bool(self._steps)
+        g, h = solutions(self._shape, self._degree, point, self._is_second, needs_h)
+        if not self._steps:
+            return [g], [h]
+        z, (e, r) = point.v - point.u, self._through_next[self._seed]
+        found = [g, ((z + e) * g - h) / r]
+        if self._is_second:
+            found.reverse()
+            for a, shift, b in reversed(self._steps):
+                found.append(((a * z + shift) * found[-1] - found[-2]) / b)
+            found.reverse()
+        else:
+            for a, shift, b in self._steps:
+                found.append((a * z + shift) * found[-1] - b * found[-2])
+        slopes = []
+        for k, (e, r) in self._through_next.items() if self._needs_h else ():
+            # The recurrence would blur an exact zero, which h has at degree 0 and at the poles.
+            is_known = k == self._seed or (point.u * point.v).is_zero()
+            slopes.append(h if is_known else (z + e) * found[k] - r * found[k + 1])
+        return [found[k] for k in self._offsets], slopes
 
 
 def continued_waves(
     d: int,
     components: Sequence[Sequence[Form]],
     spin: Ball,
-    point: Point,
+    offsets: Sequence[int],
+    points: Sequence[Point],
     is_second: bool,
 ) -> Objects:
-    """One ball for each component, at the working precision."""
-    total = np.full(len(components), acb(0), object)
+    """Balls (offsets, components, points) at the spins `spin` + offsets, at the working
+    precision.
+    """
+    total = np.full((len(offsets), len(components), len(points)), acb(0), object)
     for part in range(2):
         columns = [c for c, forms in enumerate(components) if part < len(forms)]
         if forms := [components[c][part] for c in columns]:
             shape = forms[0].shape
             n = acb(spin - rational_ball(shape.lowest))
-            g, h = solutions(shape, n, point, is_second, needs_h(forms))
             sign = second_kind_sign(d, shape) if is_second else 1
-            total[columns] += BallForms(forms, [n], sign).at([point], _constant(g, h))[0, :, 0]
+            pairs = Solutions(shape, n, offsets, is_second, needs_h(forms))
+            values = BallForms(forms, [n + k for k in offsets], sign).at(points, pairs)
+            total[:, columns] = total[:, columns] + values if part else values
     return total
-
-
-def _constant(g: acb, h: acb) -> JacobiSolution:
-    return lambda _: ([g], [h])
 
 
 def certain_waves(
     d: int,
     components: Sequence[Sequence[Form]],
     spin: ExactNumber,
-    z: ExactNumber,
+    offsets: Sequence[int],
+    places: Sequence[ExactNumber],
     is_second: bool,
     bits: int,
 ) -> Objects:
-    """The same, each certain to `bits` bits of its size, or at an exact zero of its size nearby."""
-    if z.real is None:
-        return np.full(len(components), acb(arb("nan"), arb("nan")), object)
-    place = ExactNumber(z.real, z.imag or Fraction(0))
+    """The same at finite z, each certain to `bits` bits of its size, or at an exact zero of its
+    size nearby.
+    """
 
-    def attempt(_: object) -> list[Objects | None]:
-        point = Point.at(place, by_cosine=True)
-        values = continued_waves(d, components, spin.ball(), point, is_second)
-        nudged = point.nudged(float(abs(spin.ball())), 1)
-        nearby = [lambda: continued_waves(d, components, spin.ball(), nudged, is_second)]
-        return [values if is_certain(values, bits, nearby * (ctx.prec > 8 * bits)) else None]
+    def waves(points: Sequence[Point]) -> Objects:
+        return continued_waves(d, components, spin.ball(), offsets, points, is_second)
 
-    return with_rising_precision(attempt, [z], bits + 64, "the wave")[0]
+    def beside(point: Point) -> Objects:
+        return waves([point.nudged(float(abs(spin.ball())) + offsets[-1], 1)])
+
+    def attempt(pending: list[ExactNumber]) -> Iterator[Objects | None]:
+        points = [Point.at(ExactNumber(z.real, z.imag or Fraction(0)), True) for z in pending]
+        for point, values in zip(points, np.moveaxis(waves(points), 2, 0), strict=True):
+            nearby = [functools.partial(beside, point)] * (ctx.prec > 8 * bits)
+            yield values if is_certain(values, bits, nearby) else None
+
+    start = bits + 64 + _BITS_PER_STEP * offsets[-1]
+    return np.stack(with_rising_precision(attempt, places, start, "the wave"), axis=2)

@@ -1,10 +1,11 @@
 """Both kinds at complex spin: reading their input, and choosing the arithmetic."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
+from flint import acb, arb
 
 from pwnum.arguments import inputs
 from pwnum.arguments.exact_inputs import are_complex, exact_array
@@ -16,12 +17,16 @@ from pwnum.balls.hypergeometric import certain_waves, measure
 from pwnum.balls.point import Point
 from pwnum.family.family_forms import FamilyForms
 from pwnum.family.second_kind_table import second_kind_table
-from pwnum.irreps.labels import MAX_SPIN
+from pwnum.irreps.labels import MAX_SPIN, Row
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.overflow import overflow
 from pwnum.support.progress import progress
-from pwnum.support.types import Numbers, Objects
+from pwnum.support.types import Ints, Numbers, Objects
 from pwnum.tables.pieces import check_roots, odd_powers
+
+#: Each step of the recurrence costs bits, so a longer run of spins starts afresh.
+_LONGEST_RUN = 64
+_POINTS_AT_ONCE = 64
 
 
 def read_complex_spins(family: FamilyForms, spins: object, digits: int | None) -> Objects:
@@ -64,6 +69,40 @@ def _refuse_real(z: Fraction | float) -> None:
         f"cos_theta = {z} lies on a cut, where this wave is complex; pass complex input, such as "
         "cos_theta + 0j, for the value just above it"
     )
+
+
+def _runs(spins: Objects, indices: list[int], lowest: Row) -> Iterator[Ints]:
+    """The indices in groups of ascending spins that differ by small whole numbers."""
+
+    def kind(index: int) -> tuple[Fraction, Fraction, Fraction]:
+        n, imaginary = spins[index].real - lowest, spins[index].imag or Fraction(0)
+        # The recurrence divides by zero at some negative whole and half-integer degrees.
+        is_alone = n < 0 and not imaginary and 2 * n % 1 == 0
+        return imaginary, n % 1, n * is_alone
+
+    run: list[int] = []
+    for index in sorted(indices, key=lambda index: (kind(index), spins[index].real)):
+        if run and (
+            kind(index) != kind(run[0]) or spins[index].real - spins[run[0]].real > _LONGEST_RUN
+        ):
+            yield np.array(run)
+            run = []
+        run.append(index)
+    if run:
+        yield np.array(run)
+
+
+def _in_arb(
+    family: FamilyForms, run: Objects, z: Numbers, bits: int, is_second: bool, is_weighted: bool
+) -> Objects:
+    """Balls (spins, components, points)."""
+    places = [x if isinstance(x, ExactNumber) else exact_number(x, 0) for x in z]
+    offsets, order = np.unique([int(spin.real - run[0].real) for spin in run], return_inverse=True)
+    balls = certain_waves(family.d, family.parts, run[0], offsets.tolist(), places, is_second, bits)
+    if is_weighted:
+        with working_precision(2 * bits):
+            balls = balls * [measure(family.d, Point.at(x, by_cosine=True)) for x in places]
+    return balls[order]
 
 
 def continued(
@@ -120,15 +159,24 @@ def continued(
     else:
         out = np.full(shape, np.nan, object if digits else float if is_real else complex)
     is_left = np.ones(shape[::2], bool) if digits else ~np.isfinite(out.sum(axis=1))
-    left = np.argwhere(is_left).tolist() if is_left.any() else []
-    for i, k in progress(left, "waves in Arb"):
-        place, bits = z[k] if digits else exact_number(z[k], 0), bits_for(digits or 15)
-        balls = certain_waves(family.d, family.parts, spins[i], place, is_second, bits)
-        if is_weighted:
-            with working_precision(2 * bits):
-                balls = balls * measure(family.d, Point.at(place, by_cosine=True))
+    is_nan = np.array([x.real is None for x in z], bool) if digits else ~np.isfinite(z)
+    nan = np.array([arb("nan") if is_real else acb(arb("nan"), arb("nan"))])
+    out[..., is_nan] = to_digits(nan, digits) if digits else to_floats(nan, not is_real)
+    is_left[:, is_nan] = False
+    jobs = [
+        (run, columns[start : start + _POINTS_AT_ONCE])
+        for run in _runs(spins, np.flatnonzero(is_left.any(axis=1)).tolist(), family.lowest_spin)
+        for columns in [np.flatnonzero(is_left[run].any(axis=0))]
+        for start in range(0, len(columns), _POINTS_AT_ONCE)
+    ]
+    for run, columns in progress(jobs, "waves in Arb"):
+        balls = _in_arb(
+            family, spins[run], z[columns], bits_for(digits or 15), is_second, is_weighted
+        )
         balls = each(lambda ball: ball.real, balls) if is_real else balls
-        out[i, :, k] = to_digits(balls, digits) if digits else to_floats(balls, not is_real)
-    if left and not digits and np.isinf(out).any():
+        where = np.ix_(run, np.arange(shape[1]), columns)
+        values = to_digits(balls, digits) if digits else to_floats(balls, not is_real)
+        out[where] = np.where(is_left[np.ix_(run, columns)][:, None], values, out[where])
+    if jobs and not digits and np.isinf(out).any():
         raise overflow()
     return out.reshape(*shape[:2], *given.shape)

@@ -96,10 +96,14 @@ def wave_weights(
     def attempt(places: list[float]) -> Iterator[complex | None]:
         for place in places:
             point = Point.at(exact_number(complex(place), 0), by_cosine=True)
-            q = continued_waves(family.d, family.conjugate.parts, acb(spin), point, True)
-            value = (q * shares * measure(family.d, point)) @ continued_waves(
-                family.d, other.parts, acb(other_spin), point, False
+            q, f = (
+                continued_waves(family.d, parts, acb(j), [0], [point], is_second)[0, :, 0]
+                for parts, j, is_second in (
+                    (family.conjugate.parts, spin, True),
+                    (other.parts, other_spin, False),
+                )
             )
+            value = (q * shares * measure(family.d, point)) @ f
             yield complex(value) if value.rel_accuracy_bits() > 53 or abs(value) < 1e-300 else None
 
     return np.asarray(

@@ -18,21 +18,19 @@ from pwnum.arithmetic.precision import bits_for
 from pwnum.balls.impact_moments import certain_impact_moments
 from pwnum.balls.moment_matrices import certain_moments
 from pwnum.family.family_forms import FamilyForms
+from pwnum.family.float_moments import float_moments
 from pwnum.family.limits import impact_limits
 from pwnum.irreps.labels import Label, parse_count
-from pwnum.quadrature.chebyshev_product import product_nodes, product_weights
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.overflow import overflow
-from pwnum.support.types import Floats, Ints, NumberLike, Numbers
+from pwnum.support.types import Ints, NumberLike, Numbers
 from pwnum.symbolic.polynomial import Polynomial
-from pwnum.symbolic.smearing import Kernel, chebyshev_degree
+from pwnum.symbolic.smearing import Kernel
 
 MAX_MOMENT_SPIN, MAX_POWER = 5000, 200
-#: In float64 a kernel may need this many further nodes. A root of 1 - y does, up to this x.
-_MOST_EXTRA_NODES, _LARGEST_X_WITH_ROOT = 400, 0.99
-#: How far the terms of a sum in float64 may exceed the integral of the absolute value.
-_HARMLESS = 8
-_TABLE_ENTRIES, _X_AT_ONCE = 1 << 18, 64
+#: Waves with a root of 1 - y have a rule in float64 up to this x.
+_LARGEST_X_WITH_ROOT = 0.99
+_X_AT_ONCE = 64
 
 _Labels: TypeAlias = tuple[int, Label, Label, Label, tuple[Label, ...]]
 #: A polynomial, its ascending coefficients, or a number.
@@ -92,62 +90,6 @@ def _family_forms(labels: _Labels) -> FamilyForms:
     return FamilyForms(*labels)
 
 
-def _by_nodes(
-    family: FamilyForms,
-    twice_spins: Ints,
-    kernel: Kernel,
-    x: Floats,
-    powers: Sequence[Fraction],
-    count: int,
-) -> Numbers:
-    """NaN marks a moment whose terms are far larger than the integral of its absolute value."""
-    from pwnum.float64.table import fill_table
-
-    plan, p = family.plan(twice_spins), product_nodes(count)
-    dtype = complex if family.is_complex else float
-    out = np.zeros((*plan.shape, len(x), len(powers)), dtype)
-    odd = {piece.shape.imaginary: piece.shape.a % 2 for piece in plan.table.pieces}
-    weights = {
-        side: np.array([product_weights(n + k, count) / p**k for n in powers]).T
-        for side, k in odd.items()
-    }
-    positive = (product_weights(Fraction(0), count) * p ** np.array(powers, float)[:, None]).T
-    size = max(1, _TABLE_ENTRIES // (count * math.prod(plan.shape)))
-    for start in range(0, len(x), size):
-        y = x[start : start + size, None] * p**2
-        table = np.empty((*plan.shape, y.size), dtype)
-        fill_table(plan, 2 * np.arcsin(np.sqrt(y.ravel())), False, table, None)
-        factors, terms = (one[:, :, None] for one in kernel.floats(y))
-        for is_imaginary, own in weights.items():
-            part, target = (one.imag if is_imaginary else one.real for one in (table, out))
-            rows = part.reshape(-1, *y.shape).swapaxes(0, 1)
-            sums, excess = (
-                rows @ (factors * own),
-                terms * abs(own) - _HARMLESS * abs(factors) * positive,
-            )
-            if (excess > 0).any():
-                sums[abs(rows) @ excess > 0] = np.nan
-            target[:, :, start : start + size] = sums.swapaxes(0, 1).reshape(
-                *plan.shape, len(y), -1
-            )
-    return out
-
-
-def _node_count(
-    family: FamilyForms, twice_spins: Ints, kernel: Kernel, reach: float, powers: Sequence[Fraction]
-) -> int | None:
-    """The nodes that float64 needs; None if it would lose digits, or be slower than Arb."""
-    if family.d == 3 or kernel.order > 0:
-        return None
-    shapes = [form.shape for forms in family.parts for form in forms]
-    has_root = any(shape.b % 2 for shape in shapes)
-    extra = chebyshev_degree([*kernel.poles(), *[1] * has_root], reach, 56)
-    if extra > _MOST_EXTRA_NODES or min(powers) + min(shape.a % 2 for shape in shapes) <= -1:
-        return None
-    degree = int(twice_spins.max()) // 2 + kernel.numerator.degree() - kernel.order
-    return 8 * ((degree + extra) // 8 + 1)
-
-
 def _some_moments(
     labels: _Labels,
     kernel: Kernel,
@@ -158,23 +100,17 @@ def _some_moments(
     digits: int | None,
 ) -> Numbers:
     family, divisor = _family_forms(labels), read_subtraction(subtract)
-    count = (
-        None
-        if digits or divisor != 0
-        else _node_count(family, twice_spins, kernel, float(max(xs)), powers)
-    )
-    if digits or not count:
-        balls = certain_moments(
-            family.plan(twice_spins).table, kernel, divisor, xs, powers, bits_for(digits or 15)
-        )
+    found = None if digits else float_moments(family, twice_spins, kernel, divisor, xs, powers)
+    if found is None:
+        table = family.plan(twice_spins).table
+        balls = certain_moments(table, kernel, divisor, xs, powers, bits_for(digits or 15))
         return balls if digits else balls.astype(complex if family.is_complex else float)
-    found = _by_nodes(family, twice_spins, kernel, np.array(xs, float), powers, count)
-    is_lost = np.isnan(found).any(axis=(1, 3))
-    if is_lost.any():
-        spins, places = (np.flatnonzero(np.any(is_lost, axis=axis)) for axis in (1, 0))
-        table, some = family.plan(twice_spins[spins]).table, [xs[k] for k in places]
-        balls = certain_moments(table, kernel, 0, some, powers, bits_for(15))
-        found[spins[:, None], :, places] = balls.astype(found.dtype).swapaxes(1, 2)
+    is_lost = np.asarray(~np.isfinite(found).all(axis=(1, 3)))
+    for places in np.unique(is_lost[is_lost.any(axis=1)], axis=0):
+        spins, some = np.flatnonzero((is_lost == places).all(axis=1)), np.flatnonzero(places)
+        table = family.plan(twice_spins[spins]).table
+        balls = certain_moments(table, kernel, divisor, [xs[k] for k in some], powers, bits_for(15))
+        found[spins[:, None], :, some] = balls.astype(found.dtype).swapaxes(1, 2)
     return found
 
 

@@ -68,6 +68,17 @@ def _binomial_product(shape: Shape, n: list[int]) -> tuple[Numbers, Numbers]:
     return mantissas, exponents
 
 
+def norms(shape: Shape, squares: Sequence[Fraction], n: Ints) -> tuple[Numbers, Numbers]:
+    """N for each signed square, as mantissas and binary exponents (spins, squares)."""
+    mantissas, exponents = _binomial_product(shape, n.tolist())
+    top = np.array([_split(abs(square.numerator)) for square in squares])
+    bottom = np.array([_split(square.denominator) for square in squares])
+    mantissas = mantissas[:, None] * (top[:, 0] / bottom[:, 0])
+    exponents = exponents[:, None] + (top[:, 1] - bottom[:, 1]).astype(np.int64)
+    signs = np.array([1.0 if square > 0 else -1.0 for square in squares])
+    return signs * np.sqrt(mantissas * (1 + exponents % 2)), exponents // 2
+
+
 class FormTerms:
     """Forms of one shape, expanded in a basis that does not cancel near the poles.
 
@@ -107,13 +118,7 @@ class FormTerms:
 
     def norms(self, n: Ints) -> tuple[Numbers, Numbers]:
         """The factors of the integer terms: mantissas and binary exponents (spins, components)."""
-        mantissas, exponents = _binomial_product(self.shape, n.tolist())
-        top = np.array([_split(abs(square.numerator)) for square in self._squares])
-        bottom = np.array([_split(square.denominator) for square in self._squares])
-        mantissas = mantissas[:, None] * (top[:, 0] / bottom[:, 0])
-        exponents = exponents[:, None] + (top[:, 1] - bottom[:, 1]).astype(np.int64)
-        signs = np.array([1.0 if square > 0 else -1.0 for square in self._squares])
-        return signs * np.sqrt(mantissas * (1 + exponents % 2)), exponents // 2
+        return norms(self.shape, self._squares, n)
 
     def _values(self, n: Numbers) -> Numbers:
         length = max(map(len, self._polynomials), default=0)

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pwnum.float64.coefficients import FormTerms
+from pwnum.float64.szego_pass import SzegoPass, szego_passes
 from pwnum.support.types import Complexes, Floats, Numbers
 from pwnum.tables.form import Form, lifted
 from pwnum.tables.pieces import Piece, PieceTable
@@ -129,6 +130,15 @@ class Plan:
                         part = Piece(moved, piece.spin_indices[chosen], piece.n[chosen], piece.sign)
                         passes.append(Pass(part, self.shape[1], fast))
         return passes
+
+    @functools.cached_property
+    def szego(self) -> tuple[list[SzegoPass], float]:
+        """The passes for complex angles, and their largest |cos(theta)|, if the waves need them."""
+        if not self.has_imaginary_part or self._d == 3 or self._order:
+            return [], 0.0
+        limit = min(one.cosine_limit(True) for one in self.passes)
+        passes = list(szego_passes(self.table)) if limit else []
+        return passes, min([limit, *(2.0 ** (_RANGE // 2 / one.reach) for one in passes)])
 
     def _method(self, form: Form) -> tuple[bool, int]:
         if not self._order:

@@ -9,7 +9,7 @@ from pwnum.float64.kernels.grid import fill_grid, new_grid
 from pwnum.float64.kernels.simd import CACHE_LINE, TABLE_WIDTH
 from pwnum.float64.plan import Fallback, Pass, Plan
 from pwnum.float64.threads import chunks, run, thread_count
-from pwnum.support.types import Numbers
+from pwnum.support.types import Complexes, Ints, Numbers
 from pwnum.tables.pieces import Piece, PieceTable, check_roots
 
 #: Work for one call of a kernel. Ctrl-C is seen between calls, which take a fraction of a second
@@ -23,6 +23,7 @@ _STREAMED_BYTES = 1 << 21
 _SCRATCH_ENTRIES = 1 << 18
 #: A complex wave is two real ones, which cancel at complex angles. This much loss is harmless.
 _HARMLESS_CANCELLATION = 16
+_SMALLEST_BASIS = 2.0**-800
 
 
 def check_cosines(plan: Plan, angles: Numbers, by_cosine: bool) -> None:
@@ -40,7 +41,7 @@ def fill_table(
     if out.size == 0:
         return False
     is_direct = out.flags.c_contiguous and out.flags.aligned and out.dtype == flat.dtype
-    is_direct = is_direct and not plan.has_imaginary_part
+    is_direct = is_direct and not _is_in_parts(plan, flat)
     cost = plan.cost * (8 if flat.dtype.kind == "c" else 1)
     size = max(_WORK_PER_CALL // cost, 32 if is_direct else 1)
     if not is_direct:
@@ -55,7 +56,7 @@ def fill_table(
     def fill(chunk: slice) -> bool:
         if is_direct:
             view = np.asarray(out).reshape(*plan.shape, -1)
-            return _run_all(plan, flat[chunk], by_cosine, [view], chunk.start)
+            return _write(plan, flat[chunk], by_cosine, view, chunk.start)
         values, overflowed = small_table(plan, flat[chunk], by_cosine)
         if out.ndim == 3:
             out[:, :, chunk] = values
@@ -68,12 +69,61 @@ def fill_table(
     return any(run(fill, chunks(flat.size, size, head), threads))
 
 
+def _is_in_parts(plan: Plan, angles: Numbers) -> bool:
+    """Whether real and imaginary parts are computed apart."""
+    return plan.has_imaginary_part and not (angles.dtype.kind == "c" and plan.szego[0])
+
+
 def small_table(plan: Plan, angles: Numbers, by_cosine: bool) -> tuple[Numbers, bool]:
     """A fresh table for a few angles, and whether any value overflowed."""
-    parts = np.zeros((1 + plan.has_imaginary_part, *plan.shape, angles.size), angles.dtype)
-    overflowed = _run_all(plan, angles, by_cosine, list(parts), 0)
+    if _is_in_parts(plan, angles):
+        return _from_parts(plan, angles, by_cosine)
+    values = np.zeros((*plan.shape, angles.size), angles.dtype)
+    return values, _write(plan, angles, by_cosine, values, 0)
+
+
+def _write(plan: Plan, angles: Numbers, by_cosine: bool, out: Numbers, first: int) -> bool:
+    """Write whole values into out[:, :, first:], a contiguous table. True if one overflowed."""
     if not plan.has_imaginary_part:
-        return parts[0], overflowed
+        return _run_all(plan, angles, by_cosine, [out], first)
+    unsafe, overflowed = _run_szego(plan, angles, by_cosine, out, first), False
+    for chunk in chunks(unsafe.size, max(32, _SCRATCH_ENTRIES // (plan.shape[0] * plan.shape[1]))):
+        out[..., first + unsafe[chunk]], lost = _from_parts(plan, angles[unsafe[chunk]], by_cosine)
+        overflowed |= lost
+    return overflowed
+
+
+def _run_szego(plan: Plan, angles: Complexes, by_cosine: bool, out: Complexes, first: int) -> Ints:
+    """Write the table as `_write` does. Returns the angles that could leave float64's range."""
+    from pwnum.float64.kernels import szego_grid
+
+    passes, limit = plan.szego
+    grid, stride = new_grid(max(len(one.powers) for one in passes), angles.size, angles.dtype)
+    halves = np.zeros((szego_grid.HALVES, stride), angles.dtype)
+    szego_grid.fill_halves(angles, by_cosine, halves)
+    with np.errstate(all="ignore"):
+        sine, cosine = abs(halves[[szego_grid.SINE, szego_grid.COSINE], : angles.size])
+        smallest = np.minimum(sine, cosine) ** max(one.powers[:, :2].max() for one in passes)
+        is_safe = (sine * sine + cosine * cosine <= limit) & (smallest >= _SMALLEST_BASIS)
+    unsafe = np.flatnonzero(~is_safe)
+    halves[:, unsafe] = 0
+    for one in passes:
+        unit = np.full(TABLE_WIDTH, one.unit)
+        szego_grid.fill_szego_grid(
+            halves, angles.size, unit, one.powers, one.polynomials, grid, stride
+        )
+        float_table.write_table(
+            grid, stride, angles.size, *one.parameters, one.layout, one.degrees, one.coefficients,
+            one.targets, out, out.shape[2], first, out.nbytes > _STREAMED_BYTES,
+            np.empty(3 * float_table.TILE), True,
+        )  # fmt: skip
+    return unsafe
+
+
+def _from_parts(plan: Plan, angles: Numbers, by_cosine: bool) -> tuple[Complexes, bool]:
+    """`small_table` of complex waves, from their two parts. The fallback takes what cancels."""
+    parts = np.zeros((2, *plan.shape, angles.size), angles.dtype)
+    overflowed = _run_all(plan, angles, by_cosine, list(parts), 0)
     values = np.empty(parts.shape[1:], np.complex128)
     if angles.dtype.kind == "f":
         values.real, values.imag = parts
@@ -110,7 +160,7 @@ def _run(
         float_table.write_table(
             grid, stride, angles.size, one.alpha, one.beta, one.terms.layout, one.degrees,
             one.coefficients, one.targets, out, out.shape[2], first,
-            out.nbytes > _STREAMED_BYTES, np.empty(3 * float_table.TILE),
+            out.nbytes > _STREAMED_BYTES, np.empty(3 * float_table.TILE), None,
         )  # fmt: skip
         if count == 0:
             return False

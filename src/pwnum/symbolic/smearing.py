@@ -94,23 +94,65 @@ def chebyshev_degree(singularities: Iterable[complex], reach: float, bits: int) 
 
 
 @functools.lru_cache(maxsize=2048)
-def _jacobi(n: int, alpha: fmpq, beta: fmpq) -> fmpq_poly:
+def _jacobi(n: int, alpha: fmpq, beta: fmpq, length: int) -> fmpq_poly:
     terms = [fmpq(1)]
-    for k in range(n):
+    for k in range(min(n, length - 1)):
         terms.append(
             terms[-1] * ((k - n) * (n + alpha + beta + 1 + k) / ((alpha + 1 + k) * (k + 1)))
         )
     return fmpq_poly(terms)
 
 
-def wave_polynomial(form: Form, n: int) -> fmpq_poly:
-    """P, where the form is N y^(a/2) sqrt(1 - y)^(b mod 2) P(y)."""
+def wave_polynomial(form: Form, n: int, length: int | None = None) -> fmpq_poly:
+    """P, where the form is N y^(a/2) sqrt(1 - y)^(b mod 2) P(y). Only `length` terms are right."""
+    length = length or n + 1
     alpha, beta = to_fmpq(form.shape.alpha), to_fmpq(form.shape.beta)
     on_g, on_h = (fmpq_poly([term(n) for term in terms]) for terms in powers_of_u(form))
-    found = on_g * _jacobi(n, alpha, beta)
+    found = on_g * _jacobi(n, alpha, beta, length)
     if n and on_h:
-        found += on_h * _Y * (1 - _Y) * _jacobi(n - 1, alpha + 1, beta + 1) * (2 * n / (alpha + 1))
+        found += (
+            on_h
+            * _Y
+            * (1 - _Y)
+            * _jacobi(n - 1, alpha + 1, beta + 1, length)
+            * (2 * n / (alpha + 1))
+        )
     return found * (1 - _Y) ** (form.shape.b // 2)
+
+
+@functools.lru_cache(maxsize=64)
+def _root_series(degree: int) -> fmpq_poly:
+    """Of sqrt(1 - y)."""
+    terms = [fmpq(1)]
+    for k in range(degree):
+        terms.append(terms[-1] * (2 * k - 1) / (2 * k + 2))
+    return fmpq_poly(terms)
+
+
+def check_remainder(form: Form) -> None:
+    """Raise unless the form is a polynomial in y."""
+    if form.shape.a % 2 or form.shape.b % 2:
+        raise ValueError(
+            "this wave holds an odd power of sin(theta/2) or cos(theta/2), so it has no "
+            "remainder by a polynomial; give subtract= as a number of powers"
+        )
+
+
+def removed_and_left(
+    form: Form, n: int, subtract: int | fmpq_poly, length: int
+) -> tuple[fmpq_poly, fmpq_poly]:
+    """What is subtracted from the form over N, and `length` terms of the series that is left.
+
+    With a number of powers, both leave out the factor y^(a/2).
+    """
+    if isinstance(subtract, int):
+        wave = wave_polynomial(form, n, length) * (_root_series(length) if form.shape.b % 2 else 1)
+        removed = wave.truncate(max(0, subtract - form.shape.a // 2))
+    else:
+        check_remainder(form)
+        wave = wave_polynomial(form, n).left_shift(form.shape.a // 2)
+        removed = wave % subtract
+    return removed, (wave - removed).truncate(length)
 
 
 class Subtracted(NamedTuple):
@@ -126,21 +168,14 @@ def subtracted(form: Form, n: int, subtract: int | fmpq_poly) -> Subtracted:
     """The form over N, without its lowest powers of y; or its quotient by a polynomial."""
     a, has_root, wave, zero = form.shape.a, form.shape.b % 2, wave_polynomial(form, n), fmpq_poly()
     if not isinstance(subtract, int):
-        if a % 2 or has_root:
-            raise ValueError(
-                "this wave holds an odd power of sin(theta/2) or cos(theta/2), so it has no "
-                "remainder by a polynomial; give subtract= as a number of powers"
-            )
+        check_remainder(form)
         plain = wave.left_shift(a // 2) // subtract
         return Subtracted(0, zero, plain, valuation(plain) if plain else None)
     count = max(0, subtract - a // 2)
     if not has_root or not wave:
         plain = wave - wave.truncate(count)
         return Subtracted(a, zero, plain, valuation(plain) if plain else None)
-    root = [fmpq(1)]
-    for k in range(count + valuation(wave) + 8):
-        root.append(root[-1] * (2 * k - 1) / (2 * k + 2))
-    series = wave * fmpq_poly(root)
+    series = wave * _root_series(count + valuation(wave) + 8)
     return Subtracted(a, wave, -series.truncate(count), valuation(series - series.truncate(count)))
 
 

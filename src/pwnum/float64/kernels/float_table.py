@@ -57,11 +57,13 @@ def write_table(
     first: int,
     streaming: bool,
     factors: Floats,
+    szego: bool | None,
 ) -> None:
     """Write component c of `degrees[j]` (ascending) from out[targets[j, c] * row_length + first].
 
     `grid` holds `count` angles, and `coefficients[j]` lists the terms that `layout` describes.
-    `factors` is scratch space for 3 * TILE numbers.
+    `factors` is scratch space for 3 * TILE numbers. With `szego`, (g, h) is Szegő's pair (p, q),
+    its parameters are (alpha, beta), and (t, w) is exp(-+i theta). None compiles that case away.
     """
     align_stack()
     components, base = item(layout, COMPONENT_COUNT), aligned_start(grid)
@@ -71,8 +73,12 @@ def write_table(
     j = 0
     for lowest in range(0, top + 1, TILE):
         for step in range(TILE):
-            eps, k, r = step_factors(lowest + step + 1, alpha, beta)
-            factors[3 * step], factors[3 * step + 1], factors[3 * step + 2] = eps, k, k * r
+            if szego is None:
+                eps, k, r = step_factors(lowest + step + 1, alpha, beta)
+                factors[3 * step], factors[3 * step + 1], factors[3 * step + 2] = eps, k, k * r
+            else:
+                size = lowest + step + alpha + beta + 1
+                factors[3 * step], factors[3 * step + 2] = alpha / size, beta / size
         first_due = j
         for i in range(0, count, width(zero)):
             at, at_basis, j = base + i, base + i + BASIS * stride, first_due
@@ -105,7 +111,10 @@ def write_table(
                         write(out, place, value, count - i, streaming)
                     j += 1
                 eps, kr = item(factors, 3 * step), item(factors, 3 * step + 2)
-                if symmetric:  # eps = 0 and k = 1
+                if szego is not None:
+                    g, h = t * g, w * h
+                    g, h = g + eps * (h - g), h + kr * (g - h)
+                elif symmetric:  # eps = 0 and k = 1
                     g, h = t * g - h, kr * (w * g + t * h)
                 else:
                     g, h = (
