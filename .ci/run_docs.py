@@ -36,8 +36,13 @@ def run_page(page):
 
 
 def run_notebook(path):
-    notebook = nbformat.read(path, as_version=4)
-    nbclient.NotebookClient(notebook, resources={"metadata": {"path": path.parent}}).execute()
+    """The site shows stored output, so this stores it, without the progress bars."""
+    notebook, folder = nbformat.read(path, as_version=4), {"metadata": {"path": path.parent}}
+    nbclient.NotebookClient(notebook, record_timing=False, resources=folder).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [one for one in cell.outputs if one.get("name") != "stderr"]
+    nbformat.write(notebook, path)
 
 
 def run(path):

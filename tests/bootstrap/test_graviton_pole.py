@@ -38,6 +38,7 @@ def kinematic_factors(p, e):
     """The open bosonic string's, by powers of alpha', with the tachyon at s = -1.
 
     The first is the superstring's, which holds t u (e1.e2)(e3.e4). The whole has that over 1 + s.
+    The weight of `chain` is the only one for which the second is a polynomial.
     """
     f, k, (s, t, u) = field_strengths(p, e), legs(p), invariants(p)
     pairs = [trace(f[0], f[i]) * trace(f[j], f[l]) for i, j, l in [(1, 2, 3), (2, 1, 3), (3, 1, 2)]]
