@@ -118,7 +118,11 @@ def test_complex_waves_at_complex_angles(labels, monkeypatch):
     real = np.r_[chance.uniform(-7, 7, 6), near, np.pi - near]
     signs = chance.choice([-1j, 1j], len(real))
     monkeypatch.setattr(table, "_from_parts", lambda *_: pytest.fail("left the fast kernel"))
-    for degrees, low, high in [([300, 0, 1, 2, 3, 40], -5, 0), ([0, 1, 2, 7], 0, 1.3)]:
+    for degrees, low, high in [
+        ([300, 0, 1, 2, 3, 40], -5, 0),
+        ([3000], -6, -1),
+        ([0, 1, 2, 7], 0, 1.3),
+    ]:
         spins = family.lowest_spin + np.array(degrees)
         theta = real + signs * 10 ** chance.uniform(low, high, len(real))
         z = np.cos(theta)

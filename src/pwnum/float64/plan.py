@@ -133,10 +133,12 @@ class Plan:
 
     @functools.cached_property
     def szego(self) -> tuple[list[SzegoPass], float]:
-        """The passes for complex angles, and their largest |cos(theta)|, if the waves need them."""
+        """The passes for complex angles, and their largest cosh(Im theta), if the waves need
+        them.
+        """
         if not self.has_imaginary_part or self._d == 3 or self._order:
             return [], 0.0
-        limit = min(one.cosine_limit(True) for one in self.passes)
+        limit = min(one.largest_cosine for one in self.passes)
         passes = list(szego_passes(self.table)) if limit else []
         return passes, min([limit, *(2.0 ** (_RANGE // 2 / one.reach) for one in passes)])
 

@@ -20,14 +20,15 @@ def fill_halves(angles: Complexes, by_cosine: bool, halves: Complexes) -> None:
             # The smaller exponential would cancel.
             is_rising = abs(cosine + sine) >= abs(cosine - sine)
             larger = cosine + sine if is_rising else cosine - sine
-            half = larger if is_rising else 1 / larger
-            whole = half * half
+            up, down = (larger, 1 / larger) if is_rising else (1 / larger, larger)
+            rising, falling = up * up, down * down
         else:
             sine, cosine = 1j * np.sin(0.5 * angles[i]), np.cos(0.5 * angles[i])
-            half, whole = np.exp(0.5j * angles[i]), np.exp(1j * angles[i])
+            up, down = np.exp(0.5j * angles[i]), np.exp(-0.5j * angles[i])
+            rising, falling = np.exp(1j * angles[i]), np.exp(-1j * angles[i])
         halves[SINE, i], halves[COSINE, i] = sine, cosine
-        halves[RISING_HALF, i], halves[FALLING_HALF, i] = half, 1 / half
-        halves[RISING, i], halves[FALLING, i] = whole, 1 / whole
+        halves[RISING_HALF, i], halves[FALLING_HALF, i] = up, down
+        halves[RISING, i], halves[FALLING, i] = rising, falling
 
 
 @kernel
