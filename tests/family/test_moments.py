@@ -235,6 +235,12 @@ def test_remainders_by_a_polynomial_in_float64(divisor):
             )
 
 
+def test_subtractions_at_a_huge_mass():
+    family, divisor = Family(4, 0, 0), Y * (1 + Y)
+    assert_float64_keeps_its_promise(family, [20, 22], [1e-20], [0], subtract=divisor)
+    assert_float64_keeps_its_promise(family, [400], [1e-21], [0], subtract=16)
+
+
 @pytest.mark.parametrize("options", [{}, {"kernel": (1, Y**3), "subtract": 3}], ids=["plain", "k3"])
 @pytest.mark.parametrize("labels", [(10, 0, 0), (10, 4, 4), (4, 2, -1)], ids=str)
 def test_usual_moments_need_no_balls(labels, options, monkeypatch):

@@ -23,6 +23,7 @@ _STREAMED_BYTES = 1 << 21
 _SCRATCH_ENTRIES = 1 << 18
 #: A complex wave is two real ones, which cancel at complex angles. This much loss is harmless.
 _HARMLESS_CANCELLATION = 16
+#: Closer to a pole, a power of a sine would underflow before the wave does.
 _SMALLEST_BASIS = 2.0**-800
 
 
