@@ -19,6 +19,8 @@ def assert_bound(rules, coupling, expected, upper=False):
     certificate = rules.certificate(coupling, over=rules.newton, upper=upper)
     assert 0.85 < certificate.bound / expected < 1.02
     assert_positive_on_random_states(certificate)
+    for mass in (3, 5, 8, 11, 15.84, 22, 30, 45):  # a dip between two sampled spins can be narrow
+        assert min(certificate.lowest_eigenvalues(range(40, 400), mass).values()) > 0, mass
 
 
 @pytest.mark.parametrize(

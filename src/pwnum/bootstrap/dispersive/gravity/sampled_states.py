@@ -1,8 +1,9 @@
 """The grids of heavy states as `Conditions`."""
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import ndimage
@@ -26,7 +27,7 @@ _FIRST_POINTS, _FIRST_SPARSE_POINTS = 40, 10
 _CLOSE_SPINS = 1.01
 UNCHECKED = (
     f"those between the samples. Checked in float64, at every mass: each J < {DENSE_SPINS}, and up "
-    f"to J = {LAST_SPIN} as many spins as the margin's variation needs; in closed form, infinite "
+    f"to J = {LAST_SPIN} as many spins as its curvature in J needs; in closed form, infinite "
     f"mass, and impact parameters from {NEAR:g} to {FAR:.0e} at every mass"
 )
 
@@ -38,6 +39,24 @@ def first_points(grid: Grid) -> Ints:
     steps = np.linspace(0, 1, count) ** 2
     axes = [np.unique((steps * (len(axis) - 1)).round().astype(int)) for axis in grid.axes]
     return np.array(list(itertools.product(*axes)))
+
+
+def _is_positive_between(
+    low: int, high: int, grids: Mapping[int, Grid], values: Mapping[Grid, Floats]
+) -> bool:
+    """From the grids of these two spins and of their neighbours, in ascending order.
+
+    At fixed b the functional is smooth in log J. A parabola through it is positive if its ends and
+    its control point are. That must hold at every b, with twice the curvature seen on either side.
+    """
+    if len(grids) < 3 or not all(grid.spans_near for grid in grids.values()):
+        return False
+    x, y = np.log(list(grids)), np.array([values[grid] for grid in grids.values()])
+    slopes = np.diff(y, axis=0) / np.diff(x)[:, None, None, None]
+    bends = np.diff(slopes, axis=0) / (x[2:] - x[:-2])[:, None, None, None]
+    middle = (values[grids[low]] + values[grids[high]]) / 2
+    width = math.log(high / low)
+    return all(grids[low].lowest(middle - width**2 * bend).min() > 0 for bend in bends)
 
 
 class SampledStates(StateConditions):
@@ -77,16 +96,11 @@ class SampledStates(StateConditions):
         """See `Conditions`."""
         return dict(self._stacks)
 
-    def _failures(
-        self, grids: Iterable[Grid], functional: Floats, margins: dict[Grid, float]
-    ) -> dict[Grid, Ints]:
-        """The lowest point of each dip below zero. `margins` gets the depth of the deepest
-        valley.
-        """
+    def _failures(self, values: Mapping[Grid, Floats]) -> dict[Grid, Ints]:
+        """The lowest point of each dip below zero."""
         found = {}
-        for grid in grids:
-            lowest = grid.lowest(functional)
-            margins[grid] = float((lowest / ndimage.maximum_filter(abs(lowest) + 1e-300, 49)).min())
+        for grid, own in values.items():
+            lowest = grid.lowest(own)
             for point in self._known[grid]:  # the solver answers for these
                 lowest[point] = 0
             if lowest.min() < 0:
@@ -95,27 +109,31 @@ class SampledStates(StateConditions):
                 )
         return found
 
-    def _doubtful_spins(self, margins: Mapping[Grid, float]) -> dict[int, list[int]]:
-        """Halfway between two spins whose margins are small against their change from spin to
-        spin.
-        """
+    def _doubtful_spins(
+        self, values: Mapping[Grid, Floats], cleared: set[tuple[int, int, int]]
+    ) -> dict[int, list[int]]:
+        """Halfway between two spins, unless the functional is positive between them."""
         found: dict[int, list[int]] = defaultdict(list)
         for index, grids in enumerate(self._grids.by_spin):
             spins = sorted(grids)
-            values = np.array([margins[one] if (one := grids[spin]) else 1.0 for spin in spins])
             for k, (low, high) in enumerate(itertools.pairwise(spins)):
-                near = values[max(k - 1, 0) : k + 3]
                 is_wide = high > max(low + 2, low * _CLOSE_SPINS) and grids[low] and grids[high]
-                if is_wide and values[k : k + 2].min() < np.ptp(near) / 2:
-                    found[index].append(low + (high - low) // 4 * 2)
+                if is_wide and (index, low, high) not in cleared:
+                    near = {j: one for j in spins[max(k - 1, 0) : k + 3] if (one := grids[j])}
+                    if _is_positive_between(low, high, near, values):
+                        cleared.add((index, low, high))
+                    else:
+                        found[index].append(low + (high - low) // 4 * 2)
         return found
 
     def violated(self, solution: Solution) -> dict[str, Stack]:
         """See `Conditions`."""
-        functional, margins = self._variables @ np.array(solution.z, float), dict[Grid, float]()
-        failures = self._failures(self._grids.every(), functional, margins)
-        while not failures and (spins := self._doubtful_spins(margins)):
-            failures = self._failures(self._grids.add(spins), functional, margins)
+        functional = self._variables @ np.array(solution.z, float)
+        values = {grid: grid.sides @ functional for grid in self._grids.every()}
+        failures, cleared = self._failures(values), set[tuple[int, int, int]]()
+        while not failures and (spins := self._doubtful_spins(values, cleared)):
+            new = {grid: grid.sides @ functional for grid in self._grids.add(spins)}
+            failures, values = self._failures(new), values | new
         return self._add(failures)
 
     def unchecked(self, solution: Solution) -> str:

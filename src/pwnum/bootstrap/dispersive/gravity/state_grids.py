@@ -53,6 +53,8 @@ class Grid:
     #: On the finer grid. The spin is infinite at infinite mass.
     spins: Floats
     masses: Floats
+    #: Whether it has one spin, and b from 0 to `NEAR`. All such grids have the same b.
+    spans_near: bool = False
 
     @functools.cached_property
     def axes(self) -> list[Floats]:
@@ -66,9 +68,8 @@ class Grid:
         nearest = ((np.arange(len(axis)) + _FINER // 2) // _FINER for axis in self.axes)
         return np.asarray(np.maximum(sizes, 1e-200)[np.ix_(*nearest)] ** -0.5)
 
-    def lowest(self, functional: Floats) -> Floats:
-        """The lowest eigenvalue at each finer point."""
-        values = self.sides @ functional
+    def lowest(self, values: Floats) -> Floats:
+        """The lowest eigenvalue at each finer point, from one matrix for each state."""
         for k, axis in enumerate(self.axes):
             values = np.moveaxis(np.tensordot(axis, values, (1, k)), 0, k)
         values = values * self.scales[..., None] * self.scales[..., None, :]
@@ -112,8 +113,9 @@ def _masses(phi: Floats) -> Floats:
 def _grids_of_spin(setting: Setting, spin: int, towers: Sequence[int], gap: Fraction) -> list[Grid]:
     """From infinite mass down to the gap, or to where b reaches `NEAR`."""
     sides = sides_of(setting)
+    reach = min(sides.phase(spin, math.asin(1 / gap)), NEAR)
     end = min(math.asin(1 / gap), NEAR / sides.phase(spin, 1))
-    phi = np.linspace(0, end, max(_FEWEST, math.ceil(sides.phase(spin, end) / _STEP)))
+    phi = np.linspace(0, end, max(_FEWEST, math.ceil(reach / _STEP)))
     masses, found = _masses(_finer(phi)), []
     for index, own in zip(
         towers, sides.at_spin([sides.towers[k] for k in towers], spin, phi), strict=True
@@ -121,7 +123,8 @@ def _grids_of_spin(setting: Setting, spin: int, towers: Sequence[int], gap: Frac
         waves = sides.towers[index]
         rows = waves.rows_at(spin)
         kept = _with_margin(sides, own[:, rows][:, :, rows])
-        found.append(Grid(index, waves.tower.name(spin), kept, np.full(len(masses), spin), masses))
+        spins = np.full(len(masses), spin)
+        found.append(Grid(index, waves.tower.name(spin), kept, spins, masses, reach == NEAR))
     return found
 
 
