@@ -1,5 +1,6 @@
 """The paper's f(t, y, x) below d = 8 obeys its differential equations."""
 
+import numpy as np
 import pytest
 import sympy
 
@@ -57,3 +58,11 @@ def test_the_second_casimir_in_five_dimensions(spin, q, l, k):
 def test_waves_with_epsilon_have_no_f(labels):
     with pytest.raises(ValueError, match="needs d >= 5"):
         reduced_expression(*labels)
+
+
+@pytest.mark.parametrize("labels", [((3, 1), 2, 1), ((2, -2), 2, 2)], ids=str)
+def test_a_fourier_series_at_complex_t(labels):
+    """Its real and imaginary parts are columns of their own, unlike those of a family."""
+    formula = sympy.lambdify(sympy.symbols("t y"), reduced_expression(5, *labels))
+    t = np.array([0.3 + 0.2j, 2j])
+    assert reduced_function(5, *labels, t, 0.4) == pytest.approx(formula(t, 0.4), rel=1e-12)

@@ -133,10 +133,9 @@ class Plan:
 
     @functools.cached_property
     def szego(self) -> tuple[list[SzegoPass], float]:
-        """The passes for complex angles, and their largest cosh(Im theta), if the waves need
-        them.
-        """
-        if not self.has_imaginary_part or self._d == 3 or self._order:
+        """The passes for complex angles and their largest cosh(Im theta), if two parts cancel."""
+        columns = [column for piece in self.table.pieces for column, _ in piece.forms]
+        if self._d == 3 or self._order or len(set(columns)) == len(columns):
             return [], 0.0
         limit = min(one.largest_cosine for one in self.passes)
         passes = list(szego_passes(self.table)) if limit else []
