@@ -40,6 +40,12 @@ def binomial_root(shape: Shape, n: int | Ball) -> Ball:
     return math.prod((factor.sqrt() for factor in factors), start=arb(1))
 
 
+def signed_root(form: Form) -> Ball:
+    """The rest of N, with its sign."""
+    root = rational_ball(abs(form.signed_square)).sqrt()
+    return root if form.signed_square > 0 else -root
+
+
 @functools.lru_cache(maxsize=1024)
 def _integer_terms(form: Form) -> tuple[list[list[fmpz_poly]], int]:
     """A and B by powers of u, as polynomials in n with integer coefficients; and their divisor."""
@@ -65,13 +71,12 @@ class BallForms:
         self._terms: list[tuple[Ball, list[tuple[int, BallMatrix]]]] = []
         for form, is_bare in zip(forms, self._is_bare, strict=True):
             both, divisor = ([], 1) if is_bare else _integer_terms(form)
-            constant = rational_ball(abs(form.signed_square)).sqrt() / divisor
             matrices = [
                 (side, to_matrix(np.array([[term(one) for term in terms] for one in n], object)))
                 for side, terms in enumerate(both)
                 if terms
             ]
-            self._terms.append((constant * (sign if form.signed_square > 0 else -sign), matrices))
+            self._terms.append((signed_root(form) / divisor * sign, matrices))
 
     def at(self, points: Sequence[Point], solution: JacobiSolution) -> Objects:
         """The values (spins, forms, points). An imaginary shape includes its factor i."""

@@ -12,7 +12,7 @@ from flint import acb, arb, arb_mat, arb_poly, fmpq_poly
 
 from pwnum.arithmetic.conversions import from_matrix, rational_ball, to_matrix
 from pwnum.arithmetic.precision import working_precision
-from pwnum.balls.forms import binomial_root
+from pwnum.balls.forms import binomial_root, signed_root
 from pwnum.balls.ladder import certain_integrals
 from pwnum.support.types import Objects
 from pwnum.symbolic.smearing import Kernel, check_convergence, subtracted
@@ -114,10 +114,7 @@ def _piece_moments(
     def compute(some: list[Fraction]) -> Objects:
         stand_in = arb_poly(factor)
         fronts = [
-            stand_in
-            * binomial_root(piece.shape, n)
-            * rational_ball(abs(form.signed_square)).sqrt()
-            * (piece.sign if form.signed_square > 0 else -piece.sign)
+            stand_in * binomial_root(piece.shape, n) * signed_root(form) * piece.sign
             for n, form in pairs
         ]
         parts = [

@@ -3,9 +3,8 @@
 import numpy as np
 from flint import arb, fmpq_poly
 
-from pwnum.arithmetic.conversions import rational_ball
 from pwnum.arithmetic.precision import working_precision
-from pwnum.balls.forms import binomial_root
+from pwnum.balls.forms import binomial_root, signed_root
 from pwnum.support.types import Floats, Ints
 from pwnum.symbolic.smearing import removed_and_left, valuation
 from pwnum.tables.pieces import Piece, PieceTable
@@ -32,8 +31,7 @@ def _coefficients(piece: Piece, subtract: int | fmpq_poly, lengths: Ints) -> Flo
         for row, n in zip(piece.spin_indices, piece.n.tolist(), strict=True):
             root = binomial_root(piece.shape, n)
             for column, form in piece.forms:
-                norm = root * rational_ball(abs(form.signed_square)).sqrt()
-                norm *= 1 if form.signed_square > 0 else -1
+                norm = root * signed_root(form)
                 both = removed_and_left(form, n, subtract, int(lengths[row, column]))
                 for target, one in zip(found[:, row, column], both, strict=True):
                     target[: one.length()] = [float(norm * arb(c)) for c in one.coeffs()]

@@ -129,7 +129,7 @@ def _root_series(degree: int) -> fmpq_poly:
     return fmpq_poly(terms)
 
 
-def check_remainder(form: Form) -> None:
+def _check_remainder(form: Form) -> None:
     """Raise unless the form is a polynomial in y."""
     if form.shape.a % 2 or form.shape.b % 2:
         raise ValueError(
@@ -149,7 +149,7 @@ def removed_and_left(
         wave = wave_polynomial(form, n, length) * (_root_series(length) if form.shape.b % 2 else 1)
         removed = wave.truncate(max(0, subtract - form.shape.a // 2))
     else:
-        check_remainder(form)
+        _check_remainder(form)
         wave = wave_polynomial(form, n).left_shift(form.shape.a // 2)
         removed = wave % subtract
     return removed, (wave - removed).truncate(length)
@@ -168,7 +168,7 @@ def subtracted(form: Form, n: int, subtract: int | fmpq_poly) -> Subtracted:
     """The form over N, without its lowest powers of y; or its quotient by a polynomial."""
     a, has_root, wave, zero = form.shape.a, form.shape.b % 2, wave_polynomial(form, n), fmpq_poly()
     if not isinstance(subtract, int):
-        check_remainder(form)
+        _check_remainder(form)
         plain = wave.left_shift(a // 2) // subtract
         return Subtracted(0, zero, plain, valuation(plain) if plain else None)
     count = max(0, subtract - a // 2)

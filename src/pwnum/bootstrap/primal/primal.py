@@ -92,11 +92,7 @@ def _read_energies(terms: RhoTerms, given: int | NumbersLike) -> list[float]:
         raise ValueError(f"energies is past the limit of {MAX_ENERGIES}")
     if not values.ndim:
         count = parse_count(given, "energies", 1)
-        values = (
-            threshold
-            + float(terms.threshold - terms.centre)
-            * np.tan(np.pi * (np.arange(count) + 0.5) / (2 * count)) ** 2
-        )
+        values = terms.energy_at(np.pi * (np.arange(count) + 0.5) / (2 * count))
     if (
         not values.size
         or values.dtype.kind == "c"

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from pwnum.arguments.results import as_balls
 from pwnum.arguments.user_functions import above_the_cut
 from pwnum.arithmetic.conversions import Ball, each
 from pwnum.arithmetic.exact import exact_number
@@ -152,11 +151,7 @@ def _fixed_values(
     s = np.where(
         each(lambda x: x.imag == 0, s).astype(bool), above_the_cut(each(lambda x: x.real, s)), s
     )
-    parts = (
-        as_balls(terms.fixed.function.at(*one), "fixed")
-        for one in ((s, t, u), (t, s, u), (u, t, s))
-    )
-    return sum((own * x for x, own in zip(component.shares, parts, strict=False)), s * 0)
+    return terms.fixed.values(component.shares, s, t, u)
 
 
 def values_at(

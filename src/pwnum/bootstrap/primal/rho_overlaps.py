@@ -12,7 +12,6 @@ from collections import defaultdict
 import numpy as np
 from flint import acb, acb_mat, arb, fmpq
 
-from pwnum.arguments.results import as_balls
 from pwnum.arguments.user_functions import above_the_cut
 from pwnum.arithmetic.conversions import Ball, BallMatrix, each, from_matrix, to_matrix
 from pwnum.arithmetic.precision import bits_for
@@ -118,19 +117,12 @@ def _fixed_overlaps(terms: RhoTerms, name: str, s: Ball, spins: range, digits: i
     """Nothing is known of its singularities, so this takes the checked projection."""
     if not terms.fixed:
         return np.full(len(spins) + 1, acb(0), object)
-    function, shares = terms.fixed.function, terms.representations[name][1]
+    fixed, shares = terms.fixed, terms.representations[name][1]
 
     def values(theta: Objects) -> Objects:
         t, u = (own(theta / 2) ** 2 * (to_fmpq(terms.threshold) - s) for own in (np.sin, np.cos))
         energy = theta * 0 + (above_the_cut(np.array([s.real]))[0] if s.imag == 0 else s)
-        orders = (energy, t, u), (t, energy, u), (u, t, energy)
-        return np.asarray(
-            sum(
-                as_balls(function.at(*one), "fixed") * x
-                for one, x in zip(orders, shares, strict=False)
-            )
-            + theta * 0
-        )
+        return fixed.values(shares, energy, t, u)
 
     found = scalar_family(terms.system.d).project(values, spins, digits=digits, vectorized=True)
     # Only its imaginary part counts in the forward direction, where it may have a pole.

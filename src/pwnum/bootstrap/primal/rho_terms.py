@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, fmpq, nmod, nmod_mat
 
+from pwnum.arguments.results import as_balls
 from pwnum.arithmetic.conversions import each, from_matrix
 from pwnum.arithmetic.rational_matrices import to_rational_matrix, unit_matrix
 from pwnum.arithmetic.rationals import to_fmpq
@@ -23,7 +24,7 @@ from pwnum.scattering.amplitudes.contact_terms import ContactTerm
 from pwnum.scattering.kinematics.mandelstam import Mandelstam
 from pwnum.scattering.process import Process
 from pwnum.scattering.system import System
-from pwnum.support.types import Objects
+from pwnum.support.types import Floats, Objects
 
 MAX_TERMS = 3000
 _PRIME = 2**61 - 1
@@ -43,6 +44,11 @@ class Fixed(NamedTuple):
 
     structure: ContactTerm | None
     function: Mandelstam
+
+    def values(self, shares: Objects, s: Objects, t: Objects, u: Objects) -> Objects:
+        """Its function in balls, summed over the flavour tensors. With O(n) it is A(s|t,u)."""
+        orders = zip(((s, t, u), (t, s, u), (u, t, s)), shares, strict=False)
+        return sum((as_balls(self.function.at(*one), "fixed") * x for one, x in orders), s * 0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,6 +115,11 @@ class RhoTerms:
         return found + [
             1 / (q * q * scale + number(to_fmpq(pole - self.threshold))) for pole in self.poles
         ]
+
+    def energy_at(self, phi: Floats) -> Floats:
+        """s = x0 + c^2 tan(phi)^2, where rho = exp(2 i phi)."""
+        excess = float(self.threshold - self.centre) * np.tan(phi) ** 2
+        return np.asarray(float(self.threshold) + excess)
 
     def root(self, x: Objects) -> Objects:
         """q, from balls. On the cut, x counts as just above it."""

@@ -202,10 +202,7 @@ class UnitarySamples(Conditions):
         there.
         """
         terms, angles = self._arguments[0], self._angles()
-        energies = (
-            float(terms.threshold)
-            + float(terms.threshold - terms.centre) * np.tan((angles[1:] + angles[:-1]) / 2) ** 2
-        )
+        energies = terms.energy_at((angles[1:] + angles[:-1]) / 2)
         rows, exponents = self._at(energies.tolist())
         return (
             energies,
