@@ -9,7 +9,7 @@ from pwnum.arithmetic.conversions import each
 from pwnum.sdp.blocks import MatrixLike, read_block, read_vector
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.sdp.exact_numbers import exact
-from pwnum.sdp.presolve import Problem, at_points
+from pwnum.sdp.presolve import Problem, WarmStart, at_points
 from pwnum.sdp.solution import Candidate, Solution, Solver, Verdict, solution_of
 from pwnum.sdp.stack import Stack
 from pwnum.sdp.verify import value_of, worst_margin
@@ -84,6 +84,8 @@ class Core:
         self.names: set[str] = set()
         self.equalities: list[Objects] = []
         self.conditions: list[Conditions] = []
+        #: Related programs may set this to one that they share.
+        self.warm_start: WarmStart | None = None
 
     def add_stacks(self, stacks: list[Stack]) -> None:
         """Add blocks that are already real, symmetric and exact."""
@@ -124,7 +126,13 @@ class Core:
     def problem(self, points: Floats | None = None) -> Problem:
         """The program as it stands, for all x >= 0 or at the given ones."""
         stacks = [one if points is None else at_points(one, points) for one in self.stacks]
-        return Problem(self.objective, self.normalization, list(self.equalities), stacks)
+        return Problem(
+            self.objective,
+            self.normalization,
+            list(self.equalities),
+            stacks,
+            self.warm_start or WarmStart(),
+        )
 
     def _unchecked(self, solution: Solution) -> str:
         texts = (one.unchecked(solution) for one in self.conditions if hasattr(one, "unchecked"))
@@ -149,23 +157,20 @@ class Core:
         """Show each of the solver's functionals to the conditions, and add the blocks that fail."""
         if points is not None and self.conditions:
             raise ValueError("points= cannot be combined with conditions, which hold for all x")
-        problem, additions = self.problem(points), 0
-        search = solver(problem)
-        try:
-            candidate = next(search)
-            while additions < _MOST_ADDITIONS:
-                verdict = Verdict(True, [])
-                if self.conditions:
-                    solution = solution_of(problem, candidate)
-                    new = self.add_violated(solution)
-                    is_unproved = candidate.is_guess and not new and self._unchecked(solution)
-                    verdict, additions = (
-                        Verdict(not (new or is_unproved), new),
-                        additions + bool(new),
+        problem = self.problem(points)
+        additions = 0
+
+        def judge(candidate: Candidate) -> Verdict:
+            nonlocal additions
+            if not self.conditions:
+                return Verdict(True, [])
+            solution = solution_of(problem, candidate)
+            if stacks := self.add_violated(solution):
+                if (additions := additions + 1) == _MOST_ADDITIONS:
+                    raise UnverifiedError(
+                        f"the conditions still fail after {additions} rounds of new blocks"
                     )
-                candidate = search.send(verdict)
-        except StopIteration as end:
-            return self.verified(end.value, points)
-        finally:
-            search.close()
-        raise UnverifiedError(f"the conditions still fail after {additions} rounds of new blocks")
+                return Verdict(False, stacks)
+            return Verdict(not (candidate.is_guess and self._unchecked(solution)), [])
+
+        return self.verified(solver(problem, judge), points)

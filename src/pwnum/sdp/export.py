@@ -8,7 +8,7 @@ from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
 from pwnum.arithmetic.precision import working_precision
 from pwnum.sdp.exact_numbers import RootMatrix, exact, product, to_ball
 from pwnum.sdp.presolve import Presolved, Problem
-from pwnum.sdp.recentring.interior import normalised_basis
+from pwnum.sdp.recentring.first_centre import normalised_basis
 from pwnum.sdp.recentring.samples import ENDS
 from pwnum.sdp.solution import Candidate, Solution, solution_of
 from pwnum.sdp.stack import Stack, merged, triangle

@@ -35,6 +35,22 @@ _PRIME = 2**61 - 1
 _CLEAR = 1e-9
 
 
+@dataclasses.dataclass
+class WarmStart:
+    """Where a solver found an interior. Programs that differ only in their normalization and
+    equalities can share one, and then each starts from the one before it.
+    """
+
+    #: The functionals with the normalization 0, as columns; a point and axes on those columns.
+    basis: Objects | None = None
+    point: Objects = dataclasses.field(default_factory=lambda: np.zeros(0, object))
+    axes: Objects = dataclasses.field(default_factory=lambda: np.zeros((0, 0), object))
+    bits: int = 0
+
+    def __reduce__(self) -> tuple[type["WarmStart"], tuple[()]]:
+        return WarmStart, ()  # balls do not pickle
+
+
 @dataclasses.dataclass(frozen=True)
 class Problem:
     """Maximise objective . z, with normalization . z = 1, row . z = 0, and positive stacks."""
@@ -43,6 +59,7 @@ class Problem:
     normalization: Objects
     equalities: Sequence[Objects]
     stacks: Sequence[Stack]
+    warm_start: WarmStart = dataclasses.field(default_factory=WarmStart)
 
 
 @dataclasses.dataclass(frozen=True)

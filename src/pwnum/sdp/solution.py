@@ -1,7 +1,7 @@
 """A solver's functional, and its positivity on blocks that the solver did not see."""
 
 import dataclasses
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -65,9 +65,10 @@ class Verdict(NamedTuple):
     stacks: list[Stack]
 
 
-#: It yields functionals, learns of each whether it holds, and returns one that does.
-Search: TypeAlias = Generator[Candidate, Verdict, Candidate]
-Solver: TypeAlias = Callable[[Problem], Search]
+#: Shows a functional to the conditions. The blocks that they add are then part of the program.
+Judge: TypeAlias = Callable[[Candidate], Verdict]
+#: Returns a functional that the judge has accepted.
+Solver: TypeAlias = Callable[[Problem, Judge], Candidate]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from flint import ctx
 
-from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.conversions import BallMatrix, each
 from pwnum.sdp.exact_numbers import NO_EXPONENT, RootMatrix, exact, exponent
 from pwnum.support.types import Floats, Ints, Numbers, Objects
 
@@ -39,6 +40,7 @@ class Block:
 
     name: str
     coefficients: Objects
+    _balls: dict[int, BallMatrix] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     @property
     def degree(self) -> int:
@@ -56,6 +58,20 @@ class Block:
         rows, columns, _ = triangle(self.size)
         entries = self.coefficients[:, rows, columns]
         return RootMatrix.of(entries.reshape(-1, entries.shape[-1]))
+
+    @functools.cached_property
+    def powers_of_diagonal(self) -> tuple[int, int]:
+        """The lowest and the highest power of x in the product of the diagonal entries."""
+        is_present = np.diagonal(self.coefficients, axis1=1, axis2=2).any(axis=1)
+        powers = [np.flatnonzero(entry) for entry in np.transpose(is_present)]
+        return sum(entry[0] for entry in powers), sum(entry[-1] for entry in powers)
+
+    def balls(self) -> BallMatrix:
+        """`matrix` at the working precision. It is kept until that changes."""
+        if ctx.prec not in self._balls:
+            self._balls.clear()
+            self._balls[ctx.prec] = self.matrix.balls()
+        return self._balls[ctx.prec]
 
     def times(self, columns: RootMatrix) -> Objects:
         """The coefficients (power, row, column, k) of the functionals in the columns."""

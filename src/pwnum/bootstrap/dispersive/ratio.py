@@ -17,6 +17,7 @@ from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.program import Program
 from pwnum.sdp.errors import InfeasibleError, UnboundedError
 from pwnum.sdp.exact_numbers import exact
+from pwnum.sdp.presolve import WarmStart
 from pwnum.sdp.recentring.solver import Recentring
 from pwnum.sdp.sdpb.solver import Sdpb
 from pwnum.sdp.solution import ActivePoint, Solution
@@ -73,7 +74,7 @@ class RatioPrograms:
             rules.waves, [*sides, nulls.combined(self._mixing)], question.setting.gaps
         )
         self._count = len(sides) + len(self._mixing)
-        self._near: Objects | None = None
+        self._near = WarmStart()
 
     def program(self, direction: Sequence[float]) -> Program:
         """Its optimum is the least direction . couplings / over."""
@@ -98,10 +99,9 @@ class RatioPrograms:
                     and found
                     and dataclasses.replace(found, active_points=rough.active_points)
                 )
-            own = solver.starting_near(self._near)
-            solution = self.program(direction).core.solve(own)
-            self._near = own.first
-            return solution
+            core = self.program(direction).core
+            core.warm_start = self._near
+            return core.solve(solver)
         except InfeasibleError:
             return None
         except UnboundedError:

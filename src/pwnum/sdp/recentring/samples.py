@@ -1,136 +1,169 @@
-"""Blocks at values of x in float64, after the congruence that makes the centre's matrix 1."""
+"""Blocks at values of x in float64, each scaled by a congruence.
 
-from typing import NamedTuple
+That congruence turns the centre's matrix into the unit matrix. Where there is no centre yet, it
+brings the terms of the diagonal near 1.
+"""
+
+import dataclasses
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat
 
 from pwnum.arithmetic.conversions import BallMatrix, each, from_matrix, to_matrix
+from pwnum.sdp.packed import Layout, pack, packing_factors
 from pwnum.sdp.stack import Block, Stack, triangle
-from pwnum.support.horner import horner
-from pwnum.support.types import Flags, Floats, Objects
+from pwnum.support.types import Flags, Floats, Ints, Numbers, Objects
 
 #: These stand for x -> 0 and x -> infinity.
 ENDS = arb((1, -(1 << 14))), arb((1, 1 << 14))
 #: A sample is computed again with more bits if its error is more than this much of its size.
-ACCURACY = 2.0**-42
+_ACCURACY = 2.0**-42
 _EPSILON = 2.0**-52
 
 
-class Samples(NamedTuple):
-    """Matrices (samples, n, n, axes), and for each a bound on the sum of its entries' errors."""
+@dataclasses.dataclass(frozen=True)
+class Samples:
+    """M W(x) M^T for some blocks W of a stack, on each column of a frame."""
 
-    values: Floats
+    stack: Stack
+    #: For each sample: its block's place in the stack, its x, and its matrix M.
+    blocks: Ints
+    points: Objects
+    scalings: Numbers
+    #: Packed, with the shape (entries, columns of the frame).
+    rows: Floats
+    #: For each sample, a bound on the sum of its entries' errors.
     errors: Floats
 
-    def on_axes(self, change: Floats) -> "Samples":
-        """After a change of the axes."""
-        return Samples(self.values @ change, self.errors * max(1.0, float(np.linalg.norm(change))))
+    @property
+    def layout(self) -> Layout:
+        """That of `rows`."""
+        return Layout.of(len(self.blocks), self.stack.size)
+
+    def changed(self, change: Floats) -> "Samples":
+        """On the frame times a square matrix."""
+        errors = self.errors * max(1.0, float(abs(change).sum(axis=1).max()))
+        return dataclasses.replace(self, rows=self.rows @ change, errors=errors)
 
     def are_accurate(self) -> Flags:
-        """For each sample."""
-        sizes = abs(self.values).sum(axis=(1, 2, 3))
-        return np.asarray((self.errors <= ACCURACY * sizes) & np.isfinite(sizes))
+        """For each sample, whether float64 holds it to nearly all its digits."""
+        sizes = abs(self.rows).reshape(len(self.blocks), -1).sum(axis=1)
+        return np.asarray((self.errors <= _ACCURACY * sizes) & np.isfinite(sizes))
+
+    def unscaled(self, chosen: Ints, duals: Floats) -> Numbers:
+        """From the packed duals X of some samples, to the weight of each entry of W's lower
+        triangle in tr(X M W M^T). Both have the shape (samples, entries).
+        """
+        rows, columns, places = triangle(self.stack.size)
+        scalings = self.scalings[chosen]
+        matrices = (duals / packing_factors(self.stack.size))[:, places]
+        weights = (scalings.swapaxes(1, 2) @ matrices @ scalings)[:, rows, columns]
+        return np.asarray(weights * np.where(rows == columns, 1, 2))
+
+    def terms(self, chosen: Ints, duals: Floats) -> Numbers:
+        """tr(X M W^k M^T) for each of the user's variables k: shape (samples, variables)."""
+        weights = self.unscaled(chosen, duals)
+        if self.stack.is_float:
+            rows, columns, _ = triangle(self.stack.size)
+            entries = self.stack.coefficients[self.blocks[chosen], 0][:, rows, columns]
+            return np.asarray(np.einsum("se,sek->sk", weights, entries))
+        block = self.stack.block(self.blocks[0])
+        weights = _powers(self.points[chosen], block.degree)[:, :, None] * weights[:, None]
+        return from_matrix(to_matrix(weights.reshape(len(chosen), -1)) * block.balls())
+
+
+def _powers(points: Objects, degree: int) -> Objects:
+    """Of shape (points, power)."""
+    return np.cumprod([np.full(len(points), arb(1)), *[points] * degree], axis=0).T
 
 
 def _inverse_cholesky(matrices: Objects) -> Objects:
-    """L^-1 for each L L^T of (count, n, n), in floats or in the midpoints of balls."""
-    size, rest = matrices.shape[1], matrices.copy()
-    found = np.zeros_like(matrices) + np.eye(size, dtype=int).astype(matrices.dtype)
+    """L^-1 for each L L^T of (count, n, n), on the midpoints of balls."""
+    size = matrices.shape[1]
+    rest = each(arb.mid, matrices)
+    inverse = each(arb, np.tile(np.eye(size), (len(matrices), 1, 1)))
     for k in range(size):
-        pivot = rest[:, k, k]
-        if k + 1 < size:
-            factors = (rest[:, k + 1 :, k] / pivot[:, None])[:, :, None]
-            rest[:, k + 1 :] -= factors * rest[:, None, k]
-            found[:, k + 1 :] -= factors * found[:, None, k]
-            if matrices.dtype == object:
-                rest = each(arb.mid, rest)
-        found[:, k] /= np.sqrt(pivot)[:, None]
-    return each(arb.mid, found) if matrices.dtype == object else found
+        pivots = rest[:, k, k]
+        factors = (rest[:, k + 1 :, k] / pivots[:, None])[:, :, None]
+        rest[:, k + 1 :, k + 1 :] = each(
+            arb.mid, rest[:, k + 1 :, k + 1 :] - factors * rest[:, None, k, k + 1 :]
+        )
+        inverse[:, k + 1 :, : k + 1] -= factors * inverse[:, None, k, : k + 1]
+        inverse[:, k, : k + 1] /= np.sqrt(pivots)[:, None]
+    return each(arb.mid, inverse)
 
 
-class BlockSampler:
-    """One exact block on given axes, of which the first is the centre."""
-
-    def __init__(self, block: Block, balls: BallMatrix, axes: BallMatrix) -> None:
-        self._block, self._balls, self._coefficients = block, balls, balls * axes
-        first = [[self._coefficients[k, 0]] for k in range(balls.nrows())]
-        self._centre = np.array(first, object).reshape(block.degree + 1, -1)
-
-    def _weights(self, points: list[arb]) -> BallMatrix:
-        """From the coefficients to the scaled lower triangles at the points."""
-        rows, columns, places = triangle(self._block.size)
-        x, degree = np.array(points, object), self._block.degree
-        powers = np.cumprod([np.full(len(x), arb(1)), *[x] * degree], axis=0).T
-        centres = horner(self._centre, x[:, None])
-        if self._block.size == 1:
-            return to_matrix(powers * each(arb.mid, 1 / centres))
-        inverse = _inverse_cholesky(each(arb.mid, centres)[:, places])
-        left, right = inverse[:, rows], inverse[:, columns]
-        mixing = left[..., rows] * right[..., columns]
-        apart = rows != columns
-        mixing[..., apart] += left[..., columns[apart]] * right[..., rows[apart]]
-        weights = mixing[:, :, None] * powers[:, None, :, None]
-        return to_matrix(weights.reshape(len(x) * len(rows), -1))
-
-    def at(self, points: list[arb]) -> Samples:
-        """The block at the points."""
-        product, places = self._weights(points) * self._coefficients, triangle(self._block.size)[2]
-        count = product.ncols()
-        values = np.fromiter(map(float, product.entries()), np.float64)
-        sums = (product * arb_mat(count, 1, [1] * count)).entries()
-        radii = np.array([float(ball.rad()) for ball in sums]).reshape(len(points), -1)
-        values = values.reshape(len(points), -1, count)[:, places]
-        # The congruence itself is exact, but must leave the centre near 1.
-        misfit = abs(values[..., 0] - np.eye(len(places))).sum(axis=(1, 2))
-        errors = 2 * radii.sum(axis=1) + misfit + _EPSILON * abs(values).sum(axis=(1, 2, 3))
-        return Samples(values, errors)
-
-    def unscaled(self, point: arb, dual: Floats) -> Objects:
-        """The weight of each coefficient in tr(dual A), for the sample A at a point."""
-        rows, columns, _ = triangle(self._block.size)
-        weights = dual[rows, columns] * np.where(rows == columns, 1, 2)
-        return from_matrix(to_matrix(weights[None]) * self._weights([point])).ravel()
-
-    def terms(self, point: arb, dual: Floats) -> Objects:
-        """The same, summed for each of the user's variables."""
-        return from_matrix(to_matrix(self.unscaled(point, dual)[None]) * self._balls).ravel()
+def _congruence_matrices(scalings: Objects) -> Objects:
+    """For each M, the matrix that takes the lower triangle of W to that of M W M^T."""
+    rows, columns, _ = triangle(scalings.shape[1])
+    left, right = scalings[:, rows], scalings[:, columns]
+    matrices = left[..., rows] * right[..., columns]
+    apart = rows != columns
+    matrices[..., apart] += left[..., columns[apart]] * right[..., rows[apart]]
+    return np.asarray(matrices)
 
 
-class BallBlocks:
-    """The blocks' coefficients as balls, kept for as long as the precision stays."""
+class BallSampler:
+    """One block on a frame, in balls. The frame's first column is the centre, if `is_centred`."""
 
-    def __init__(self) -> None:
-        self._kept: dict[Block, tuple[int, BallMatrix]] = {}
+    def __init__(self, stack: Stack, index: int, frame: BallMatrix, is_centred: bool) -> None:
+        self._stack, self._index, self._is_centred = stack, index, is_centred
+        self.block: Block = stack.block(index)
+        self._coefficients = self.block.balls() * frame
 
-    def sampler(self, block: Block, axes: BallMatrix) -> BlockSampler:
-        """The block on these axes."""
-        if self._kept.get(block, (0,))[0] != ctx.prec:
-            self._kept[block] = ctx.prec, block.matrix.balls()
-        return BlockSampler(block, self._kept[block][1], axes)
+    def _scalings(self, powers: Objects) -> Objects:
+        places = triangle(self.block.size)[2]
+        if not self._is_centred:  # then the block is constant
+            sizes = abs(from_matrix(self._coefficients)[places.diagonal()]).sum(axis=1)
+            return np.diag(each(lambda size: size.rsqrt().mid() if size > 0 else arb(1), sizes))[
+                None
+            ]
+        centre = [self._coefficients[k, 0] for k in range(self._coefficients.nrows())]
+        by_power = arb_mat(powers.shape[1], len(centre) // powers.shape[1], centre)
+        return _inverse_cholesky(from_matrix(to_matrix(powers) * by_power)[:, places])
 
-    def of_floats(self, stack: Stack, axes: BallMatrix) -> Samples:
-        """Constant blocks in float64, and in Arb where that cancels too much."""
-        entries, floats = stack.coefficients[:, 0], from_matrix(axes).astype(np.float64)
-        flat = entries.reshape(-1, len(floats))
-        with np.errstate(all="ignore"):
-            totals = (flat @ floats).reshape(*entries.shape[:3], -1)
-            terms = (abs(flat) @ (abs(floats).sum(axis=1) + 1e-290)).reshape(entries.shape[:3])
-            inverse = _inverse_cholesky(totals[..., 0])
-            if stack.size == 1:
-                values = totals * (inverse * inverse)[..., None]
-            else:
-                values = np.einsum("bij,bjlk,bml->bimk", inverse, totals, inverse, optimize=True)
-            spread = abs(inverse) @ (terms + 1e-290) @ abs(inverse).swapaxes(1, 2)
-            samples = Samples(values, spread.sum(axis=(1, 2)) * (_EPSILON * np.sqrt(len(floats))))
-            lost = np.flatnonzero(~samples.are_accurate()).tolist()
-        for index in lost:
-            block, (rows, columns, _) = Block("", stack.coefficients[index]), triangle(stack.size)
-            own = BlockSampler(block, to_matrix(entries[index, rows, columns]), axes).at([arb(1)])
-            samples.values[index], samples.errors[index] = own.values[0], own.errors[0]
-        return samples
+    def at(self, x: list[arb]) -> Samples:
+        """The block at some points."""
+        points = np.array(x, object)
+        powers = _powers(points, self.block.degree)
+        scalings = self._scalings(powers)
+        weights = _congruence_matrices(scalings)[:, :, None] * powers[:, None, :, None]
+        balls = to_matrix(weights.reshape(-1, self._coefficients.nrows())) * self._coefficients
+        count = balls.ncols()
+        values = np.fromiter(map(float, balls.entries()), np.float64).reshape(len(x), -1, count)
+        sums = (balls * arb_mat(count, 1, [1] * count)).entries()
+        radii = np.array([float(ball.rad()) for ball in sums]).reshape(len(x), -1)
+        errors = 2 * radii.sum(axis=1) + 2 * _EPSILON * abs(values).sum(axis=(1, 2))
+        rows = (values * packing_factors(self.block.size)[:, None]).reshape(-1, count)
+        if self._is_centred:  # the congruence is exact, but must also leave the centre near 1
+            layout = Layout.of(len(x), self.block.size)
+            errors += layout.sums(abs(rows[:, 0] - layout.unit))
+        return Samples(self._stack, np.full(len(x), self._index), points, scalings, rows, errors)
 
 
-def to_points(values: list[fmpq]) -> list[arb]:
-    """Exact balls at, or beside, these places."""
-    return [arb(value).mid() for value in values]
+def float_samples(stack: Stack, frame: BallMatrix, is_centred: bool) -> Samples:
+    """A stack of floats on a frame. About a centre, blocks that cancel too much go through balls."""
+    count, size = len(stack.names), stack.size
+    layout, columns = Layout.of(count, size), from_matrix(frame).astype(np.float64)
+    entries = pack(stack.coefficients[:, 0])
+    rows = entries @ columns
+    terms = abs(entries) @ (abs(columns).sum(axis=1) + 1e-290) + 1e-290
+    sizes = layout.unit * (abs(rows).sum(axis=1) + 1e-290)
+    frames = layout.unit_frames(rows[:, 0] if is_centred else sizes)
+    errors = (
+        layout.sums(layout.congruence(abs(frames), terms)) * _EPSILON * np.sqrt(2 * len(columns))
+    )
+    samples = Samples(
+        stack,
+        np.arange(count),
+        np.full(count, ENDS[0]),
+        frames.reshape(count, size, size).swapaxes(1, 2),
+        layout.congruence(frames, rows),
+        errors,
+    )
+    for index in np.flatnonzero(~samples.are_accurate() & is_centred).tolist():
+        precise = BallSampler(stack, index, frame, is_centred).at([arb(1)])
+        samples.rows[layout.edges[index] : layout.edges[index + 1]] = precise.rows
+        samples.scalings[index] = precise.scalings[0].astype(np.float64)
+        samples.errors[index] = precise.errors[0]
+    return samples

@@ -1,21 +1,31 @@
-"""Rounds of recentring, until the dual bound meets the centre."""
+"""Rounds of recentring, until the dual bound meets the centre. docs/solvers.md has the steps."""
 
+import contextlib
 import dataclasses
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.sdp.errors import InfeasibleError, UnverifiedError, unbounded
-from pwnum.sdp.exact_numbers import approximation, power_of_two, product
+from pwnum.sdp.exact_numbers import Exact, approximation, power_of_two, product
 from pwnum.sdp.presolve import Problem, presolve
+from pwnum.sdp.recentring.ceilings import active_points, ceiling, is_at_most_zero
 from pwnum.sdp.recentring.centre import Centre
-from pwnum.sdp.recentring.interior import MOST_ROUNDS, first_centre, horizon, normalised_basis
-from pwnum.sdp.solution import Candidate, Search, Verdict
-from pwnum.sdp.stack import exponents
+from pwnum.sdp.recentring.first_centre import (
+    MOST_ROUNDS,
+    first_centre,
+    horizon,
+    origin,
+    remember,
+    warm_centre,
+)
+from pwnum.sdp.recentring.round import Round
+from pwnum.sdp.solution import Candidate, Judge, rounded_down
+from pwnum.sdp.stack import Stack, exponents
 from pwnum.sdp.verify import is_positive, value_of
-from pwnum.support.progress import progress
+from pwnum.support.progress import counter
 from pwnum.support.types import Objects
 
 DEFAULT_DIGITS = 10
@@ -25,122 +35,140 @@ _SHORT = 1024
 _BITS_BEFORE_ZERO = 8
 
 
+@dataclasses.dataclass(frozen=True)
 class Recentring:
-    """The default solver. `near` is a functional that is positive on blocks like these."""
+    """The default solver, as a `Solver`."""
 
-    def __init__(self, digits: int = DEFAULT_DIGITS, near: Objects | None = None) -> None:
-        self._digits, self._near = digits, near
-        #: The first functional that held on all conditions, as a `near` for related programs.
-        self.first: Objects | None = None
+    digits: int = DEFAULT_DIGITS
 
-    def starting_near(self, near: Objects | None) -> "Recentring":
-        """A solver of its own, for one more program."""
-        return Recentring(self._digits, near)
-
-    def __call__(self, problem: Problem) -> Search:
+    def __call__(self, problem: Problem, judge: Judge) -> Candidate:
         """See `Solver`."""
-        self._given, self._problem = problem, presolve(problem)
+        search = _Search(problem, judge, self.digits)
         while True:
-            centre = yield from self._accepted_centre()
-            if (found := (yield from self._from(centre))) is not None:
-                return found
+            with contextlib.suppress(_NewVariables):
+                return search.optimum()
 
-    def _ask(self, candidate: Candidate) -> Generator[Candidate, Verdict, bool | None]:
-        """Whether the conditions hold; None if the blocks that they add need new variables."""
-        verdict = yield candidate
-        if not verdict.stacks:
-            return verdict.holds
-        self._given = dataclasses.replace(
-            self._given, stacks=[*self._given.stacks, *verdict.stacks]
-        )
-        extended = self._problem.with_stacks(verdict.stacks)
-        self._problem = extended or presolve(self._given)
-        return False if extended else None
 
-    def _accepted_centre(self) -> Generator[Candidate, Verdict, Centre]:
-        start: Centre | None = None
-        while True:
-            centre = first_centre(self._problem, self._near, start)
-            holds = yield from self._ask(Candidate(centre.z))
-            if holds:
-                self.first = centre.z
-                return centre
-            start = None if holds is None else centre
+class _NewVariables(Exception):
+    """The conditions have added blocks that change which variables are free."""
 
-    def _from(self, centre: Centre) -> Generator[Candidate, Verdict, Candidate | None]:
-        """The optimum; None if the search must start again."""
-        problem, tolerance = self._problem, fmpq(10) ** -self._digits * fmpq(9, 10)
-        reach = power_of_two(horizon(problem))
-        if problem.ray is not None:
-            if (yield from self._ask(Candidate(centre.z + problem.ray * reach))):
-                raise unbounded(self._leading_variable(problem.ray))
-            return None
-        slopes = product(problem.objective, problem.basis)
-        norms = product(problem.normalization, problem.basis)
-        if not (slopes - norms * centre.value).any():  # the objective is constant
-            return Candidate(centre.z, "optimal", self._digits, centre.value, is_optimal=True)
-        first_gain, zero, found = None, None, centre.advance()
-        for _ in progress(range(MOST_ROUNDS), "improving the bound", 0):
-            holds = yield from self._ask(Candidate(centre.z))
-            if self._problem.basis is not problem.basis:
-                return None
-            new, problem = self._problem.stacks[len(problem.stacks) :], self._problem
-            # The last step of all is needed only for its dual bound.
-            is_close = found.gain < tolerance * abs(approximation(centre.value)) * fmpq(4, 5)
-            if not holds and is_close and centre.retreat(new):
-                centre.stacks = [*centre.stacks, *new]
-            elif not holds:
-                if (again := centre.repeat(new)) is None:
-                    return None
-                found = again
-                continue
-            value, first_gain = approximation(centre.value), first_gain or found.gain
-            ceiling, is_near_zero = (
-                centre.ceiling(tolerance * abs(value)),
-                -found.gain <= value <= 0,
-            )
-            best = Candidate(centre.z, "optimal", self._digits, ceiling, is_optimal=True)
-            is_exhausted = found.gain * reach < (first_gain if is_near_zero else abs(value))
-            if is_near_zero and found.gain < first_gain / 2**_BITS_BEFORE_ZERO:
-                if centre.is_at_most_zero():
-                    best = dataclasses.replace(best, ceiling=fmpq(0))
-                if (best.ceiling == 0 or is_exhausted) and zero is None:
-                    zero = [(yield from self._at_zero(centre))]
-                if zero and zero[0] is not None and (best.ceiling == 0 or is_exhausted):
-                    return dataclasses.replace(
-                        best, z=zero[0], ceiling=fmpq(0), active_points=centre.active_points()
-                    )
-            if ceiling is None and is_exhausted:
-                status = "optimal; the gap is an estimate"
-                best = dataclasses.replace(
-                    best, ceiling=centre.value + 2 * found.gain, status=status
-                )
-            if ceiling is not None or is_exhausted:
-                return (yield from self._shortened(best, centre))
-            if found.gain > first_gain * reach:
-                raise unbounded(self._leading_variable(centre.z))
-            centre.stacks = [
-                *centre.stacks,
-                *self._problem.stacks[len(problem.stacks) :],
-            ]  # of guesses
-            if self._problem.basis is not problem.basis:
-                return None
-            problem, found = self._problem, centre.advance()
+
+class _Search:
+    """One program, with the blocks that its conditions have added so far."""
+
+    def __init__(self, given: Problem, judge: Judge, digits: int) -> None:
+        self._given, self._judge, self._digits = given, judge, digits
+        self._problem = presolve(given)
+        self._tolerance = fmpq(10) ** -digits * fmpq(9, 10)
+
+    def optimum(self) -> Candidate:
+        """The method's steps."""
+        centre = self._start()
+        reach = power_of_two(horizon(self._problem))
+        first_gain = None
+        with counter("improving the bound") as show:
+            for _ in range(MOST_ROUNDS):
+                if self._problem.ray is not None or self._is_objective_constant(centre):
+                    return self._without_rounds(self._inside(centre), reach)
+                round_ = Round(self._problem.stacks, self._problem.objective, centre)
+                # The centre may be good enough, and then the round is needed only for its dual.
+                if centre.is_inside and round_.solve() and (top := self._ceiling(round_, centre)):
+                    return self._result(round_, centre.z, top[0])
+                moved = round_.step(float(self._tolerance) / 2, self._violated)
+                if moved is None:
+                    centre = self._inside(round_.centre)
+                    continue
+                was_inside, centre = centre.is_inside, moved
+                show(f"objective {rounded_down(self._value(centre.z), 53)}")
+                if top := self._ceiling(round_, centre):
+                    return self._result(round_, centre.z, top[0])
+                if was_inside:
+                    first_gain = first_gain or round_.gain
+                    if result := self._limit(round_, centre, round_.gain / first_gain, reach):
+                        return result
         raise UnverifiedError(f"the default solver did not settle in {MOST_ROUNDS} rounds")
+
+    def _start(self) -> Centre:
+        """Constant blocks need no centre: their first round starts from outside."""
+        self._zero: list[Objects | None] = []
+        if not any(stack.degree for stack in self._problem.stacks):
+            return origin(self._problem)
+        centre = self._inside(warm_centre(self._problem, self._given.warm_start))
+        remember(self._given.warm_start, centre)
+        return centre
+
+    def _inside(self, start: Centre) -> Centre:
+        """A centre that the conditions accept."""
+        while True:
+            start = first_centre(self._problem, start)
+            if not self._violated(start.z):
+                return start
+
+    def _add(self, stacks: Sequence[Stack]) -> Sequence[Stack]:
+        """Returns them as the presolved problem holds them."""
+        known = len(self._problem.stacks)
+        self._given = dataclasses.replace(self._given, stacks=[*self._given.stacks, *stacks])
+        extended = self._problem.with_stacks(stacks) if stacks else self._problem
+        self._problem = extended or presolve(self._given)
+        if extended is None:
+            raise _NewVariables
+        return extended.stacks[known:]
+
+    def _violated(self, z: Objects) -> Sequence[Stack]:
+        return self._add(self._judge(Candidate(z)).stacks)
+
+    def _value(self, z: Objects) -> Exact:
+        return value_of(self._given.objective, z)
+
+    def _ceiling(self, round_: Round, centre: Centre) -> list[Exact]:
+        """A proved upper bound within the tolerance of a centre, if there is one."""
+        value = self._value(centre.z)
+        top = ceiling(round_, value + self._tolerance * abs(approximation(value)))
+        return [] if top is None else [top]
+
+    def _is_objective_constant(self, centre: Centre) -> bool:
+        return not product(self._problem.objective, centre.basis.entries())[1:].any()
+
+    def _without_rounds(self, centre: Centre, reach: fmpq) -> Candidate:
+        """The objective rises in a direction that no block sees, or else it is constant."""
+        if (ray := self._problem.ray) is not None:
+            self._violated(centre.z + ray * reach)  # further blocks would start the search again
+            raise unbounded(self._leading_variable(ray))
+        return Candidate(centre.z, "optimal", self._digits, self._value(centre.z), is_optimal=True)
 
     def _leading_variable(self, direction: Objects) -> int:
         return int(np.argmax(exponents(self._given.objective * direction)))
 
-    def _holds(self, z: Objects) -> Generator[Candidate, Verdict, bool]:
+    def _limit(self, round_: Round, centre: Centre, growth: fmpq, reach: fmpq) -> Candidate | None:
+        """What the rounds tend to, where no dual bound ends them: zero, a value, or infinity.
+
+        `growth` is the round's gain over that of the first round.
+        """
+        value = approximation(self._value(centre.z))
+        is_near_zero = -round_.gain <= value <= 0
+        is_exhausted = growth * reach < 1 if is_near_zero else round_.gain * reach < abs(value)
+        if is_near_zero and growth < fmpq(1, 2**_BITS_BEFORE_ZERO):
+            if is_exhausted or is_at_most_zero(round_):
+                self._zero = self._zero or [self._at_zero(centre)]
+                if self._zero[0] is not None:
+                    return self._result(round_, self._zero[0], fmpq(0))
+        if is_exhausted:
+            result = self._result(round_, centre.z, self._value(centre.z) + 2 * round_.gain)
+            return dataclasses.replace(result, status="optimal; the gap is an estimate")
+        if growth > reach:
+            raise unbounded(self._leading_variable(centre.z))
+        return None
+
+    def _holds(self, z: Objects) -> bool:
         """For a guess on the boundary."""
         given = self._given
-        if (
-            value_of(given.normalization, z) != 1
-            or any(value_of(row, z) for row in given.equalities)
-            or not is_positive(given.stacks, z)
-        ):
+        if value_of(given.normalization, z) != 1 or any(value_of(r, z) for r in given.equalities):
             return False
-        return bool((yield from self._ask(Candidate(z, is_guess=True))))
+        if not is_positive(given.stacks, z):
+            return False
+        verdict = self._judge(Candidate(z, is_guess=True))
+        self._add(verdict.stacks)
+        return verdict.holds
 
     def _guesses(self, z: Objects) -> Iterator[Objects]:
         """z with short numbers: in all variables, and then in those of the objective alone."""
@@ -150,30 +178,31 @@ class Recentring:
         if not is_counted.all():
             yield np.where(is_counted, short, z)
 
-    def _shortened(self, best: Candidate, centre: Centre) -> Search:
-        """The same result, or a better one in short numbers."""
-        best = dataclasses.replace(best, active_points=centre.active_points())
-        value, ceiling = value_of(self._given.objective, best.z), best.ceiling or fmpq(0)
-        for z in self._guesses(best.z):
-            own = value_of(self._given.objective, z)
-            is_between = approximation(own - value) > 0 and approximation(ceiling - own) >= 0
-            if is_between and (yield from self._holds(z)):
-                return dataclasses.replace(best, z=z)
-        return best
+    def _result(self, round_: Round, z: Objects, top: Exact) -> Candidate:
+        """With z, or with a better functional in short numbers."""
+        for guess in self._guesses(z):
+            value = self._value(guess)
+            is_better = approximation(value - self._value(z)) > 0 <= approximation(top - value)
+            if is_better and self._holds(guess):
+                z = guess
+                break
+        points = active_points(round_)
+        return Candidate(z, "optimal", self._digits, top, is_optimal=True, active_points=points)
 
-    def _at_zero(self, centre: Centre) -> Generator[Candidate, Verdict, Objects | None]:
+    def _at_zero(self, centre: Centre) -> Objects | None:
         """A functional whose objective is exactly zero, if one is found."""
-        for z in [normalised_basis(self._problem)[:, 0], *self._guesses(centre.z)]:
-            if not value_of(self._given.objective, z) and (yield from self._holds(z)):
+        for z in [origin(self._problem).z, *self._guesses(centre.z)]:
+            if not self._value(z) and self._holds(z):
                 return z
         while True:
             given = self._given
             try:
-                inner = dataclasses.replace(given, equalities=[*given.equalities, given.objective])
-                z = first_centre(presolve(inner), self.first, None).z
+                equalities = [*given.equalities, given.objective]
+                problem = presolve(dataclasses.replace(given, equalities=equalities))
+                z = first_centre(problem, origin(problem)).z
             except (InfeasibleError, UnverifiedError):
                 return None
-            if (yield from self._ask(Candidate(z, is_guess=True))):
+            if self._holds(z):
                 return z
-            if self._given is given:
+            if len(self._given.stacks) == len(given.stacks):
                 return None

@@ -19,7 +19,7 @@ from pwnum.sdp.sdpb.reading import OPTIMAL, Output, candidate_of
 from pwnum.sdp.sdpb.running import run_sdpb, takes_json
 from pwnum.sdp.sdpb.scaling import scaled
 from pwnum.sdp.sdpb.writing import needed_digits
-from pwnum.sdp.solution import Candidate, Search
+from pwnum.sdp.solution import Candidate, Judge
 from pwnum.sdp.stack import exponents
 from pwnum.sdp.verify import is_positive, value_of
 from pwnum.support.files import refuse_existing
@@ -62,7 +62,7 @@ class Sdpb:
             renamed = {"outFile": "outDir", "checkpointFile": "checkpointDir"}
             self._options = {renamed.get(k, k): value for k, value in self._options.items()}
 
-    def __call__(self, problem: Problem) -> Search:
+    def __call__(self, problem: Problem, judge: Judge) -> Candidate:
         """See `Solver`. A temporary folder is kept if it holds the checkpoint of a stopped run."""
         folder = self._folder or Path(tempfile.mkdtemp(prefix="pwnum-sdpb-"))
         folder.mkdir(parents=True, exist_ok=True)
@@ -71,7 +71,7 @@ class Sdpb:
             while True:
                 presolved = presolve(problem)
                 candidate = self._solved(problem, presolved, folder)
-                verdict = yield candidate
+                verdict = judge(candidate)
                 if verdict.holds and presolved.ray is not None:
                     raise unbounded(int(exponents(problem.objective * presolved.ray).argmax()))
                 if verdict.holds:

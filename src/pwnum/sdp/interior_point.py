@@ -1,0 +1,187 @@
+"""A primal-dual interior-point method in float64, for many small blocks and few variables.
+
+    primal:   maximise c . y,   with the slack S = C + sum_k y_k A_k positive
+    dual:     minimise tr(C X), with X positive and tr(X A_k) = -c_k
+
+It takes the predictor and corrector of Mehrotra, SIAM J. Optim. 2 (1992) 575, in the scaling of
+Nesterov and Todd. docs/method.md lists the steps. Nothing here is a proof: callers check the result.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from pwnum.float64.kernels import symmetric_blocks
+from pwnum.sdp.packed import Layout
+from pwnum.sdp.whitening import whitening
+from pwnum.support.types import Floats
+
+_MOST_ITERATIONS = 150
+#: A run ends once this many iterations in a row have moved less than the second number.
+_MOST_STALLS, _STALLED = 5, 0.005
+#: An iteration moves this much of the way to the boundary.
+_FRACTION = 0.9
+#: Below this pivot, Cholesky's factor of G^T G has too few digits, and the variables are changed.
+_SMALL_PIVOT = 1e-5
+#: A start outside the feasible set has this multiple of the unit matrix as its slack.
+_FIRST_SLACK = 1e3
+
+
+class Iterate(NamedTuple):
+    """y, and the packed matrices S and X, which are both definite."""
+
+    y: Floats
+    slack: Floats
+    dual: Floats
+    #: Whether C + y . A is definite. Until it is, `slack` differs from it.
+    is_feasible: bool
+
+
+class _Newton:
+    """Newton's equations at one iterate, in the frames where S and X are both Lambda.
+
+    G has the scaled A_k as columns. A direction (dy, dS, dX) reaches a `target` dS + dX.
+    """
+
+    def __init__(self, layout: Layout, c: Floats, rows: Floats, miss: Floats, at: Iterate) -> None:
+        """`rows` are the packed A_k, and `miss` is C + y . A - S."""
+        self.frames, self.diagonal = symmetric_blocks.nesterov_todd(layout.sizes, at.slack, at.dual)
+        self.rows = layout.congruence(self.frames, rows)
+        self._miss = layout.congruence(self.frames, miss)
+        self._residual = c + self.diagonal @ self.rows
+        gram = linalg.blas.dsyrk(1.0, self.rows.T)
+        self._lengths = np.sqrt(gram.diagonal())
+        self._upper, failure = linalg.lapack.dpotrf(gram / np.outer(self._lengths, self._lengths))
+        self.pivot = 0.0 if failure else float(self._upper.diagonal().min())
+
+    def _solve(self, right: Floats) -> Floats:
+        """(G^T G)^-1 times a vector."""
+        solution, _ = linalg.lapack.dpotrs(self._upper, right / self._lengths)
+        return np.asarray(solution / self._lengths)
+
+    def direction(self, target: Floats) -> tuple[Floats, Floats, Floats]:
+        """dy, and the scaled dS and dX."""
+        dy = self._solve(self._residual + (target - self._miss) @ self.rows)
+        slack_step = self.rows @ dy + self._miss
+        return dy, slack_step, target - slack_step
+
+
+class InteriorPoint:
+    """One program, to which blocks can be added between runs."""
+
+    def __init__(
+        self, c: Floats, layout: Layout, constant: Floats, rows: Floats, dual: Floats
+    ) -> None:
+        """All packed: `constant` is C, `rows` has the A_k as columns, and `dual` is the first X."""
+        self._first_dual = dual
+        self.c, self.layout, self.constant, self.rows = c, layout, constant, rows
+        #: Newton's equations are solved for y' with y = change y', on `rows @ change`.
+        self._change, self._changed_rows = np.eye(len(c)), rows
+        #: The iterates so far, from the start on.
+        self.path = [self._start()]
+
+    def _is_inside(self, y: Floats, slack: Floats) -> bool:
+        """Whether C + y . A is at least half of a definite slack."""
+        return bool(self.layout.are_definite(self.constant + self.rows @ y - slack / 2).all())
+
+    def _start(self) -> Iterate:
+        is_feasible = self._is_inside(np.zeros(len(self.c)), self.layout.unit)
+        slack = self.constant if is_feasible else self.layout.unit * _FIRST_SLACK
+        dual = np.r_[self._first_dual, self.layout.unit[len(self._first_dual) :]]
+        return Iterate(np.zeros(len(self.c)), slack, dual, is_feasible)
+
+    def add(self, layout: Layout, constant: Floats, rows: Floats) -> None:
+        """Further blocks. The path goes back to where it was well inside them.
+
+        There each new block gets X = mu S^-1, which is on the central path.
+        """
+        order = self.layout.sizes.sum()
+        self.layout = Layout.joined([self.layout, layout])
+        self.constant = np.concatenate([self.constant, constant])
+        is_changed = self._changed_rows is not self.rows
+        self.rows = np.concatenate([self.rows, rows])
+        self._changed_rows = (
+            np.concatenate([self._changed_rows, rows @ self._change]) if is_changed else self.rows
+        )
+        inside = []
+        for iterate in self.path:
+            slack = constant + rows @ iterate.y
+            if iterate.is_feasible and layout.are_definite(slack).all():
+                dual = layout.inverse(slack) * (iterate.slack @ iterate.dual / order)
+                inside.append(
+                    Iterate(iterate.y, np.r_[iterate.slack, slack], np.r_[iterate.dual, dual], True)
+                )
+        self.path = inside[:-1] or [self._start()]
+
+    def _newton(self, at: Iterate, miss: Floats) -> _Newton | None:
+        """None if float64 cannot solve the equations."""
+        for _ in range(3):
+            newton = _Newton(self.layout, self.c @ self._change, self._changed_rows, miss, at)
+            if newton.pivot > _SMALL_PIVOT:
+                return newton
+            if not np.isfinite(newton.rows).all():
+                break
+            self._change = self._change @ whitening(newton.rows).change
+            self._changed_rows = self.rows @ self._change
+        return None
+
+    def _lengths(self, newton: _Newton, steps: list[Floats], fraction: float) -> list[float]:
+        """How far S and X can go along their scaled steps, up to the whole way."""
+        sizes = self.layout.sizes
+        return [
+            fraction * symmetric_blocks.longest_step(sizes, newton.diagonal, step, 1 / fraction)
+            for step in steps
+        ]
+
+    def _direction(self, newton: _Newton) -> tuple[Floats, Floats, Floats]:
+        """The predictor aims at S X = 0. The corrector aims as low as the predictor could get."""
+        diagonal = newton.diagonal
+        _, *predicted = newton.direction(-diagonal)
+        primal_length, dual_length = self._lengths(newton, predicted, 1)
+        gap = diagonal @ diagonal
+        reached = (diagonal + primal_length * predicted[0]) @ (
+            diagonal + dual_length * predicted[1]
+        )
+        mu = gap / self.layout.sizes.sum() * np.clip((reached / gap) ** 2, 0.01, 1)
+        inverse = self.layout.unit / (diagonal + (1 - self.layout.unit))
+        curvature = symmetric_blocks.second_order_term(self.layout.sizes, diagonal, *predicted)
+        # A predictor that was cut short says little about the curvature.
+        curvature *= min(1, 4 * primal_length * dual_length)
+        return newton.direction(mu * inverse - diagonal - curvature)
+
+    def gap(self, at: Iterate) -> float:
+        """tr(S X), and what the error in the dual's equations could hide at points like y."""
+        error = np.linalg.norm(self.c + at.dual @ self.rows)
+        return float(at.slack @ at.dual + error * (1 + np.linalg.norm(at.y)))
+
+    def run(self, allowed_gap: Callable[[float], float]) -> Iterate | None:
+        """The first iterate whose gap is at most allowed_gap(c . y).
+
+        If rounding ends the run before that, it is the last feasible one, or else None.
+        """
+        stalls = 0
+        for _ in range(_MOST_ITERATIONS):
+            at = self.path[-1]
+            if at.is_feasible and self.gap(at) <= allowed_gap(self.c @ at.y):
+                break
+            with np.errstate(all="ignore"):
+                miss = self.constant + self.rows @ at.y - at.slack
+                if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
+                    break
+                dy, slack_step, dual_step = self._direction(newton)
+                primal_length, dual_length = self._lengths(
+                    newton, [slack_step, dual_step], _FRACTION
+                )
+                dy = self._change @ dy
+                y = at.y + primal_length * dy
+                slack = at.slack + primal_length * (self.rows @ dy + miss)
+                unscaled = self.layout.congruence(newton.frames, dual_step, is_transposed=True)
+                dual = at.dual + dual_length * unscaled
+                if not (self.layout.are_definite(slack) & self.layout.are_definite(dual)).all():
+                    break
+            is_feasible = at.is_feasible or self._is_inside(y, slack)
+            self.path.append(Iterate(y, slack, dual, is_feasible))
+            stalls = stalls + 1 if max(primal_length, dual_length) < _STALLED else 0
+        return self.path[-1] if self.path[-1].is_feasible else None

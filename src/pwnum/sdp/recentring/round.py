@@ -1,0 +1,306 @@
+"""One round: sample the blocks about a centre, whiten, solve in float64, and move.
+
+Only the exact check decides whether a move is taken. So a poor inner solve can cost time, but cannot
+give a wrong bound.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+from flint import arb, fmpq
+
+from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
+from pwnum.arithmetic.precision import working_precision
+from pwnum.sdp.errors import UnverifiedError
+from pwnum.sdp.exact_numbers import RootMatrix, approximation, exact
+from pwnum.sdp.interior_point import InteriorPoint, Iterate
+from pwnum.sdp.packed import Layout
+from pwnum.sdp.recentring.centre import Centre, block_signs, exact_blocks, holds_strictly
+from pwnum.sdp.recentring.samples import ENDS, BallSampler, Samples, float_samples
+from pwnum.sdp.stack import Block, Stack, merged
+from pwnum.sdp.verify import Signs, middle, value_of
+from pwnum.sdp.whitening import whitening
+from pwnum.support.types import Floats, Ints, Objects
+
+#: The samples' traces may grow by this much in a round, and by the second if it has no centre.
+_REACH, _REACH_FROM_OUTSIDE = 1e7, 1e13
+#: The inner gap, against the gain: between the samples of polynomials, and with constants alone.
+_POLYNOMIAL_GAP, _CONSTANT_GAP = 1e-2, 1e-8
+#: Constant blocks are first shown to the conditions at this gap, where going back is cheap.
+_EARLY_GAP = 0.05
+#: The least share of the old centre that a step keeps, where it could dip between samples.
+_KEPT = 2.0**-8
+#: The first tries at a step add samples, and the others shorten it.
+_TRIES_WITH_SAMPLES, _MOST_TRIES = 10, 60
+_MOST_PASSES, _MOST_BITS = 200, 1 << 15
+#: Whitened samples may err by this much.
+_WHITENED_ERROR = 1e-8
+#: With this much of the largest dual weight: a sample is active; it is taken again in the next round;
+#: and its block is among the first that are checked.
+ACTIVE, _CARRIED, _SUSPECT = 1e-3, 0.1, 1e-6
+
+#: From a functional to further blocks, on which it fails.
+Violated = Callable[[Objects], Sequence[Stack]]
+
+
+def _as_points(values: Sequence[fmpq]) -> list[arb]:
+    return [arb(value).mid() for value in values]
+
+
+def _across(low: fmpq, high: fmpq, depth: int) -> list[fmpq]:
+    """2^depth - 1 points between two."""
+    if not depth:
+        return []
+    point = middle(low, high)
+    return [*_across(low, point, depth - 1), point, *_across(point, high, depth - 1)]
+
+
+def _telling_points(check: Signs, degree: int) -> list[arb]:
+    """Where a functional's ratio to the centre can turn: near each root of the centre."""
+    sizes = [abs(c) for c in check.last_minor.coeffs() if c]
+    with working_precision(24):
+        moduli = [arb(low / high).mid() for low, high in itertools.pairwise(sizes)]
+    cuts = sorted(set(check.partitions[-1][1:-1]))
+    between = [middle(low, high) for low, high in itertools.pairwise(cuts)]
+    stride = max(1, len(moduli) // (2 * degree))
+    return [*ENDS, *moduli[::stride], *_as_points(cuts + between)]
+
+
+def _joined(parts: Sequence[Samples]) -> tuple[Layout, Floats, Floats]:
+    """The layout, the packed value at the centre, and the packed values on the axes."""
+    layout = Layout.joined([part.layout for part in parts])
+    constant = np.concatenate([part.rows[:, 0] for part in parts])
+    return layout, constant, np.concatenate([part.rows[:, 1:] for part in parts])
+
+
+class Round:
+    """The program about one centre. A step y on its axes adds slope c . y to the objective.
+
+    The inner program's first block only limits how far a step goes. `samples` has the others.
+    """
+
+    def __init__(self, stacks: Sequence[Stack], objective: Objects, centre: Centre) -> None:
+        self.stacks, self.objective, self.centre = merged(stacks), objective, centre
+        self.value = value_of(objective, centre.z)
+        self._samplers: dict[Block, BallSampler] = {}
+        self._whiten()
+        with working_precision(self.centre.bits):
+            row = RootMatrix.of(objective[None]).balls() * self.frame * to_matrix(self._change)
+            slopes = each(arb.mid, from_matrix(row)[0, 1:])
+            slope = (slopes * slopes).sum().sqrt().mid()
+            c = (slopes / slope).astype(np.float64)
+            self._offset = float(np.clip(float(approximation(self.value) / slope), -1e99, 1e99))
+        self.slope: fmpq = slope.fmpq()
+        layout, constant, rows = _joined(self.samples)
+        reach = _REACH if centre.is_inside else _REACH_FROM_OUTSIDE
+        layout = Layout.joined([Layout.of(1, 1), layout])
+        limit = -(layout.unit[1:] @ rows) / reach
+        # With this weight on the limit the start is nearly dual feasible. So the path first goes to
+        # the middle of the feasible set, which may be far away, and only then to its edge.
+        dual = np.r_[reach if centre.is_inside else 1, layout.unit[1:]]
+        self.inner = InteriorPoint(c, layout, np.r_[1, constant], np.r_[[limit], rows], dual)
+
+    def _sample(self, stacks: Sequence[Stack]) -> Iterator[Samples]:
+        centre, column = self.centre, RootMatrix.of(self.centre.z)
+        for stack, index in exact_blocks(stacks):
+            sampler = BallSampler(stack, index, self.frame, centre.is_inside)
+            block, points = sampler.block, [arb(1)]
+            if block.degree:
+                check = centre.signs.get(block) or block_signs(block, column, centre.bits)
+                points = _telling_points(check, block.degree) + [
+                    x for x in centre.active.get(block, []) if not any(x == end for end in ENDS)
+                ]
+                self._samplers[block] = sampler
+            yield sampler.at(points)
+        for stack in stacks:
+            if stack.is_float:
+                yield float_samples(stack, self.frame, centre.is_inside)
+
+    def _sample_all(self) -> bool:
+        """False if it must be done again: on shorter axes after an overflow, or with more bits."""
+        centre, self.samples = self.centre, list[Samples]()
+        self._in_y = to_matrix(np.c_[each(arb, centre.y), centre.axes])
+        # The next centre and axes are rounded, so the samples must bear that much doubt.
+        self.frame = centre.basis.balls() * (self._in_y * arb(1, (1, -centre.bits)))
+        for part in self._sample(self.stacks):
+            if np.isinf(part.rows[:, 1:]).any() and np.isfinite(part.rows[:, 0]).all():
+                self.centre = dataclasses.replace(centre, axes=centre.axes * arb((1, -512)))
+                return False
+            if centre.is_inside and not part.are_accurate().all():
+                bits = centre.bits + 64 * (1 + centre.bits // 256)
+                self.centre = dataclasses.replace(centre, bits=bits)
+                return False
+            self.samples.append(part)
+        return True
+
+    def _whiten(self) -> None:
+        """Take axes on which the samples are orthonormal."""
+        for _ in range(_MOST_PASSES):
+            with working_precision(self.centre.bits), np.errstate(all="ignore"):
+                if self.centre.bits > _MOST_BITS:
+                    break
+                if not self._sample_all():
+                    continue
+                self._change = np.eye(len(self.centre.y))
+                self._change[1:, 1:] = whitening(_joined(self.samples)[2]).change
+                self.samples = [part.changed(self._change) for part in self.samples]
+                axes = self._changed_axes(self.centre.axes, self._change[1:, 1:])
+                self.centre = dataclasses.replace(self.centre, axes=axes)
+            error = max(part.errors.max() for part in self.samples)
+            if error <= _WHITENED_ERROR or not self.centre.is_inside:
+                return
+        raise UnverifiedError(
+            f"the default solver found no well-conditioned variables in {self.centre.bits} bits"
+        )
+
+    @staticmethod
+    def _changed_axes(axes: Objects, change: Floats) -> Objects:
+        return each(arb.mid, from_matrix(to_matrix(axes) * to_matrix(change)))
+
+    def _add(self, parts: Sequence[Samples]) -> None:
+        with np.errstate(all="ignore"):
+            parts = [part.changed(self._change) for part in parts]
+        self.samples += parts
+        self.inner.add(*_joined(parts))
+
+    def solve(self, tolerance: float = 0.0) -> Iterate | None:
+        """The inner solution, as far as a round can use it, or to `tolerance` of the objective."""
+        relative = _POLYNOMIAL_GAP if self._samplers else _CONSTANT_GAP
+        tolerance = 0 if self._samplers else tolerance
+        return self.inner.run(
+            lambda gain: max(relative * abs(gain), tolerance * abs(self._offset + gain))
+        )
+
+    @property
+    def gain(self) -> fmpq:
+        """The most that the inner solution could add to the objective."""
+        last = self.inner.path[-1]
+        return self.slope * approximation(exact(abs(self.inner.c @ last.y) + self.inner.gap(last)))
+
+    def _moved(self, step: Floats) -> Centre:
+        """The point after a step, before any check."""
+        with working_precision(self.centre.bits):
+            balls = self._in_y * (to_matrix(self._change) * to_matrix(np.r_[1, step][:, None]))
+        y = each(lambda ball: ball.mid().fmpq(), from_matrix(balls)[:, 0])
+        return dataclasses.replace(self.centre, y=y, is_inside=True, signs={})
+
+    def _signs(self, moved: Centre) -> dict[Block, Signs]:
+        """The exact check of the polynomial blocks. Where some active one fails, only of those."""
+        column, checks = RootMatrix.of(moved.z), dict[Block, Signs]()
+        for blocks in (self._active_points(_SUSPECT), self._samplers):
+            for block in blocks.keys() - checks.keys():
+                checks[block] = block_signs(block, column, self.centre.bits)
+            if not all(check.is_definite for check in checks.values()):
+                break
+        return {block: checks[block] for block in self._samplers if block in checks}
+
+    def _add_dips(self, checks: Mapping[Block, Signs]) -> None:
+        parts = []
+        with working_precision(self.centre.bits):
+            for block, check in checks.items():
+                points = {x for _, x, _ in check.dips}
+                for low, x, high in check.dips:
+                    points.update(_across(low, x, 3), _across(x, high, 3))
+                if points:
+                    parts.append(self._samplers[block].at(_as_points(sorted(points))))
+        if parts:
+            self._add(parts)
+
+    def _kept_share(self, iterate: Iterate, tolerance: float) -> float:
+        """Of the old centre. More of it costs nothing if the step is held back by its limit, or
+        gains little more than the tolerance.
+        """
+        if not self._samplers:
+            return 0.0
+        spare = max(iterate.dual[0], tolerance * abs(self._offset))
+        return float(max(_KEPT, spare / max(self.inner.c @ iterate.y, 2 * spare)))
+
+    def _checked_step(self, tolerance: float) -> tuple[Centre, Floats] | None:
+        """Where a step dips between the samples, this adds some; and then it shortens the step."""
+        constants = [stack for stack in self.stacks if not stack.degree]
+        shortening = 0.0
+        for attempt in range(_MOST_TRIES):
+            if (iterate := self.solve(tolerance)) is None:
+                return None
+            kept = self._kept_share(iterate, tolerance)
+            if attempt >= _TRIES_WITH_SAMPLES:
+                kept = shortening = max(kept, min(4 * shortening, (1 + shortening) / 2), 2.0**-30)
+            step = iterate.y * (1 - kept)
+            if self.centre.is_inside and not self.inner.c @ step > 0:
+                step = self.inner.c * (1 - kept) / 2  # the unit ball holds on every sample
+            moved = self._moved(step)
+            checks = self._signs(moved)
+            if not all(check.is_definite for check in checks.values()):
+                if attempt < _TRIES_WITH_SAMPLES:
+                    self._add_dips(checks)
+            elif holds_strictly(constants, moved.z):
+                return dataclasses.replace(moved, signs=checks), step
+            elif not self.centre.is_inside:
+                return None
+        raise UnverifiedError("the default solver found no step that the blocks allow")
+
+    def step(self, tolerance: float = 0.0, violated: Violated | None = None) -> Centre | None:
+        """The next centre, on which `violated` finds no block. None if this round cannot reach it."""
+        is_early = violated is not None and not self._samplers
+        for gap in [max(_EARLY_GAP, tolerance)] * is_early + [tolerance]:
+            while True:
+                if (checked := self._checked_step(gap)) is None:
+                    return None
+                moved, step = checked
+                if not (stacks := merged(violated(moved.z) if violated else [])):
+                    break
+                needs_centre = self.centre.is_inside or any(stack.degree for stack in stacks)
+                if needs_centre and not (
+                    self.centre.is_inside and holds_strictly(stacks, self.centre.z)
+                ):
+                    return None
+                self.stacks += stacks
+                with working_precision(self.centre.bits), np.errstate(all="ignore"):
+                    self._add(list(self._sample(stacks)))
+        return self._with_axes(moved, step)
+
+    def _with_axes(self, moved: Centre, step: Floats) -> Centre:
+        """The same samples, about the new centre, show which axes the next round needs."""
+        inner = self.inner
+        with np.errstate(all="ignore"):
+            frames = inner.layout.unit_frames(inner.constant + inner.rows @ step)
+            rows = np.nan_to_num(inner.layout.congruence(frames, inner.rows))
+        with working_precision(self.centre.bits):
+            axes = self._changed_axes(self.centre.axes, whitening(rows[1:]).change)
+        return dataclasses.replace(moved, axes=axes, active=self._active_points(_CARRIED))
+
+    def _active_points(self, least: float) -> dict[Block, list[arb]]:
+        """For polynomial blocks, the x that have this much of the largest dual weight."""
+        active: dict[Block, list[arb]] = {}
+        for part, chosen, _ in self.duals(least):
+            if part.stack.degree:
+                block = part.stack.block(part.blocks[0])
+                active.setdefault(block, []).extend(part.points[chosen])
+        return active
+
+    def duals(self, least: float) -> Iterator[tuple[Samples, Ints, Floats]]:
+        """The samples that have this much of the largest weight in the dual solution: each part,
+        their places in it, and their packed matrices (samples, entries).
+        """
+        dual = self.inner.path[-1].dual
+        weights = self.inner.layout.traces(dual)
+        block = entry = 1
+        for part in self.samples:
+            chosen = np.flatnonzero(
+                weights[block : block + len(part.blocks)] > least * weights[1:].max()
+            )
+            if chosen.size:
+                matrices = dual[entry : entry + len(part.rows)].reshape(len(part.blocks), -1)
+                yield part, chosen, matrices[chosen]
+            block += len(part.blocks)
+            entry += len(part.rows)
+
+    def blocking(self) -> list[str]:
+        """The names of the blocks that hold the step back."""
+        return [
+            part.stack.names[k]
+            for part, chosen, _ in self.duals(ACTIVE)
+            for k in part.blocks[chosen]
+        ]
