@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import inspect
-import math
-import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from flint import acb, ctx
+from flint import acb
 
-from pwnum.arguments.user_functions import above_the_cut, for_user
+from pwnum.arguments.user_functions import above_the_cut, for_user, without_infinitesimals
 from pwnum.arithmetic.conversions import each
 from pwnum.scattering.kinematics.frames import minkowski_dot
-from pwnum.support.optional import optional
-from pwnum.support.types import Numbers, NumbersLike, Objects
+from pwnum.scattering.kinematics.sympy_values import in_balls, in_floats
+from pwnum.support.types import Numbers, NumbersLike
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -25,29 +22,34 @@ if TYPE_CHECKING:
 _NAMES = ("s", "t", "u")
 
 
-def _in_balls(expression: Expr, values: dict[str, Objects]) -> Objects:
-    """lambdify would round its constants to float64."""
-    if not expression.free_symbols:
-        parts = expression.evalf(ctx.dps + 5).as_real_imag()
-        return np.array(acb(*map(str, parts)))
-    if expression.is_Symbol:
-        return values[expression.name]
-    parts = [_in_balls(one, values) for one in expression.args]
-    if expression.is_Add or expression.is_Mul:
-        return np.asarray(sum(parts) if expression.is_Add else math.prod(parts))
-    name = "pow" if expression.is_Pow else type(expression).__name__
-    special: dict[str, Callable[..., acb]] = {"pow": operator.pow, "Abs": lambda x: acb(abs(x))}
-    method = special.get(name, getattr(acb, name, None))
-    if method is None or (len(parts) > 1 and name != "pow"):
-        raise ValueError(f"{name} has no version with digits; give a Python function of s, t and u")
-    return np.asarray(np.frompyfunc(method, len(parts), 1)(*parts))
+def _expression_values(expression: Expr, s: Numbers, t: Numbers, u: Numbers) -> Numbers:
+    if s.dtype == object:
+        return in_balls(expression, {"s": s, "t": t, "u": u})
+    if s.dtype.kind == "c" or expression.is_rational_function():
+        return in_floats(expression, {"s": s, "t": t, "u": u})
+    with np.errstate(all="ignore"):
+        values = in_floats(expression, {"s": above_the_cut(s), "t": t, "u": u})
+        values = np.where(np.isfinite(values), without_infinitesimals(values, None), values)
+    return values if values.imag.any() else values.real
 
 
-@functools.lru_cache(maxsize=64)
-def _compiled(expression: Expr) -> Callable[..., NumbersLike]:
-    sympy = optional("sympy", "sympy")
-    plain = expression.xreplace({one: sympy.Symbol(one.name) for one in expression.free_symbols})
-    return sympy.lambdify(sympy.symbols(_NAMES), plain, "scipy")  # type: ignore[no-any-return]
+def _function_values(
+    function: Callable[..., NumbersLike], s: Numbers, t: Numbers, u: Numbers
+) -> NumbersLike:
+    """Many special functions take no complex number, so reals go first."""
+    if s.dtype.kind != "f":
+        return function(for_user(s), for_user(t), for_user(u))
+    with np.errstate(invalid="ignore"):
+        values = function(s, t, u)
+    numbers = np.asarray(values, complex)
+    is_undefined = np.isnan(numbers).any()
+    if not is_undefined and not numbers.imag.any():
+        return values
+    # s may be on a cut, where the function has chosen a side of its own.
+    try:
+        return function(above_the_cut(s), t + 0j, u + 0j)
+    except TypeError:  # it takes only reals, so its own side stands
+        return values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,24 +58,13 @@ class Mandelstam:
 
     function: Callable[..., NumbersLike] | Expr
 
-    def _values(self, s: Numbers, t: Numbers, u: Numbers) -> NumbersLike:
-        if not hasattr(self.function, "free_symbols"):
-            return self.function(for_user(s), for_user(t), for_user(u))
-        if s.dtype == object:
-            return _in_balls(self.function, dict(zip(_NAMES, (s, t, u), strict=True)))
-        return _compiled(self.function)(s, t, u)
-
     def at(self, s: Numbers, t: Numbers, u: Numbers) -> NumbersLike:
-        """At arrays of one shape. Many special functions take no complex number, so reals go
-        first.
-        """
+        """The values at arrays of one shape, of floats or of balls."""
         if s.dtype == object:
-            return self._values(*(each(acb, one) for one in (s, t, u)))
-        with np.errstate(invalid="ignore"):
-            values = self._values(s, t, u)
-        if s.dtype.kind == "f" and np.isnan(np.asarray(values, complex)).any():
-            return self._values(above_the_cut(s), t + 0j, u + 0j)
-        return values
+            s, t, u = (each(acb, invariant) for invariant in (s, t, u))
+        if hasattr(self.function, "free_symbols"):
+            return _expression_values(self.function, s, t, u)
+        return _function_values(self.function, s, t, u)
 
     def __call__(self, p: Numbers, e: Numbers) -> NumbersLike:
         """At momenta (..., 4, d). Adding two of them first keeps the digits of a small t or u."""
@@ -88,7 +79,8 @@ def mandelstam(function: Callable[..., NumbersLike] | Expr) -> Mandelstam:
         s = -(p1 + p2)^2,    t = -(p1 + p3)^2,    u = -(p1 + p4)^2
 
     The function takes arrays of one shape, of flint's acb with `digits`, and returns that shape
-    after any leading axes. On a cut, s lies just above it. A projection of scalars gives it t and u
+    after any leading axes. On a cut, s lies just above it: a function whose values at real
+    arrays are complex or NaN is called again at s + i0. A projection of scalars gives it t and u
     to full relative accuracy, however small they are.
 
     >>> a = Process(4, "scalar").project(mandelstam(lambda s, t, u: t * u), 6.0, 0)
@@ -96,7 +88,7 @@ def mandelstam(function: Callable[..., NumbersLike] | Expr) -> Mandelstam:
     array([[6.]])
     """
     if hasattr(function, "free_symbols"):
-        if others := {str(one) for one in function.free_symbols} - set(_NAMES):
+        if others := set(map(str, function.free_symbols)) - set(_NAMES):
             raise ValueError(f"the expression holds {min(others)}; substitute all but s, t and u")
     elif not callable(function):
         raise TypeError(f"give a function or a SymPy expression, not {type(function).__name__}")
