@@ -94,6 +94,15 @@ def _compare(probe: Probe) -> Probe:
     return probe
 
 
+def is_pole(probe: Probe, theta: float, digits: int | None) -> bool:
+    """Whether a function grows towards a feature from both sides, about as a pole does or more."""
+    angles = theta + np.array([[-1e-11, 1e-11], [-1e-8, 1e-8]])
+    with np.errstate(all="ignore"):
+        values = (_compare(probe) if digits else probe)(angles.ravel())
+    near, far = abs(values).max(axis=0).reshape(angles.shape)
+    return bool((near > 100 * far).all())
+
+
 def read_features(given: Sequence[object], digits: int | None) -> list[Fraction]:
     """A user's angles, exactly."""
     angles = exact_array(list(given), digits or 16, is_angle=True)

@@ -9,7 +9,7 @@ from pwnum.irreps.labels import is_spinor
 from pwnum.quadrature.angular import Quadrature
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import SymmetryError
-from pwnum.scattering.projection.samplers import SAFE_ANGLE, StructureSamples, relative_size
+from pwnum.scattering.projection.samplers import StructureSamples, relative_size
 from pwnum.scattering.structures import symmetry
 from pwnum.scattering.structures.values import all_structures
 
@@ -51,7 +51,7 @@ class Defects:
                 ("violates parity", symmetry.parity_defects(d, structures, values, intrinsic))
             )
         for name, defects in found:
-            self._note(name, relative_size(defects, values, quadrature.pole_distances > SAFE_ANGLE))
+            self._note(name, relative_size(defects, values, quadrature.pole_distances))
 
     def refuse(self, rounding: float = 0.0) -> None:
         """Raise if any defect is more than rounding: the projection's, or the amplitude's own."""

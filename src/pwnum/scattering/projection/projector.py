@@ -1,6 +1,7 @@
 """From amplitudes to their matrices a^pi, at many energies."""
 
 import copy
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -16,16 +17,21 @@ from pwnum.arithmetic.conversions import Ball, rational_ball
 from pwnum.arithmetic.executors import run_tasks
 from pwnum.family.nodes import read_nodes
 from pwnum.quadrature.angular import Quadrature
-from pwnum.quadrature.features import breakpoints, read_features
+from pwnum.quadrature.features import breakpoints, is_pole, read_features
 from pwnum.quadrature.refinement import QuadratureSums, checked_quadrature, overlap_bounds, refine
-from pwnum.quadrature.resolution import unresolved
-from pwnum.scattering.kinematics.energies import read_exact_s, read_s
+from pwnum.quadrature.resolution import ResolutionError, unresolved
+from pwnum.scattering.kinematics.energies import read_exact_s, read_s, transfers
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.projection.rounding import relative_rounding
-from pwnum.scattering.projection.samplers import AmplitudeSampler, CutSampler, StructureSamples
+from pwnum.scattering.projection.samplers import (
+    AmplitudeSampler,
+    CutSampler,
+    StructureSamples,
+    half_angle_squares,
+)
 from pwnum.support.memory import number_bytes, require_memory
 from pwnum.support.types import Floats, Ints, NumberLike, Numbers
 
@@ -96,9 +102,17 @@ class Amplitudes:
         return QuadratureSums(sums[0], sums[1], bounds, bounds + np.log10(misfits)[:, None])
 
 
+def _physical_pole(process: ProcessLabels, s: float, theta: float) -> ResolutionError:
+    t, u = transfers(process.particles, np.array(s), *half_angle_squares(np.array(theta), False))
+    return ResolutionError(
+        f"at s = {s:g} the amplitude has a pole at the physical angle theta = {theta:.6g}, where "
+        f"t = {t:.6g} and u = {u:.6g}, so its partial waves diverge; give the pole a width"
+    )
+
+
 def _project_energies(
     given: Source,
-    d: int,
+    process: ProcessLabels,
     energies: Numbers,
     digits: int | None,
     nodes: int | None,
@@ -107,30 +121,37 @@ def _project_energies(
     """Entries and errors of shape (energies, *shape, entries)."""
     source, found = copy.copy(given), []  # threads must not share what a source remembers
 
-    def cuts_at(s: float | Fraction) -> tuple[Fraction, ...]:
-        def probe(theta: Numbers) -> Numbers:
-            return source.probe(
-                rational_ball(Fraction(s)) if theta.dtype == object else float(s), theta
-            )
+    def probe(s: float | Fraction, theta: Numbers) -> Numbers:
+        return source.probe(
+            rational_ball(Fraction(s)) if theta.dtype == object else float(s), theta
+        )
 
-        return () if nodes else breakpoints(probe, digits, named)
+    def cuts_at(s: float | Fraction) -> tuple[Fraction, ...]:
+        return () if nodes else breakpoints(functools.partial(probe, s), digits, named)
 
     for cuts, group in itertools.groupby(energies.tolist(), cuts_at):
+        same_cuts = tuple(group)
 
         def integrate(
-            quadrature: Quadrature, which: Ints | None, some: tuple[Ball, ...] = tuple(group)
+            quadrature: Quadrature, which: Ints | None, some: tuple[Ball, ...] = same_cuts
         ) -> QuadratureSums:
             return source.estimate(
                 [rational_ball(s) for s in some] if digits else some, quadrature, which
             )
 
-        found.append(
-            checked_quadrature(integrate, d, source.top, digits, nodes)
-            if nodes
-            else refine(integrate, d, source.top, digits, None, cuts)
-        )
-        if not found[-1].is_resolved:
-            raise unresolved("the amplitude")
+        try:
+            found.append(
+                checked_quadrature(integrate, process.d, source.top, digits, nodes)
+                if nodes
+                else refine(integrate, process.d, source.top, digits, None, cuts)
+            )
+            if not found[-1].is_resolved:
+                raise unresolved("the amplitude")
+        except ValueError:
+            for theta in map(float, cuts):
+                if is_pole(functools.partial(probe, same_cuts[0]), theta, digits):
+                    raise _physical_pole(process, float(same_cuts[0]), theta) from None
+            raise
     shape = len(energies), *source.shape, found[0].values.shape[1]
     values = np.concatenate([overlaps.values for overlaps in found]).reshape(shape)
     return values, np.concatenate([overlaps.errors for overlaps in found]).reshape(shape)
@@ -159,7 +180,7 @@ def project(
     # With digits, each energy takes the precision that it needs.
     size = 1 if digits else _S_AT_ONCE
     tasks = [
-        (source, entries.process.d, s.ravel()[start : start + size], digits, nodes, named)
+        (source, entries.process, s.ravel()[start : start + size], digits, nodes, named)
         for start in range(0, s.size, size)
     ]
     results = list(run_tasks(_project_energies, tasks, executor, "projecting"))

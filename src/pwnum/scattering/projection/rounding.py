@@ -43,5 +43,5 @@ def relative_rounding(sampler: AmplitudeSampler, s: float) -> float:
         return math.inf
     raise ResolutionError(
         f"at s = {s:g} the amplitude's terms cancel, and rounding is {scatter:.0e} of the rest; "
-        "simplify it, or project with digits="
+        "simplify it, or give digits= to Process.project"
     )

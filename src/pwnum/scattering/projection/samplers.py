@@ -1,5 +1,6 @@
 """Amplitudes as vectors of functions of theta, one for each four-point structure."""
 
+import inspect
 from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple, Protocol
@@ -20,11 +21,13 @@ from pwnum.scattering.particles import Particle
 from pwnum.scattering.structures import values as structure_values
 from pwnum.scattering.structures.fit import ball_design, float_design
 from pwnum.scattering.structures.values import helicities
-from pwnum.support.types import Flags, Numbers, NumbersLike
+from pwnum.support.types import Floats, Numbers, NumbersLike
 
 _NUMBERS_PER_CALL = 1 << 18
 #: Nearer to a pole, an amplitude's own rounding would pass for a defect.
-SAFE_ANGLE = 1e-3
+_SAFE_ANGLE = 1e-3
+#: Further from a pole, all defects are compared with one size.
+_WIDE_ANGLE = 0.1
 
 
 class StructureSamples(NamedTuple):
@@ -62,15 +65,33 @@ def checked_values(values: object, shape: tuple[int, ...], is_ball: bool) -> Num
     return array if is_ball else array.astype(np.complex128)
 
 
-def relative_size(defects: Numbers, values: Numbers, is_safe: Flags) -> float:
-    """The largest ratio of any function (the first axis), at the safe angles (the last)."""
-    tops = [
-        log_sizes(array).reshape(len(array), -1).max(axis=1, initial=-1e9)
-        for array in (defects[..., is_safe], values)
-    ]
-    return float(
-        10 ** np.where(tops[0] > -1e9, tops[0] - tops[1], -np.inf).clip(max=9).max(initial=-np.inf)
+def relative_size(defects: Numbers, values: Numbers, pole_distances: Floats) -> float:
+    """The largest ratio of defects to values, both of shape (functions, any, angles).
+
+    A defect is compared with the values no nearer to theta = 0 or pi than itself, so that a pole
+    there hides nothing.
+    """
+    inwards = np.argsort(-pole_distances)[: (pole_distances > _SAFE_ANGLE).sum()]
+    distances = pole_distances[inwards]
+    log_defects, log_values = (
+        log_sizes(array[..., inwards]).max(axis=1, initial=-1e9) for array in (defects, values)
     )
+    wide_size = log_values[:, distances > _WIDE_ANGLE].max(axis=1, initial=-1e9, keepdims=True)
+    sizes = np.maximum(np.maximum.accumulate(log_values, axis=1), wide_size)
+    # A t that comes from the momenta loses digits as 1/theta^2.
+    lost_digits = 2 * np.log10(np.maximum(_WIDE_ANGLE / distances, 1))
+    ratios = np.where(log_defects > -1e9, log_defects - sizes - lost_digits, -np.inf)
+    return float(10 ** ratios.clip(max=9).max(initial=-np.inf))
+
+
+def require_helicity_amplitude(amplitude: Callable[..., NumbersLike]) -> None:
+    """A function of s, t and u has three arguments too, and would take theta for t."""
+    names = list(inspect.signature(amplitude).parameters) if inspect.isfunction(amplitude) else []
+    if isinstance(amplitude, Mandelstam) or [name.lower() for name in names[1:3]] == ["t", "u"]:
+        raise TypeError(
+            "this is a function of s, t and u, not amplitude(s, theta, helicities); for bosons, "
+            "project mandelstam(function)"
+        )
 
 
 class PolarisationSampler:
@@ -121,11 +142,11 @@ class PolarisationSampler:
         values = self._call(s, quadrature.theta, np.concatenate([w, w[repeated]]), self._shifted)
         values = finite_values(values, quadrature, "the amplitude")
         coefficients, misfit = design.fit(values[:, :count].swapaxes(0, 1))
-        is_safe = quadrature.pole_distances > SAFE_ANGLE
+        distances = quadrature.pole_distances
         return StructureSamples(
             coefficients.swapaxes(0, 1),
-            relative_size(misfit.swapaxes(0, 1), values, is_safe),
-            relative_size(values[:, count:] - values[:, repeated], values, is_safe),
+            relative_size(misfit.swapaxes(0, 1), values, distances),
+            relative_size(values[:, count:] - values[:, repeated], values, distances),
         )
 
 
@@ -135,6 +156,7 @@ class HelicitySampler:
     def __init__(
         self, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
     ) -> None:
+        require_helicity_amplitude(amplitude)
         self._amplitude = amplitude
         self._structures = structure_values.all_structures(4, particles)
         self.shape: tuple[int, ...] = ()
