@@ -23,10 +23,10 @@ from .quadrature.resolution import ResolutionError as ResolutionError
 from .scattering.amplitudes.contact_terms import ContactTerm as ContactTerm
 from .scattering.amplitudes.contact_terms import ContactTerms as ContactTerms
 from .scattering.amplitudes.structure_basis import StructureBasis as StructureBasis
-from .scattering.coupled_channels import Channels as Channels
-from .scattering.coupled_channels import ChannelWaves as ChannelWaves
-from .scattering.coupled_channels import PairState as PairState
-from .scattering.coupled_channels import UnitarityScale as UnitarityScale
+from .scattering.coupled_channels.channels import Channels as Channels
+from .scattering.coupled_channels.channels import ChannelWaves as ChannelWaves
+from .scattering.coupled_channels.channels import PairState as PairState
+from .scattering.coupled_channels.channels import UnitarityScale as UnitarityScale
 from .scattering.exchanges.channels import Channel as Channel
 from .scattering.exchanges.forward_blocks import ForwardBlock as ForwardBlock
 from .scattering.exchanges.mappings import Vertices as Vertices
@@ -42,6 +42,7 @@ from .scattering.projection.expansion import SymmetryError as SymmetryError
 from .scattering.projection.expansion import Unitarity as Unitarity
 from .scattering.structures.basis import Structures as Structures
 from .scattering.structures.values import Structure as Structure
+from .scattering.system import System as System
 from .support.version import __version__ as __version__
 from .symbolic.forward import ForwardSeries as ForwardSeries
 from .symbolic.polynomial import Polynomial as Polynomial
