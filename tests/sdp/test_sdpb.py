@@ -17,7 +17,7 @@ import psutil
 import pytest
 from support import largest, needs_sdpb, scalar_program, start_python
 
-from pwnum.bootstrap import InfeasibleError, Polynomial, Program, UnverifiedError
+from pwnum.bootstrap import Polynomial, Program, UnverifiedError
 
 x = Polynomial([0, 1])
 OPTIMAL = "found primal-dual optimal solution"
@@ -92,9 +92,29 @@ def test_options(tmp_path):
 
 
 @needs_sdpb
-def test_an_infeasible_program():
-    with pytest.raises(InfeasibleError):
-        largest([2, -1], [-3, 1]).solve("sdpb")
+def test_giving_up_is_no_proof_of_infeasibility():
+    """The least x_10 with x_1 >= 2 and x_(k+1) >= x_k^2 + 1 is 1.4e181."""
+    program = Program([0] * 10 + [-1], [1] + [0] * 10)
+    program.add_block([-2, 1] + [0] * 9)
+    for k in range(1, 10):
+        block = np.zeros((11, 2, 2), int)
+        block[0] = np.diag([-1, 1])
+        block[k] = [[0, 1], [1, 0]]
+        block[k + 1, 0, 0] = 1
+        program.add_blocks(block[None])
+    for hard in (program, largest([2, -1], [-3, 1])):
+        with pytest.raises(UnverifiedError, match="--maxComplementarity"):
+            hard.solve("sdpb")
+
+
+@needs_sdpb
+def test_switches_in_a_parameter_file(tmp_path):
+    parameters = tmp_path / "parameters"
+    parameters.write_text("\ufeffnoFinalCheckpoint=1\r\nfindDualFeasible = 0\r\n")
+    assert simple().solve("sdpb", options=["-p", parameters], folder=tmp_path).is_optimal
+    assert not any(tmp_path.glob("*.ck"))
+    parameters.write_text("findDualFeasible=Yes")
+    assert not simple().solve("sdpb", options=["-p", parameters], folder=tmp_path).is_optimal
 
 
 @needs_sdpb
@@ -142,7 +162,7 @@ def later_sdpb(tmp_path, monkeypatch):
     """Programs that log their arguments, and answer as the manual of SDPB 3 says."""
     script = f"""\
         #!{sys.executable}
-        import json, os, pathlib, sys, time
+        import json, os, pathlib, signal, sys, time
         name, words = os.path.basename(sys.argv[0]), sys.argv[1:]
         print(json.dumps([name, *words]), file=open({str(tmp_path / "log")!r}, "a"), flush=True)
         flags = dict(word.partition("=")[::2] for word in words)
@@ -154,14 +174,28 @@ def later_sdpb(tmp_path, monkeypatch):
             json.load(open(flags["--input"]))
             os.mkdir(flags["--output"])
         elif "--hang" in flags:
+            def save(*_):
+                time.sleep(0.2)
+                print("a long last message" * 10000, flush=True)
+                os.mkdir(flags["--checkpointDir"])
+                sys.exit(143)
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.signal(signal.SIGTERM, save)
             pathlib.Path({str(tmp_path / "pid")!r}).write_text(str(os.getpid()))
             time.sleep(100)
         else:
             assert os.path.isdir(flags["--sdpDir"])
             out = pathlib.Path(flags["--outDir"])
             out.mkdir()
-            (out / "out.txt").write_text('terminateReason = "{OPTIMAL}"; dualObjective = 2;')
-            (out / "y.txt").write_text("1 1 2")
+            (out / "out.txt").touch()
+            print("iteration 1", flush=True)
+            if "--crash" in flags:
+                os.kill(os.getpid(), signal.SIGKILL)
+            reason = flags.get("--reason", "{OPTIMAL}")
+            (out / "out.txt").write_text(f'terminateReason = "{{reason}}"; dualObjective = 2;')
+            if "y" in flags.get("--writeSolution", "x,y"):
+                (out / "y.txt").write_text("1 1 2")
+            sys.exit(int(flags.get("--status", 0)))
     """
     for name in ("sdpb", "pmp2sdp", "launch"):
         (tmp_path / name).write_text(textwrap.dedent(script))
@@ -187,18 +221,33 @@ def test_a_later_version_runs_through_pmp2sdp(later_sdpb, monkeypatch):
         simple().solve("sdpb")
 
 
-def test_ctrl_c_ends_the_child(later_sdpb):
-    code = """
-        import signal
+def test_a_crash_is_reported_with_its_log(later_sdpb):
+    with pytest.raises(RuntimeError, match=r"(?s)signal 9.*iteration 1"):
+        simple(rescale=False).solve("sdpb", options="--crash")
+    with pytest.raises(RuntimeError, match="status 134"):  # after its timing run
+        simple(rescale=False).solve("sdpb", options="--reason=maxIterations --status=134")
+    stopped = simple(rescale=False).solve("sdpb", options="--reason=SIGTERM --status=143")
+    assert stopped.objective == 2 and not stopped.is_optimal
+
+
+def test_the_functional_is_always_written(later_sdpb):
+    assert simple(rescale=False).solve("sdpb", options="--writeSolution=x,z").objective == 2
+    assert "--writeSolution=x,z,y" in (later_sdpb / "log").read_text()
+
+
+def test_ctrl_c_at_a_terminal_leaves_a_checkpoint(later_sdpb):
+    code = f"""
+        import os, signal
         from pwnum.bootstrap import Program
+        os.setpgid(0, 0)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         program = Program([0, 1], [1, 0])
         program.add_block([2, -1])
-        program.solve("sdpb", options="--hang")
+        program.solve("sdpb", options="--hang", folder={str(later_sdpb)!r})
     """
     parent, pid = start_python(code), later_sdpb / "pid"
     while parent.poll() is None and not (pid.exists() and pid.read_text()):
         time.sleep(0.05)
-    parent.send_signal(signal.SIGINT)
-    assert "KeyboardInterrupt" in parent.communicate()[1]
-    assert not psutil.pid_exists(int(pid.read_text()))
+    os.killpg(parent.pid, signal.SIGINT)
+    assert "SDPB's checkpoint" in parent.communicate()[1]
+    assert any(later_sdpb.glob("*.ck")) and not psutil.pid_exists(int(pid.read_text()))

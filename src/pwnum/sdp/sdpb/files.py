@@ -35,7 +35,8 @@ def write(
 ) -> None:
     """SDPB's input, and its scaling beside it. Both formats of one program share that file."""
     with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("w") as file:
-        program, beside = _scaled(core, rescale), path.with_suffix(SUFFIX)
+        program = _scaled(core, rescale)
+        beside = path.with_suffix(SUFFIX)
         digits = digits or needed_digits(program)
         with working_precision(2 * bits_for(digits)):
             writer(file, program, digits)
@@ -46,10 +47,11 @@ def write(
 
 def read(core: Core, path: Path, scaling: Path | None, rescale: bool) -> Solution:
     """See `Program.read_sdpb`."""
-    output, beside = read_output(path), path.absolute().with_suffix(SUFFIX)
+    output = read_output(path)
+    beside = path.absolute().with_suffix(SUFFIX)
     stored = scaling or (beside if beside.exists() else None)
-    own = Scaling.read(stored) if stored else _scaled(core, rescale).scaling
-    solution = core.verified(candidate_of(output, core.problem(), own))
+    used_scaling = Scaling.read(stored) if stored else _scaled(core, rescale).scaling
+    solution = core.verified(candidate_of(output, core.problem(), used_scaling))
     if failed := core.add_violated(solution):
         raise UnverifiedError(
             f"the functional fails on {failed[0].names[0]!r}, which was not in SDPB's input. The "

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 _SHORT = {"-s": "sdpFile", "-p": "paramFile", "-o": "outFile", "-c": "checkpointFile"}
 _SHORT |= {"-i": "initialCheckpointDir"}
@@ -10,8 +11,14 @@ _SHORT |= {"-i": "initialCheckpointDir"}
 _KNOWN = (
     *("sdpFile", "sdpDir", "paramFile", "outFile", "outDir", "checkpointFile", "checkpointDir"),
     *("initialCheckpointDir", "precision", "dualityGapThreshold", "primalErrorThreshold"),
-    *("dualErrorThreshold", "maxIterations", "maxThreads", "noFinalCheckpoint"),
+    *("dualErrorThreshold", "maxIterations", "maxThreads", "noFinalCheckpoint", "writeSolution"),
 )
+#: Those that take a truth value in a parameter file, but no value on the command line.
+_SWITCHES = {"noFinalCheckpoint", "findPrimalFeasible", "findDualFeasible"}
+_SWITCHES |= {"detectPrimalFeasibleJump", "detectDualFeasibleJump"}
+_TRUE, _FALSE = ("", "1", "true", "yes", "on"), ("0", "false", "no", "off")
+#: Each option's full name, and its value if it has one.
+Options: TypeAlias = dict[str, str | None]
 
 
 def words(options: str | Sequence[str]) -> list[str]:
@@ -19,35 +26,53 @@ def words(options: str | Sequence[str]) -> list[str]:
     return shlex.split(options) if isinstance(options, str) else [str(word) for word in options]
 
 
-def read_options(options: str | Sequence[str]) -> dict[str, str | None]:
-    """Each option's full name, and its value if it has one."""
-    found: dict[str, str | None] = {}
+def _from_words(arguments: list[str]) -> Options:
+    options: Options = {}
     name = ""
-    for word in words(options):
+    for word in arguments:
         if word.startswith("--"):
             name, has_value, value = word[2:].partition("=")
             matches = [known for known in _KNOWN if known.startswith(name)]
             name = matches[0] if len(matches) == 1 else name
-            found[name] = value if has_value else None
+            options[name] = value if has_value else None
         elif word[:2] in _SHORT:
-            found[name := _SHORT[word[:2]]] = word[2:] or None
-        elif name and found[name] is None:
-            found[name] = word
+            name = _SHORT[word[:2]]
+            options[name] = word[2:] or None
+        elif name and options[name] is None:
+            options[name] = word
         else:
             raise ValueError(f"{word!r} is no option of SDPB, and no value of one")
-    if file := found.pop("paramFile", None):
-        lines = (
-            line.partition("#")[0].partition("=") for line in Path(file).read_text().splitlines()
-        )
-        listed = {key.strip(): value.strip() for key, _, value in lines if key.strip()}
-        switches = {"true": None, "": None}
-        found = {k: switches.get(v, v) for k, v in listed.items() if v != "false"} | found
-    if refused := found.keys() & {"sdpFile", "sdpDir"}:
+    return options
+
+
+def _from_file(path: Path) -> Options:
+    options: Options = {}
+    for line in path.read_text(encoding="utf-8-sig").splitlines():
+        name, _, value = (part.strip() for part in line.partition("#")[0].partition("="))
+        if name in _SWITCHES:
+            if value.lower() not in _TRUE + _FALSE:
+                raise ValueError(f"in {path}, {name} must be true or false, not {value!r}")
+            if value.lower() in _TRUE:
+                options[name] = None
+        elif name:
+            options[name] = value
+    return options
+
+
+def read_options(arguments: str | Sequence[str]) -> Options:
+    """The options in a user's words, which override those of a parameter file that they name."""
+    options = _from_words(words(arguments))
+    if file := options.pop("paramFile", None):
+        options = _from_file(Path(file)) | options
+    if refused := options.keys() & {"sdpFile", "sdpDir"}:
         raise ValueError(f"pwnum writes SDPB's input itself, so it takes no --{min(refused)}")
-    return found
+    if "writeSolution" in options:  # pwnum reads the functional from y
+        parts = (options["writeSolution"] or "").replace(",", " ").split()
+        options["writeSolution"] = ",".join(dict.fromkeys([*parts, "y"]))
+    return options
 
 
-def as_words(options: dict[str, str | None]) -> list[str]:
+def as_words(options: Options) -> list[str]:
     """For the command line."""
     return [
         f"--{name}" if value is None else f"--{name}={value}" for name, value in options.items()

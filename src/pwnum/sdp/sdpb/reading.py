@@ -46,7 +46,10 @@ def read_output(path: Path) -> Output:
         raise ValueError(f"{summary} is not a whole output file of SDPB")
     if "y" in fields:
         return Output(path, fields, fields["y"].strip("{} \n").replace(",", " ").split())
-    return Output(path, fields, summary.with_name("y.txt").read_text().split()[2:])  # no shape
+    vector = summary.with_name("y.txt")
+    if not vector.exists():
+        raise FileNotFoundError(f"{vector} is missing: SDPB's --writeSolution must include y")
+    return Output(path, fields, vector.read_text().split()[2:])  # after its shape
 
 
 def _number(text: str) -> fmpq:
@@ -60,28 +63,26 @@ def candidate_of(output: Output, problem: Problem, scaling: Scaling) -> Candidat
         raise ValueError(
             f"{output.path} has {len(output.y) + 1} variables, but the program {count}"
         )
-    pivot, norms = (
-        scaling.pivot(problem.normalization),
-        product(problem.normalization, scaling.columns),
-    )
+    pivot = scaling.pivot(problem.normalization)
+    norms = product(problem.normalization, scaling.columns)
     bits = bits_for(max([30, *map(len, output.y)]))
     with working_precision(bits):  # binary numbers, so that the solution's z is exact
         y = [to_ball(_number(entry)).mid().fmpq() for entry in output.y]
-    own = np.array([*y[:pivot], fmpq(0), *y[pivot:]], object)
-    own[pivot] = (1 - value_of(norms, own)) / norms[pivot]
-    z = product(scaling.columns, each(exact, own))
-    unit, value = (
-        power_of_two(scaling.objective_unit),
-        approximation(value_of(problem.objective, z), bits),
-    )
+    scaled_z = np.array([*y[:pivot], fmpq(0), *y[pivot:]], object)
+    scaled_z[pivot] = (1 - value_of(norms, scaled_z)) / norms[pivot]
+    z = product(scaling.columns, each(exact, scaled_z))
+    unit = power_of_two(scaling.objective_unit)
+    value = approximation(value_of(problem.objective, z), bits)
     terms = sum(abs(approximation(x)) for x in problem.objective * z)
     if abs(value - _number(output.fields["dualObjective"]) * unit) > (terms + unit) / 10**9:
         raise ValueError(f"{output.path} is the result of another program, or of another scaling")
-    primal, error = output.number("primalObjective"), output.number("primalError")
+    primal = output.number("primalObjective")
+    error = output.number("primalError")
     is_bounded = primal is not None and (
         output.status == OPTIMAL or not error or error < fmpq(10) ** -30
     )
-    ceiling, digits = None, 1
+    ceiling = None
+    digits = 1
     if primal is not None and is_bounded:
         ceiling = max(primal * unit, value)
         digits = int((exponent(value) - exponent(ceiling - value)) * math.log10(2))

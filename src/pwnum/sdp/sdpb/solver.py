@@ -8,11 +8,9 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from flint import fmpq
-
 from pwnum.arithmetic.precision import bits_for
 from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError, unbounded
-from pwnum.sdp.exact_numbers import exponent, product
+from pwnum.sdp.exact_numbers import approximation, exact, product
 from pwnum.sdp.presolve import Presolved, Problem, presolve
 from pwnum.sdp.sdpb.options import read_options, words
 from pwnum.sdp.sdpb.reading import OPTIMAL, Output, candidate_of
@@ -23,11 +21,13 @@ from pwnum.sdp.solution import Candidate, Search
 from pwnum.sdp.stack import exponents
 from pwnum.sdp.verify import is_positive, value_of
 from pwnum.support.files import refuse_existing
+from pwnum.support.types import Objects
 
 DEFAULT_DIGITS = 30
 #: SDPB's gap is absolute below 1. A smaller objective is run again, up to this many times in all.
 _MOST_RUNS = 3
-_SPARE_DIGITS, _DIVERGED = 4, "maxComplementarity exceeded"
+_SPARE_DIGITS = 4
+_DIVERGED = "maxComplementarity exceeded"
 _CHECKPOINTS = {"checkpointFile", "checkpointDir", "initialCheckpointDir"}
 
 
@@ -43,8 +43,10 @@ class Sdpb:
         rescale: bool,
         has_conditions: bool,
     ) -> None:
-        self._digits, self._rescale = digits or DEFAULT_DIGITS, rescale
-        self._options, self._launcher = read_options(options), words(launcher)
+        self._digits = digits or DEFAULT_DIGITS
+        self._rescale = rescale
+        self._options = read_options(options)
+        self._launcher = words(launcher)
         self._folder = None if folder is None else Path(folder).absolute()
         if has_conditions and (
             named := self._options.keys() & {*_CHECKPOINTS, "outFile", "outDir"}
@@ -98,7 +100,8 @@ class Sdpb:
                 )
             value = value_of(problem.objective, z)
             return Candidate(z, OPTIMAL, self._digits, value, is_optimal=True)
-        program, wanted = scaled(presolved, self._rescale), self._digits + _SPARE_DIGITS
+        program = scaled(presolved, self._rescale)
+        wanted = self._digits + _SPARE_DIGITS
         needed = needed_digits(program)
         for _ in range(_MOST_RUNS):
             digits = needed + 2 * max(0, wanted - DEFAULT_DIGITS)
@@ -125,17 +128,28 @@ class Sdpb:
             ):
                 break
             wanted += self._digits + _SPARE_DIGITS - (candidate.digits if holds else 0) + 8
+        if output.status == _DIVERGED and holds and _is_ray(problem, candidate.z):
+            raise UnboundedError("the program is unbounded: SDPB's functionals diverge")
         _require_functional(output, holds)
         return dataclasses.replace(candidate, digits=min(candidate.digits, self._digits))
 
 
+def _is_ray(problem: Problem, z: Objects) -> bool:
+    """Whether a functional, less its normalization, can be added to any other with gain."""
+    variable = next(k for k, entry in enumerate(problem.normalization) if entry)
+    ray = z.copy()
+    ray[variable] -= exact(1) / problem.normalization[variable]
+    return is_positive(problem.stacks, ray) and approximation(value_of(problem.objective, ray)) > 0
+
+
 def _require_functional(output: Output, holds: bool) -> None:
-    """SDPB diverges if one of its two problems is infeasible, and then solves the other."""
-    error = output.number("primalError") or fmpq(0)
-    if output.status == _DIVERGED and holds:
-        raise UnboundedError("the program is unbounded: SDPB's functionals diverge")
-    if output.status == _DIVERGED and exponent(error) < -64:
-        raise InfeasibleError("the program is infeasible: SDPB's upper bound falls without end")
+    """Raise unless SDPB has a bound. Its giving up proves nothing about the program."""
+    if output.status == _DIVERGED:
+        raise UnverifiedError(
+            f"SDPB gave up with '{_DIVERGED}'. The program may be "
+            f"{'unbounded' if holds else 'infeasible'}, which the built-in solver can prove. Or "
+            "its optimum is huge, and needs a larger --maxComplementarity and --precision"
+        )
     if not holds:
         raise UnverifiedError(
             f"SDPB found no positive functional; it stopped with '{output.status}'. It may need "

@@ -36,7 +36,7 @@ def _lost_digits(program: Scaled) -> float:
     count = len(program.units)
     with working_precision(2048):
         parts = [each(to_ball, program.normalization)[None]]
-        parts += [one.swapaxes(-1, -2).reshape(-1, count) for one in _blocks(program)]
+        parts += [block.swapaxes(-1, -2).reshape(-1, count) for block in _blocks(program)]
         floats = np.concatenate([part.astype(np.float64) for part in parts])
         sizes = np.linalg.svd(
             floats / np.maximum(abs(floats).max(axis=0), 1e-300), compute_uv=False
@@ -105,7 +105,9 @@ def write_json(file: TextIO, program: Scaled, digits: int) -> None:
     prefactor = json.dumps({"constant": "1", "base": _decimal(arb(-1).exp(), digits), "poles": []})
     file.write(json.dumps(head)[:-1] + ', "PositiveMatrixWithPrefactorArray": [')
     for index, block in enumerate(_with_progress(program)):
-        entries = ['[["' + '"], ["'.join(one) + '"]]' for one in _vectors(block, digits, '", "')]
+        entries = [
+            '[["' + '"], ["'.join(vector) + '"]]' for vector in _vectors(block, digits, '", "')
+        ]
         size = len(block)
         rows = ", ".join(f"[{', '.join(entries[i * size : (i + 1) * size])}]" for i in range(size))
         file.write(
@@ -160,9 +162,9 @@ def write_xml(file: TextIO, program: Scaled, digits: int) -> None:
     for block in _with_progress(program):
         vectors = (
             "<polynomialVector><polynomial><coeff>"
-            + "</coeff></polynomial><polynomial><coeff>".join(one)
+            + "</coeff></polynomial><polynomial><coeff>".join(vector)
             + "</coeff></polynomial></polynomialVector>\n"
-            for one in _vectors(eliminated(block), digits, "</coeff><coeff>")
+            for vector in _vectors(eliminated(block), digits, "</coeff><coeff>")
         )
         shape = f"<rows>{len(block)}</rows><cols>{len(block)}</cols>"
         parts = [shape, _tagged("elements", vectors), _sampling(block.shape[-1], digits)]
