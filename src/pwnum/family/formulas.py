@@ -17,6 +17,7 @@ from pwnum.symbolic.expressions import (
     form_expression,
     generic_form,
     jacobi_bracket,
+    norm,
     stored_expression,
 )
 from pwnum.symbolic.impact import limit
@@ -107,7 +108,7 @@ def reduced_expression(
                 concrete_form(own, spin),
                 y + sympy.sign(j) * sympy.I * sympy.sqrt(1 - y**2),
             )
-            front = sympy.I ** int(own.shape.imaginary) * part.sign * sympy.sqrt(part.square)
+            front = sympy.I ** int(own.shape.imaginary) * norm(part)
             terms.append(front * (sine / 2) ** part.a * jacobi_bracket(part) * turn ** abs(j))
         return sympy.Add(*terms)
     rho, sigma = generic_labels(dimension, rho, sigma, rows)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 #: A Jacobi polynomial of higher degree is left as a function, since its powers would cancel in
 #: floats.
 _LONGEST_EXPANDED = 8
+#: Up to this degree, a polynomial in J fits into 64-bit integers.
+_SAFE_DEGREE = 2
 #: Any d >= 8 gives the same answer to whether two-row labels exist.
 GENERIC_DIMENSION = 8
 
@@ -84,6 +86,38 @@ def concrete_form(form: Form, spin: Expr) -> SymbolicForm:
     return SymbolicForm(shape.a, shape.b, n, alpha, beta, sign, square, on_g, on_h)
 
 
+def _safe_on_integers(product: Expr, spin: Expr, power: Expr | int = 1) -> Expr:
+    """product^power, written so that NumPy does not overflow on an array of integers J.
+
+    In a product of high degree, each factor becomes a Horner form that starts with a fraction. For
+    a root, the factors that hold J must be positive.
+    """
+    sympy = _sympy()
+    symbols = sorted(spin.free_symbols, key=str)
+    factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(product)]
+    with_spin = [(base, k) for base, k in factors if base.has(*symbols)]
+    if not with_spin or not all(base.is_polynomial(symbols[0]) for base, _ in with_spin):
+        return product**power
+    degrees = [k * sympy.degree(base, symbols[0]) for base, k in with_spin]
+    if max(sum(k for k in degrees if k > 0), -sum(k for k in degrees if k < 0)) <= _SAFE_DEGREE:
+        return product**power
+    constant = sympy.Mul(*(base**k for base, k in factors if not base.has(*symbols)))
+    rewritten = []
+    for base, k in with_spin:
+        coefficients = sympy.Poly(base, symbols[0]).all_coeffs()
+        scale = 2 * abs(coefficients[0].as_content_primitive()[0])
+        if len(base.args) > 1:
+            base = horner([c / scale for c in reversed(coefficients)], symbols[0])
+            constant *= scale**k
+        rewritten.append(base ** (k * power))
+    return sympy.Mul(constant**power, *rewritten)
+
+
+def norm(form: SymbolicForm) -> Expr:
+    """sign sqrt(square)."""
+    return form.sign * _safe_on_integers(form.square, form.n, _sympy().S.Half)
+
+
 def jacobi_bracket(form: SymbolicForm) -> Expr:
     """A g + B h, in t; h follows from DLMF 18.9.17."""
     sympy = _sympy()
@@ -93,7 +127,8 @@ def jacobi_bracket(form: SymbolicForm) -> Expr:
     # h from the degrees n and n + 1, which unlike n - 1 both exist at the lowest spin
     s = 2 * n + alpha + beta + 2
     on_this = sympy.factor(form.on_g + form.on_h * (t + (alpha - beta) / s))
-    bracket = on_this * this - sympy.factor(form.on_h * 2 * (n + 1) / s) * following
+    on_following = sympy.factor(form.on_h * 2 * (n + 1) / s)
+    bracket = _safe_on_integers(on_this, n) * this - _safe_on_integers(on_following, n) * following
     # Its value at t = 1, which unlike a ratio of factorials does not overflow.
     bracket /= (
         sympy.rf(alpha + 1, n) / sympy.factorial(n)
@@ -115,7 +150,7 @@ def form_expression(form: SymbolicForm) -> Expr:
             *given[:3], given[3].xreplace({t: sympy.cos(theta)}), evaluate=False
         ),
     )
-    return form.sign * sympy.sqrt(form.square) * sines * bracket.xreplace({t: sympy.cos(theta)})
+    return norm(form) * sines * bracket.xreplace({t: sympy.cos(theta)})
 
 
 def generic_expression(part: Record, rho: Label, sigma: Label) -> Expr:
