@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -88,12 +89,26 @@ def test_mathematica(capsys, particle, dimension, d):
     functions = {"JacobiP": special.eval_jacobi, "Binomial": special.binom, "Abs": abs}
     functions["JacobiP"] = lambda n, *rest: special.eval_jacobi(round(n), *rest)
     for line in [one for one in lines if one.startswith("wave")][::7]:
-        head, body = parse_mathematica(line.replace("{}", "{0}")).args
+        pattern = r"(wave\[.*), J_, z_, (.*)\] := Piecewise\[\{\{0, J < (.*?)\}\}, (.*)\]"
+        start, own_dimension, zero_below, formula = re.fullmatch(pattern, line).groups()
+        assert own_dimension == ("d_ /; !TrueQ[d < 8]" if dimension == "d" else dimension)
+        head = parse_mathematica(start.replace("{}", "{0}") + "]")
+        body = parse_mathematica(formula)
         labels = [tuple(Fraction(str(row)) for row in one) for one in head.args[:4]]
         function = sympy.lambdify(sympy.symbols("J z d"), body, [functions, "numpy"])
         lowest = max(abs(labels[1][0]), abs(labels[2][0]))
+        assert Fraction(zero_below) == lowest
         for spin in (lowest, lowest + 1000):
             assert_wave(function(float(spin), np.cos(ANGLES), d), d, spin, *labels)
+
+
+def test_two_exports_define_nothing_twice(capsys):
+    definitions = {}
+    for case in [("photon", "5"), ("photon", "6"), ("graviton", "6"), ("photon", "d")]:
+        for line in exported(capsys, *case, "mathematica").splitlines():
+            if not line.startswith(("(*", "{")):
+                head, body = line.split(" := ")
+                assert definitions.setdefault(head, body) == body
 
 
 def test_a_file_is_not_replaced(tmp_path, capsys):

@@ -21,7 +21,8 @@ from pwnum.tables.bivariate import Bivariate
 from pwnum.tables.form import Form, wave_shape
 from pwnum.tables.records import Quotient
 
-FORMAT, FORMAT_VERSION = "pwnum-formulas", 1
+FORMAT = "pwnum-formulas"
+JSON_VERSION, MATHEMATICA_VERSION = 1, 2
 #: The labels of a symbolic d are those of this one, where no row is the last.
 GENERIC_DIMENSION = 20
 FORMULA = (
@@ -155,7 +156,7 @@ def as_json(process: ProcessLabels, is_symbolic: bool) -> str:
     places, names = {labels: k for k, labels in enumerate(waves)}, ("rows", "rho", "sigma", "mu")
     document = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": JSON_VERSION,
         "written_by": f"pwnum {__version__}",
         **describe_process(process),
         **({"d": "d"} if is_symbolic else {}),
@@ -232,24 +233,26 @@ def _list(items: object) -> str:
 
 
 def as_mathematica(process: ProcessLabels, is_symbolic: bool) -> str:
-    """See `as_json`."""
-    arguments = "J_, z_, d_" if is_symbolic else "J_, z_"
+    """See `as_json`. Several files can be read into one session: each wave has its d."""
+    arguments = "J_, z_, d_ /; !TrueQ[d < 8]" if is_symbolic else f"J_, z_, {process.d}"
     pairs = [
         (pair.rows, pair.first, pair.step, f'"{pair.outgoing}"', f'"{pair.incoming}"',
          [(f"{sign}/Sqrt[{len(pair.parts)}]", *labels[1:]) for labels, sign in _components(pair)])
         for pair in all_vertex_pairs(process)
     ]  # fmt: skip
     lines = [
-        f"(* {FORMAT} version {FORMAT_VERSION}, for d "
+        f"(* {FORMAT} version {MATHEMATICA_VERSION}, for d "
         f"{'>= 8' if is_symbolic else f'= {process.d}'} *)",
-        "(* wave[rows, rho, sigma, mu, J, z] is <rho,mu| exp(theta L12) |sigma,mu> in the irrep "
+        "(* wave[rows, rho, sigma, mu, J, z, d] is <rho,mu| exp(theta L12) |sigma,mu> in the irrep "
         "(J, rows), at z = cos(theta). *)",
         *(
             f"wave[{', '.join(map(_list, labels))}, {arguments}] := "
-            f"{' + '.join(map(_formula, parts))}"
+            f"Piecewise[{{{{0, J < {Fraction(parts[0]['lowest'])}}}}}, "
+            f"{' + '.join(map(_formula, parts))}]"
             for labels, parts in _waves(process, is_symbolic).items()
         ),
-        "(* Each is {rows, first J, step, outgoing, incoming, {{weight, rho, sigma, mu}, ...}}. *)",
-        f"vertexPairs = {_list(pairs)};",
+        "(* Get returns these vertex pairs. Each is "
+        "{rows, first J, step, outgoing, incoming, {{weight, rho, sigma, mu}, ...}}. *)",
+        _list(pairs),
     ]
     return "\n".join(lines) + "\n"
