@@ -83,6 +83,21 @@ def test_textbook_counts_of_helicity_amplitudes():
     assert Process(4, Particle(1, 1), parity=True).structure_count == 17
 
 
+@pytest.mark.parametrize("d", range(4, 15))
+def test_a_spinor_on_a_scalar(d):
+    """The structures are ubar u and ubar pslash u, whether or not the spinor is Majorana."""
+    massive = Particle(("1/2",) * ((d - 1) // 2), 1)
+    assert Process(d, [massive, "scalar"] * 2, parity=d % 2 == 0).structure_count == 2
+    if d % 2:  # a reflection flips a mass, so it forbids ubar u
+        massless = Particle(("1/2",) * ((d - 2) // 2))
+        assert Process(d, [massless, "scalar"] * 2, parity=True).structure_count == 1
+
+
+def test_a_massive_spinor_in_five_dimensions_is_charged():
+    """(12)(34) keeps the pairs of opposite charge in S^2 = (1, 0, -1), and in Lambda^2 = (0)."""
+    assert Process(5, Particle(("1/2", "1/2"), 1)).structure_count == 3 + 1
+
+
 @pytest.mark.parametrize("parity", [False, True])
 def test_identical_photons_in_five_dimensions(parity):
     expected = {(): [()]}

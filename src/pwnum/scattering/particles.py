@@ -89,6 +89,18 @@ def is_chiral(d: int, particle: Particle) -> bool:
     return d > 4 and particle.spin != mirror(particle.spin, little_group(d, particle))
 
 
+def is_own_antiparticle(d: int, particle: Particle) -> bool:
+    """Whether a real field can have this particle, and no other.
+
+    A fermion needs a Majorana spinor: a massive one exists for d = 2, 3 and 4 modulo 8, and a
+    massless one with a single irrep for d = 1, 2 and 3. A boson needs an irrep that CPT keeps. CPT
+    conjugates it, which mirrors those of Spin(4k + 2), and in odd d also reflects space.
+    """
+    if labels.is_spinor(particle.spin):
+        return d == 4 or d % 8 in ((2, 3, 4) if particle.mass else (1, 2, 3))
+    return not (is_chiral(d, particle) and d % 4 in (0, 1))
+
+
 def transverse_irreps(d: int, particle: Particle, *, backwards: bool) -> list[Label]:
     """The particle's states under the Spin(d-2) of rotations about e1, as it moves along +-e1.
 

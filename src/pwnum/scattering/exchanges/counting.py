@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from pwnum.irreps.branching import mirror, restrict
 from pwnum.irreps.characters import Character, collect, overlap
+from pwnum.irreps.labels import is_spinor
 from pwnum.scattering.exchanges.channels import channels, signs
-from pwnum.scattering.particles import Particle, is_chiral, little_group
+from pwnum.scattering.particles import Particle, is_own_antiparticle
 
 
 def _trace(
@@ -33,18 +34,26 @@ def structure_count(d: int, particles: Sequence[Particle], identical: bool, pari
 
     It averages the trace over the group of symmetries.
     """
-    one, two, three, four = particles
-    traces = [((one, two), (three, four), False)]
-    if identical:
-        if (one, three) == (two, four):
-            traces.append(((one, one), (three, three), True))
-        # Exchanging an incoming with an outgoing particle needs it to be its own antiparticle.
-        if not any(is_chiral(d, p) and little_group(d, p) % 4 == 2 for p in particles):
-            crossed = [(three, four), (four, three)].count((one, two))
-            traces += [((one, one), (two, two), True)] * crossed
-    values = [
-        overlap(_trace(d, *left, exchange, reflection), _trace(d, *right, exchange, reflection))
-        for left, right, exchange in traces
-        for reflection in ((False, True) if parity else (False,))
-    ]
+    incoming, outgoing = tuple(particles[:2]), tuple(particles[2:])
+    reflections = (False, True) if parity else (False,)
+
+    def traces(left: Sequence[Particle], right: Sequence[Particle], exchange: bool) -> list[int]:
+        """Without a reflection, and with parity also with one."""
+        return [
+            overlap(*(_trace(d, a, b, exchange, reflection) for a, b in (left, right)))
+            for reflection in reflections
+        ]
+
+    values = traces(incoming, outgoing, False)
+    if identical and incoming[0] == incoming[1] and outgoing[0] == outgoing[1]:
+        values += traces(incoming, outgoing, True)
+    # Exchanging an incoming with an outgoing particle needs it to be its own antiparticle.
+    if identical and all(is_own_antiparticle(d, particle) for particle in particles):
+        first, second = incoming
+        for _ in range([outgoing, outgoing[::-1]].count(incoming)):
+            crossed = traces((first, first), (second, second), True)
+            # In these dimensions the reflection that keeps a Majorana spinor real is i times ours.
+            if parity and d % 8 in (1, 2) and is_spinor(first.spin) != is_spinor(second.spin):
+                crossed[1] *= -1
+            values += crossed
     return sum(values) // len(values)
