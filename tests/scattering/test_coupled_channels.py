@@ -9,7 +9,7 @@ import sympy
 from amplitudes import dot, invariants, legs
 from scipy import special
 
-from pwnum import Channels, Particle, Process, ResolutionError, mandelstam
+from pwnum import Channels, Particle, Process, ResolutionError, SymmetryError, mandelstam
 
 LIGHT, HEAVY = Particle(0, 1), Particle(0, 3)
 
@@ -25,7 +25,7 @@ def test_a_closed_channel_has_no_row():
 
 @pytest.mark.parametrize("d", [4, 5, 6, 7])
 @pytest.mark.parametrize("last", [0, 1])
-def test_time_reversal_completes_a_hermitian_matrix(d, last):
+def test_the_adjoint_is_the_time_reverse_of_a_real_amplitude(d, last):
     vector, scalar = Particle(1, 1), Particle(0, 0.5)
     channels = Channels(d, {"in": (vector, Particle(1, 0.7)), "out": (Particle(last, 2), scalar)})
 
@@ -34,8 +34,13 @@ def test_time_reversal_completes_a_hermitian_matrix(d, last):
         first = dot(w[0], k[2]) * dot(w[1], k[0]) + dot(w[0], w[1]) * dot(k[0], k[2])
         return first * dot(w[2], k[1]) + dot(w[0], w[2]) * dot(w[1], k[2]) if last else first
 
-    for matrix in channels.project({("in", "out"): amplitude}, 9.0, 3).values():
-        assert matrix == pytest.approx(matrix.conj().T, abs=1e-14)
+    def reverse(p, e):
+        signs = np.r_[-1, np.ones(d - 1)]
+        return amplitude(p[..., [2, 3, 0, 1], :] * signs, e[..., [2, 3, 0, 1], :] * -signs)
+
+    both = channels.project({("in", "out"): amplitude, ("out", "in"): reverse}, 9.0, 3)
+    for pi, matrix in channels.project({("in", "out"): amplitude}, 9.0, 3).items():
+        assert matrix == pytest.approx(both[pi], abs=1e-14)
     assert abs(channels.project({("in", "out"): amplitude}, 9.0, 1)[1]).max() > 1e-6
 
 
@@ -105,6 +110,72 @@ def test_a_sympy_expression(digits):
         assert abs(found * 48j / mpmath.log(13) - 1) < 10.0 ** -(digits or 12)
     with pytest.raises(ValueError, match="holds g"):
         mandelstam(s * sympy.Symbol("g"))
+
+
+S, T = sympy.symbols("s t")
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        sympy.factorial(-S),
+        sympy.exp(sympy.loggamma(-S)),
+        sympy.gamma(-S) * sympy.gamma(-T) / sympy.gamma(1 - S - T),
+        sympy.Ei(-S),
+        sympy.LambertW(-S),
+        sympy.polylog(2, S) + sympy.polylog(3, T),
+        sympy.hyper([1, 1], [3], S),
+        sympy.expint(2, -S),
+        sympy.elliptic_k(S),
+        sympy.log(10**32) * S + 10**40 * T / (10**40 + S),
+        sympy.log(-S) * (-S) ** T * sympy.sqrt(T),
+        sympy.asin(S) + sympy.atanh(S) + sympy.acosh(-S) + sympy.acot(S),
+        sympy.besselk(1, -S) + sympy.Ci(-S),
+        sympy.binomial(-S, T) + sympy.zeta(S),
+    ],
+    ids=str,
+)
+def test_an_expression_has_its_value_above_the_cut(expression):
+    s, t = np.array([0.5, 1.5]), np.array([-0.25, -0.375])
+    with mpmath.workdps(40):
+        function = sympy.lambdify((S, T), expression, "mpmath")
+        exact = [complex(function(mpmath.mpc(x, 1e-25), mpmath.mpf(y))) for x, y in np.c_[s, t]]
+    assert mandelstam(expression).at(s, t, -s - t) == pytest.approx(exact, rel=1e-13)
+
+
+def test_expressions_that_compare_and_that_are_unknown():
+    s = np.array([0.5, 4.0])
+    steps = sympy.Piecewise((sympy.sqrt(-S), S > 1), (7, True)) + sympy.Max(S, 1)
+    assert mandelstam(steps).at(s, -s, 0 * s).tolist() == [8, 4 - 2j]
+    with pytest.raises(ValueError, match=r"no value for f\(s\)"):
+        mandelstam(sympy.Function("f")(S)).at(s, -s, 0 * s)
+
+
+def test_a_function_with_a_side_of_its_own():
+    p, e = Process(4, "scalar").kinematics(2.0, 1.0)
+    assert mandelstam(lambda s, t, u: np.emath.sqrt(-s))(p, e) == pytest.approx(-1j * 2**0.5)
+    assert mandelstam(lambda s, t, u: 1j * special.beta(s, 1))(p, e) == pytest.approx(0.5j)
+
+
+def test_a_pole_hides_no_broken_symmetry():
+    def not_gauge_invariant(p, e):
+        w = legs(e)
+        return dot(w[0], w[2]) * dot(w[1], w[3]) / invariants(p)[1]
+
+    with pytest.raises(SymmetryError, match="gauge"):
+        Process(8, "photon", identical=False).project(not_gauge_invariant, 9.0, 2)
+    for function in (lambda s, t, u: 1 / t, lambda s, t, u: t**-2 + u**-2 + 1e-4 * t):
+        with pytest.raises(SymmetryError, match="Bose"):
+            Process(10, "scalar").project(mandelstam(function), 9.0, 2)
+
+
+def test_the_options_of_a_projection():
+    channels = Channels(4, {"ab": ("scalar", Particle(0, name="b"))})
+    peak = mandelstam(lambda s, t, u: 16 * np.pi * np.exp(-(((t + 0.25) * 1e5) ** 2)))
+    a = channels.project({("ab", "ab"): peak}, 1.0, 0, features=[np.pi / 3])
+    assert a[0].item() == pytest.approx(np.pi**0.5 / 1e5)
+    with pytest.raises(ResolutionError, match="nodes="):
+        channels.project({("ab", "ab"): mandelstam(lambda s, t, u: t**9)}, 1.0, 0, nodes=2)
 
 
 def test_a_function_that_takes_only_reals():

@@ -92,6 +92,36 @@ def test_a_resonance_on_a_rising_background(width):
     assert energy**2 == pytest.approx(exact, rel=1e-11)
 
 
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 30))]
+)
+def test_random_poles_against_a_dense_scan(seed):
+    chance = np.random.default_rng(seed)
+    unit = 10 ** chance.uniform(-12, 24)
+    mass = seed % 2 * unit
+    threshold = 4 * mass**2
+    poles = threshold + unit**2 * 10 ** chance.uniform(-5, 3, 3)
+    residues = poles * 10 ** chance.uniform(-10, -2, 3) * chance.choice([-1, 1], 3)
+    widths = abs(residues) * 10 ** chance.uniform(-1, 0.5, 3) * (chance.random(3) < 0.8)
+
+    def wave(s):
+        return s / (1e4 * unit**2) + (residues / (poles - s[..., None] - 1j * widths)).sum(axis=-1)
+
+    def excess(s):
+        return np.sqrt(1 - threshold / s) * abs(wave(np.asarray(s)).real) - 0.5
+
+    offsets = np.geomspace(1e-14, 1, 20_000)
+    grid = np.unique(np.outer(poles, np.r_[1 - offsets, 1 + offsets]))
+    grid = np.r_[grid[grid > threshold], 1e7 * unit**2]
+    first = np.argmax(excess(grid) > 0)
+    exact = optimize.brentq(excess, grid[first - 1], grid[first], xtol=1e-16 * grid[first - 1])
+    channels = Channels(4, {"ab": (Particle(0, mass), Particle(0, mass, name="b"))})
+    amplitudes = {("ab", "ab"): mandelstam(lambda s, t, u: 16 * np.pi * wave(s))}
+    assert channels.unitarity_scale(amplitudes, 0).energy ** 2 / exact == pytest.approx(
+        1, rel=1e-10
+    )
+
+
 def test_a_unitary_resonance_only_touches_the_bound():
     assert scale_of(lambda s, t, u: 16 * np.pi * 0.01 / (1 - s - 0.01j)) == math.inf
 

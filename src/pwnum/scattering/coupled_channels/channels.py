@@ -16,7 +16,7 @@ from pwnum.scattering.exchanges.mappings import ByExchange
 from pwnum.scattering.exchanges.vertices import Vertex
 from pwnum.scattering.particles import Particle, ParticleLike
 from pwnum.scattering.process import Process
-from pwnum.support.types import Complexes, Floats, NumberLike, NumbersLike
+from pwnum.support.types import Complexes, Floats, Ints, NumberLike, NumbersLike
 
 Amplitudes: TypeAlias = Mapping[tuple[str, str], Callable[..., NumbersLike]]
 
@@ -287,10 +287,10 @@ def _shared_spins(transition: Transition, states: Mapping[Label, Sequence[PairSt
     return sorted(set(map(first_row, shared)))
 
 
-def _places(states: Sequence[PairState], channel: str, vertices: Sequence[Vertex]) -> list[int]:
+def _places(states: Sequence[PairState], channel: str, vertices: Sequence[Vertex]) -> Ints:
     """The rows that some vertices of a channel have."""
     keys = [(state.channel, state.vertex) for state in states]
-    return [keys.index((channel, vertex)) for vertex in vertices]
+    return np.array([keys.index((channel, vertex)) for vertex in vertices])
 
 
 def _scale(waves: ChannelWaves) -> UnitarityScale:

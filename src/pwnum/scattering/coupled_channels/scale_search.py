@@ -151,6 +151,7 @@ class ScaleSearch:
                 "see above="
             )
         reached = start
+        s = None
         try:
             for low, high in progress(self._cells(start**2, end**2), "searching energies"):
                 if s := self._crossing(low, high):

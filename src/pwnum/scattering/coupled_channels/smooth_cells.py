@@ -21,6 +21,8 @@ _WIDTH, _AT_ONCE = 1.13, 16
 _SAMPLES_PER_CELL, _ORDER = 32, 8
 #: A difference or a change of a_J that counts.
 _VISIBLE = 1e-9
+#: Neighbouring cells are joined while a_J is below this.
+_SMALL = 1e-4
 #: The narrowest cell, relative to s.
 NARROWEST = 1e-13
 
@@ -32,7 +34,10 @@ def _by_cell(values: Complexes) -> Complexes:
 
 
 def _inspect(probe: Probe, s: Floats) -> tuple[Flags, Flags]:
-    """For each cell, whether the amplitudes are rough there, and whether they are constant."""
+    """For each cell, whether the amplitudes are rough there, and whether they are idle.
+
+    They are idle if they are constant, or far from the bound.
+    """
     values = _by_cell(probe(s))
     with np.errstate(all="ignore"):
         differences = abs(np.diff(values, _ORDER)).max(axis=2)
@@ -43,9 +48,10 @@ def _inspect(probe: Probe, s: Floats) -> tuple[Flags, Flags]:
             floor += 1000 * np.nan_to_num(rounding)
         is_rough = (differences > floor).any(axis=0)
         is_constant = (abs(values - values[..., :1]) < _VISIBLE).all(axis=(0, 2))
+        is_small = (abs(values) < _SMALL).all(axis=(0, 2))
     # A sample may hit a pole. Where most are not finite, the projection reports it.
     misses = (~np.isfinite(values)).any(axis=0).sum(axis=1)
-    return is_rough | (misses == 1), is_constant
+    return is_rough | (misses == 1), np.asarray(is_constant | is_small)
 
 
 def _upper_edges(
@@ -55,13 +61,13 @@ def _upper_edges(
     width = math.log((high - threshold) / (low - threshold)) / count
     steps = np.arange(-_ORDER // 2, count * _SAMPLES_PER_CELL + _ORDER // 2 + 1)
     s = threshold + (low - threshold) * np.exp(steps * width / _SAMPLES_PER_CELL)
-    is_rough, is_constant = _inspect(probe, s)
+    is_rough, is_idle = _inspect(probe, s)
     inner_edges = threshold + (low - threshold) * np.exp(width * np.arange(1, count))
     edges = [low, *inner_edges.tolist(), high]
     for k in range(count):
         if is_rough[k] and edges[k + 1] - edges[k] > NARROWEST * edges[k]:
             yield from _upper_edges(probe, threshold, edges[k], edges[k + 1], 2)
-        elif k == count - 1 or not is_constant[k : k + 2].all():
+        elif k == count - 1 or not is_idle[k : k + 2].all():
             yield edges[k + 1]
 
 

@@ -35,7 +35,8 @@ def _gamma(z: Numbers) -> Numbers:
 _ON_ARRAYS: dict[str, Callable[[Numbers], Numbers]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "conjugate")},
     **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sinh", "cosh", "tanh")},
     **{name: getattr(special, name) for name in ("loggamma", "erf", "erfc")},
     "Abs": np.abs,
     "re": np.real,
@@ -54,7 +55,7 @@ def _constant(expression: Expr) -> complex:
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(expression: Expr, module: str) -> tuple[list[str], Callable[..., Numbers]]:
+def _compiled(expression: Expr, module: str) -> tuple[list[str], Callable[..., complex]]:
     """The names of an expression's symbols, and a function of those."""
     symbols = sorted(expression.free_symbols, key=str)
     function = optional("sympy", "sympy").lambdify(symbols, expression, module, dummify=True)
@@ -70,7 +71,7 @@ def _by_mpmath(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
     """One point at a time. A function of s alone is thus computed once for all angles."""
 
     @functools.cache
-    def at_point(*point: complex) -> complex:
+    def at_point(function: Callable[..., complex], *point: complex) -> complex:
         try:
             return complex(function(*(mpmath.mpmathify(z if z.imag else z.real) for z in point)))
         except (ValueError, ZeroDivisionError):  # a pole
@@ -78,8 +79,9 @@ def _by_mpmath(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
 
     try:
         names, function = _compiled(expression, "mpmath")
+        on_arrays = np.vectorize(functools.partial(at_point, function), [complex])
         with mpmath.workprec(64):
-            return np.asarray(np.vectorize(at_point, [complex])(*(values[name] for name in names)))
+            return np.asarray(on_arrays(*(values[name] for name in names)))
     except (NameError, NotImplementedError, TypeError) as error:
         raise ValueError(
             f"mpmath has no value for {expression}; give a Python function of s, t and u"
