@@ -132,8 +132,9 @@ def test_a_changed_file_is_no_proof(scalars, change, message, tmp_path, capsys):
 
 def test_a_stored_certificate_of_version_1_needs_no_solver():
     code = """
-        import sys, clarabel, pwnum
-        del clarabel.DefaultSolver
+        import sys, pwnum
+        from pwnum.sdp.core import Core
+        del Core.solve
         certificate = pwnum.load(sys.argv[1])
         certificate.verify()
         print(float(certificate.bound))

@@ -37,6 +37,8 @@ class Iterate(NamedTuple):
     dual: Floats
     #: Whether C + y . A is definite. Until it is, `slack` differs from it.
     is_feasible: bool
+    #: Whether X has solved its equations, on the blocks that there were then.
+    is_dual_feasible: bool
 
 
 class _Newton:
@@ -71,11 +73,8 @@ class _Newton:
 class InteriorPoint:
     """One program, to which blocks can be added between runs."""
 
-    def __init__(
-        self, c: Floats, layout: Layout, constant: Floats, rows: Floats, dual: Floats
-    ) -> None:
-        """All packed: `constant` is C, `rows` has the A_k as columns, and `dual` is the first X."""
-        self._first_dual = dual
+    def __init__(self, c: Floats, layout: Layout, constant: Floats, rows: Floats) -> None:
+        """`constant` is the packed C, and `rows` has the packed A_k as columns."""
         self.c, self.layout, self.constant, self.rows = c, layout, constant, rows
         #: Newton's equations are solved for y' with y = change y', on `rows @ change`.
         self._change, self._changed_rows = np.eye(len(c)), rows
@@ -89,8 +88,7 @@ class InteriorPoint:
     def _start(self) -> Iterate:
         is_feasible = self._is_inside(np.zeros(len(self.c)), self.layout.unit)
         slack = self.constant if is_feasible else self.layout.unit * _FIRST_SLACK
-        dual = np.r_[self._first_dual, self.layout.unit[len(self._first_dual) :]]
-        return Iterate(np.zeros(len(self.c)), slack, dual, is_feasible)
+        return Iterate(np.zeros(len(self.c)), slack, self.layout.unit, is_feasible, False)
 
     def add(self, layout: Layout, constant: Floats, rows: Floats) -> None:
         """Further blocks. The path goes back to where it was well inside them.
@@ -110,9 +108,8 @@ class InteriorPoint:
             slack = constant + rows @ iterate.y
             if iterate.is_feasible and layout.are_definite(slack).all():
                 dual = layout.inverse(slack) * (iterate.slack @ iterate.dual / order)
-                inside.append(
-                    Iterate(iterate.y, np.r_[iterate.slack, slack], np.r_[iterate.dual, dual], True)
-                )
+                slack, dual = np.r_[iterate.slack, slack], np.r_[iterate.dual, dual]
+                inside.append(iterate._replace(slack=slack, dual=dual))
         self.path = inside[:-1] or [self._start()]
 
     def _newton(self, at: Iterate, miss: Floats) -> _Newton | None:
@@ -135,16 +132,18 @@ class InteriorPoint:
             for step in steps
         ]
 
-    def _direction(self, newton: _Newton) -> tuple[Floats, Floats, Floats]:
+    def _direction(self, newton: _Newton, at: Iterate) -> tuple[Floats, Floats, Floats]:
         """The predictor aims at S X = 0. The corrector aims as low as the predictor could get."""
         diagonal = newton.diagonal
         _, *predicted = newton.direction(-diagonal)
         primal_length, dual_length = self._lengths(newton, predicted, 1)
         gap = diagonal @ diagonal
+        # The middle of the feasible set may be far away. Going there first finds far optima too.
+        least = 1 if at.is_feasible and not at.is_dual_feasible else 0.01
         reached = (diagonal + primal_length * predicted[0]) @ (
             diagonal + dual_length * predicted[1]
         )
-        mu = gap / self.layout.sizes.sum() * np.clip((reached / gap) ** 2, 0.01, 1)
+        mu = gap / self.layout.sizes.sum() * np.clip((reached / gap) ** 2, least, 1)
         inverse = self.layout.unit / (diagonal + (1 - self.layout.unit))
         curvature = symmetric_blocks.second_order_term(self.layout.sizes, diagonal, *predicted)
         # A predictor that was cut short says little about the curvature.
@@ -153,8 +152,8 @@ class InteriorPoint:
 
     def gap(self, at: Iterate) -> float:
         """tr(S X), and what the error in the dual's equations could hide at points like y."""
-        error = np.linalg.norm(self.c + at.dual @ self.rows)
-        return float(at.slack @ at.dual + error * (1 + np.linalg.norm(at.y)))
+        error = linalg.norm(self.c + at.dual @ self.rows, check_finite=False)
+        return float(at.slack @ at.dual + error * (1 + linalg.norm(at.y, check_finite=False)))
 
     def run(self, allowed_gap: Callable[[float], float]) -> Iterate | None:
         """The first iterate whose gap is at most allowed_gap(c . y).
@@ -170,7 +169,7 @@ class InteriorPoint:
                 miss = self.constant + self.rows @ at.y - at.slack
                 if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
                     break
-                dy, slack_step, dual_step = self._direction(newton)
+                dy, slack_step, dual_step = self._direction(newton, at)
                 primal_length, dual_length = self._lengths(
                     newton, [slack_step, dual_step], _FRACTION
                 )
@@ -182,6 +181,7 @@ class InteriorPoint:
                 if not (self.layout.are_definite(slack) & self.layout.are_definite(dual)).all():
                     break
             is_feasible = at.is_feasible or self._is_inside(y, slack)
-            self.path.append(Iterate(y, slack, dual, is_feasible))
+            is_dual_feasible = at.is_dual_feasible or dual_length > 1 - 1e-9
+            self.path.append(Iterate(y, slack, dual, is_feasible, is_dual_feasible))
             stalls = stalls + 1 if max(primal_length, dual_length) < _STALLED else 0
         return self.path[-1] if self.path[-1].is_feasible else None

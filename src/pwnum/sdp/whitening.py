@@ -27,9 +27,10 @@ def whitening(rows: Floats, floor: float = LOST) -> Whitening:
     """
     count = rows.shape[1]
     largest = np.maximum(abs(rows).max(axis=0, initial=0), 1e-200)
-    padded = np.concatenate([rows / largest, np.zeros((max(0, count - len(rows)), count))])
-    upper = np.linalg.qr(padded, mode="r")
+    upper = np.linalg.qr(np.concatenate([rows / largest, np.zeros((count, count))]), mode="r")
     lengths = np.maximum(np.linalg.norm(upper, axis=0), 1)
-    _, singular_values, rotation = linalg.svd(upper / lengths, lapack_driver="gesvd")
-    change = rotation.T / np.maximum(singular_values, floor) / (largest * lengths)[:, None]
+    singular_values = linalg.svdvals(upper / lengths)
+    # A triangular change stays near the unit matrix where the rows are nearly white already.
+    upper = np.linalg.qr(np.concatenate([upper / lengths, floor * np.eye(count)]), mode="r")
+    change = linalg.solve_triangular(upper, np.eye(count)) / (largest * lengths)[:, None]
     return Whitening(change, singular_values)

@@ -145,15 +145,13 @@ def ceiling(round_: Round, highest: Exact) -> Exact | None:
     ]
     if not near:
         return None
-    bound = _exact_ceiling(round_, _active_samples(round_))
-    if bound is not None and approximation(highest - bound) >= 0:
-        return bound
     for at in near[:1] + near[1:][-1:]:  # the first has the most room, and the last is the lowest
         with np.errstate(all="ignore"):
             gain = _float_ceiling(round_, at)
         if gain is not None and gain <= allowed:
             return round_.value + round_.slope * exact(gain)
-    return None
+    bound = _exact_ceiling(round_, _active_samples(round_))
+    return bound if bound is not None and approximation(highest - bound) >= 0 else None
 
 
 def is_at_most_zero(round_: Round) -> bool:

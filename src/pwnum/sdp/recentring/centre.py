@@ -5,11 +5,12 @@ import functools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
-from pwnum.arithmetic.conversions import each
-from pwnum.sdp.exact_numbers import RootMatrix, approximation
-from pwnum.sdp.stack import Block, Stack
+from pwnum.arithmetic.conversions import BallMatrix, each, from_matrix
+from pwnum.arithmetic.precision import working_precision
+from pwnum.sdp.exact_numbers import RootMatrix
+from pwnum.sdp.stack import Block, Stack, triangle
 from pwnum.sdp.verify import Signs, signs, uncertain_blocks
 from pwnum.support.types import Objects
 
@@ -30,6 +31,8 @@ class Centre:
     signs: Mapping[Block, Signs] = dataclasses.field(default_factory=dict)
     #: The points at which the last round's blocks were nearly zero.
     active: Mapping[Block, list[arb]] = dataclasses.field(default_factory=dict)
+    #: Whether the last round needed no further samples.
+    was_easy: bool = False
 
     @functools.cached_property
     def z(self) -> Objects:
@@ -44,25 +47,25 @@ def exact_blocks(stacks: Sequence[Stack]) -> Iterator[tuple[Stack, int]]:
             yield from ((stack, index) for index in range(len(stack.names)))
 
 
-def block_signs(block: Block, z: RootMatrix, bits: int) -> Signs:
-    """The exact check, with any square roots rounded: the final one has them exactly."""
-    total = block.times(z)[..., 0]
-    if len(block.matrix.parts) + len(z.parts) > 2:
-        total = each(lambda entry: approximation(entry, bits), total)
-    return signs(total)
+def block_signs(block: Block, z: BallMatrix) -> Signs:
+    """The check of a column z, with each coefficient rounded to the working precision.
+
+    That steers the search. The last functional is checked again, with no rounding.
+    """
+    balls = from_matrix(block.balls() * z)
+    entries = each(lambda ball: fmpq(0) if ball.contains(0) else ball.mid().fmpq(), balls)
+    return signs(entries.reshape(block.degree + 1, -1)[:, triangle(block.size)[2]])
 
 
-def holds_strictly(stacks: Sequence[Stack], z: Objects) -> bool:
+def _is_definite(block: Block, z: BallMatrix) -> bool:
+    check = block_signs(block, z)
+    powers = np.flatnonzero(np.array(check.last_minor.coeffs(), object))
+    return check.is_definite and (powers[0], powers[-1]) == block.powers_of_diagonal
+
+
+def holds_strictly(stacks: Sequence[Stack], z: Objects, bits: int) -> bool:
     """Whether z can be a centre: every block is definite, also as x goes to 0 and to infinity."""
-    column = RootMatrix.of(z)
-    bits = 256 + 2 * max(int(approximation(x).height_bits()) for x in z)
-    for stack in stacks:
-        for index in uncertain_blocks(stack, z):
-            block = stack.block(index)
-            check = block_signs(block, column, bits)
-            if not check.is_definite:
-                return False
-            powers = np.flatnonzero(np.array(check.last_minor.coeffs(), object))
-            if (powers[0], powers[-1]) != block.powers_of_diagonal:
-                return False
-    return True
+    with working_precision(bits):
+        column = RootMatrix.of(z).balls()
+        blocks = (stack.block(index) for stack in stacks for index in uncertain_blocks(stack, z))
+        return all(_is_definite(block, column) for block in blocks)

@@ -21,7 +21,7 @@ from pwnum.sdp.exact_numbers import (
 from pwnum.sdp.presolve import Presolved, WarmStart, largest_term
 from pwnum.sdp.recentring.ceilings import ceiling
 from pwnum.sdp.recentring.centre import Centre, holds_strictly
-from pwnum.sdp.recentring.round import Round
+from pwnum.sdp.recentring.round import Round, Violated
 from pwnum.sdp.stack import Stack, exponents, merged, scale
 from pwnum.support.progress import progress
 from pwnum.support.types import Ints, Objects
@@ -93,7 +93,7 @@ def _shifted(stack: Stack, units: Ints, near: Objects | None) -> Stack:
 def _with_large_shift(stacks: Sequence[Stack], start: Centre) -> Centre:
     """A centre of the shifted stacks, with t as its last variable."""
     size = 2
-    while not holds_strictly(stacks, np.r_[start.z, [power_of_two(size)]]):
+    while not holds_strictly(stacks, np.r_[start.z, [power_of_two(size)]], start.bits):
         size += 1 + size // 2
     basis = zeros(len(start.z) + 1, len(start.y) + 1)
     basis[:-1, :-1] = start.basis.entries()
@@ -112,16 +112,22 @@ def _scaled(centre: Centre, power: int) -> Centre:
         return dataclasses.replace(centre, y=y, axes=centre.axes * arb((1, power)))
 
 
-def _towards_origin(stacks: Sequence[Stack], centre: Centre, start: Centre) -> Centre:
+def towards_origin(stacks: Sequence[Stack], far: Centre, violated: Violated) -> Centre:
     """Lowering t drifts along directions that nothing bounds, and this takes that drift back."""
-    low, high = 0, int(exponents(centre.y).max() - exponents(start.y).max())
-    while high - low > 2:
-        power = (low + high) // 2
-        if holds_strictly(stacks, _scaled(centre, -power).z):
-            low = power
-        else:
-            high = power
-    return _scaled(centre, -max(low - 1, 0))
+    high = int(exponents(far.y).max()) + 4
+    while True:
+        low = 0
+        while high - low > 3:
+            power = (low + high) // 2
+            if holds_strictly(stacks, _scaled(far, -power).z, far.bits):
+                low = power
+            else:
+                high = power
+        centre = _scaled(far, -max(low - 2, 0))
+        if low < 3 or not (further := violated(centre.z)):
+            return centre
+        stacks = [*stacks, *further]
+        high = low - 2
 
 
 def _without_shift(shifted: Centre, start: Centre) -> Centre:
@@ -157,18 +163,12 @@ def warm_centre(problem: Presolved, warm_start: WarmStart) -> Centre:
     with working_precision(warm_start.bits):
         axes = from_matrix(to_matrix(change) * to_matrix(warm_start.axes))
     axes = np.r_[start.axes[:1], each(arb.mid, axes)]
-    near = Centre(start.basis, y, axes, is_inside=False, bits=warm_start.bits)
-    far = _scaled(near, _FAR)
-    return (
-        _towards_origin(problem.stacks, far, near)
-        if holds_strictly(problem.stacks, far.z)
-        else near
-    )
+    return _scaled(Centre(start.basis, y, axes, is_inside=False, bits=warm_start.bits), _FAR)
 
 
 def first_centre(problem: Presolved, start: Centre) -> Centre:
     """A centre, from any start. It raises if the program has none."""
-    if holds_strictly(problem.stacks, start.z):
+    if holds_strictly(problem.stacks, start.z, start.bits):
         return dataclasses.replace(start, is_inside=True, signs={})
     near = start.z if start.y[1:].any() else None
     stacks = [_shifted(stack, problem.units, near) for stack in merged(problem.stacks)]
@@ -184,7 +184,7 @@ def first_centre(problem: Presolved, start: Centre) -> Centre:
         centre = round_.step() or centre
         shift = centre.y[-1]
         if shift < 0:
-            return _towards_origin(problem.stacks, _without_shift(centre, start), start)
+            return _without_shift(centre, start)
         if round_.gain < shift * smallest or ceiling(round_, -shift / 2) is not None:
             raise infeasible(round_.blocking())
         if shift < first_shift * smallest * smallest:

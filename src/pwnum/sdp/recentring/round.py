@@ -26,17 +26,17 @@ from pwnum.support.types import Floats, Ints, Objects
 
 #: The samples' traces may grow by this much in a round, and by the second if it has no centre.
 _REACH, _REACH_FROM_OUTSIDE = 1e7, 1e13
-#: The inner gap, against the gain: between the samples of polynomials, and with constants alone.
-_POLYNOMIAL_GAP, _CONSTANT_GAP = 1e-2, 1e-8
+#: The least inner gap, against the gain, where all blocks are constant.
+_CONSTANT_GAP = 1e-8
 #: Constant blocks are first shown to the conditions at this gap, where going back is cheap.
 _EARLY_GAP = 0.05
 #: The least share of the old centre that a step keeps, where it could dip between samples.
-_KEPT = 2.0**-8
+_KEPT, _KEPT_AFTER_EASY_ROUND = 2.0**-8, 2.0**-17
 #: The first tries at a step add samples, and the others shorten it.
 _TRIES_WITH_SAMPLES, _MOST_TRIES = 10, 60
 _MOST_PASSES, _MOST_BITS = 200, 1 << 15
-#: Whitened samples may err by this much.
-_WHITENED_ERROR = 1e-8
+#: Whitened samples may err by the first, and those that are added later by the second.
+_WHITENED_ERROR, _ADDED_ERROR = 1e-8, 1e-7
 #: With this much of the largest dual weight: a sample is active; it is taken again in the next round;
 #: and its block is among the first that are checked.
 ACTIVE, _CARRIED, _SUSPECT = 1e-3, 0.1, 1e-6
@@ -85,30 +85,33 @@ class Round:
         self.stacks, self.objective, self.centre = merged(stacks), objective, centre
         self.value = value_of(objective, centre.z)
         self._samplers: dict[Block, BallSampler] = {}
+        self._least_kept = _KEPT_AFTER_EASY_ROUND if centre.was_easy else _KEPT
+        self._is_easy = True
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """The samples, and the inner program on them."""
         self._whiten()
         with working_precision(self.centre.bits):
-            row = RootMatrix.of(objective[None]).balls() * self.frame * to_matrix(self._change)
+            row = RootMatrix.of(self.objective[None]).balls() * self.frame * to_matrix(self._change)
             slopes = each(arb.mid, from_matrix(row)[0, 1:])
             slope = (slopes * slopes).sum().sqrt().mid()
             c = (slopes / slope).astype(np.float64)
             self._offset = float(np.clip(float(approximation(self.value) / slope), -1e99, 1e99))
         self.slope: fmpq = slope.fmpq()
         layout, constant, rows = _joined(self.samples)
-        reach = _REACH if centre.is_inside else _REACH_FROM_OUTSIDE
+        reach = _REACH if self.centre.is_inside else _REACH_FROM_OUTSIDE
         layout = Layout.joined([Layout.of(1, 1), layout])
         limit = -(layout.unit[1:] @ rows) / reach
-        # With this weight on the limit the start is nearly dual feasible. So the path first goes to
-        # the middle of the feasible set, which may be far away, and only then to its edge.
-        dual = np.r_[reach if centre.is_inside else 1, layout.unit[1:]]
-        self.inner = InteriorPoint(c, layout, np.r_[1, constant], np.r_[[limit], rows], dual)
+        self.inner = InteriorPoint(c, layout, np.r_[1, constant], np.r_[[limit], rows])
 
     def _sample(self, stacks: Sequence[Stack]) -> Iterator[Samples]:
-        centre, column = self.centre, RootMatrix.of(self.centre.z)
+        centre, column = self.centre, RootMatrix.of(self.centre.z).balls()
         for stack, index in exact_blocks(stacks):
             sampler = BallSampler(stack, index, self.frame, centre.is_inside)
             block, points = sampler.block, [arb(1)]
             if block.degree:
-                check = centre.signs.get(block) or block_signs(block, column, centre.bits)
+                check = centre.signs.get(block) or block_signs(block, column)
                 points = _telling_points(check, block.degree) + [
                     x for x in centre.active.get(block, []) if not any(x == end for end in ENDS)
                 ]
@@ -160,14 +163,24 @@ class Round:
         return each(arb.mid, from_matrix(to_matrix(axes) * to_matrix(change)))
 
     def _add(self, parts: Sequence[Samples]) -> None:
+        """Further samples. If the axes are far too long for them, the round starts again."""
         with np.errstate(all="ignore"):
             parts = [part.changed(self._change) for part in parts]
         self.samples += parts
-        self.inner.add(*_joined(parts))
+        self._is_easy, self._least_kept = False, _KEPT
+        if not self.centre.is_inside or max(part.errors.max() for part in parts) <= _ADDED_ERROR:
+            self.inner.add(*_joined(parts))
+            return
+        points = dict(self.centre.active)
+        for part in (part for part in parts if part.stack.degree):
+            block = part.stack.block(part.blocks[0])
+            points[block] = [*points.get(block, []), *part.points]
+        self.centre = dataclasses.replace(self.centre, active=points)
+        self._prepare()
 
     def solve(self, tolerance: float = 0.0) -> Iterate | None:
         """The inner solution, as far as a round can use it, or to `tolerance` of the objective."""
-        relative = _POLYNOMIAL_GAP if self._samplers else _CONSTANT_GAP
+        relative = 2 * self._least_kept if self._samplers else _CONSTANT_GAP
         tolerance = 0 if self._samplers else tolerance
         return self.inner.run(
             lambda gain: max(relative * abs(gain), tolerance * abs(self._offset + gain))
@@ -188,10 +201,10 @@ class Round:
 
     def _signs(self, moved: Centre) -> dict[Block, Signs]:
         """The exact check of the polynomial blocks. Where some active one fails, only of those."""
-        column, checks = RootMatrix.of(moved.z), dict[Block, Signs]()
+        column, checks = RootMatrix.of(moved.z).balls(), dict[Block, Signs]()
         for blocks in (self._active_points(_SUSPECT), self._samplers):
             for block in blocks.keys() - checks.keys():
-                checks[block] = block_signs(block, column, self.centre.bits)
+                checks[block] = block_signs(block, column)
             if not all(check.is_definite for check in checks.values()):
                 break
         return {block: checks[block] for block in self._samplers if block in checks}
@@ -215,7 +228,7 @@ class Round:
         if not self._samplers:
             return 0.0
         spare = max(iterate.dual[0], tolerance * abs(self._offset))
-        return float(max(_KEPT, spare / max(self.inner.c @ iterate.y, 2 * spare)))
+        return float(max(self._least_kept, spare / max(self.inner.c @ iterate.y, 2 * spare)))
 
     def _checked_step(self, tolerance: float) -> tuple[Centre, Floats] | None:
         """Where a step dips between the samples, this adds some; and then it shortens the step."""
@@ -231,11 +244,12 @@ class Round:
             if self.centre.is_inside and not self.inner.c @ step > 0:
                 step = self.inner.c * (1 - kept) / 2  # the unit ball holds on every sample
             moved = self._moved(step)
-            checks = self._signs(moved)
+            with working_precision(self.centre.bits):
+                checks = self._signs(moved)
             if not all(check.is_definite for check in checks.values()):
                 if attempt < _TRIES_WITH_SAMPLES:
                     self._add_dips(checks)
-            elif holds_strictly(constants, moved.z):
+            elif holds_strictly(constants, moved.z, moved.bits):
                 return dataclasses.replace(moved, signs=checks), step
             elif not self.centre.is_inside:
                 return None
@@ -253,7 +267,8 @@ class Round:
                     break
                 needs_centre = self.centre.is_inside or any(stack.degree for stack in stacks)
                 if needs_centre and not (
-                    self.centre.is_inside and holds_strictly(stacks, self.centre.z)
+                    self.centre.is_inside
+                    and holds_strictly(stacks, self.centre.z, self.centre.bits)
                 ):
                     return None
                 self.stacks += stacks
@@ -269,7 +284,8 @@ class Round:
             rows = np.nan_to_num(inner.layout.congruence(frames, inner.rows))
         with working_precision(self.centre.bits):
             axes = self._changed_axes(self.centre.axes, whitening(rows[1:]).change)
-        return dataclasses.replace(moved, axes=axes, active=self._active_points(_CARRIED))
+        active = self._active_points(_CARRIED)
+        return dataclasses.replace(moved, axes=axes, active=active, was_easy=self._is_easy)
 
     def _active_points(self, least: float) -> dict[Block, list[arb]]:
         """For polynomial blocks, the x that have this much of the largest dual weight."""

@@ -5,6 +5,7 @@ brings the terms of the diagonal near 1.
 """
 
 import dataclasses
+import itertools
 
 import numpy as np
 from flint import arb, arb_mat
@@ -109,29 +110,41 @@ class BallSampler:
     def __init__(self, stack: Stack, index: int, frame: BallMatrix, is_centred: bool) -> None:
         self._stack, self._index, self._is_centred = stack, index, is_centred
         self.block: Block = stack.block(index)
-        self._coefficients = self.block.balls() * frame
+        coefficients = from_matrix(self.block.balls() * frame)
+        by_power = coefficients.reshape(self.block.degree + 1, -1, frame.ncols())
+        self._centre = to_matrix(by_power[..., 0])
+        self._by_power = to_matrix(by_power.reshape(len(by_power), -1))
+        self._count: int = frame.ncols()
 
     def _scalings(self, powers: Objects) -> Objects:
+        """The M of each sample: shape (samples, n, n)."""
         places = triangle(self.block.size)[2]
-        if not self._is_centred:  # then the block is constant
-            sizes = abs(from_matrix(self._coefficients)[places.diagonal()]).sum(axis=1)
-            return np.diag(each(lambda size: size.rsqrt().mid() if size > 0 else arb(1), sizes))[
-                None
-            ]
-        centre = [self._coefficients[k, 0] for k in range(self._coefficients.nrows())]
-        by_power = arb_mat(powers.shape[1], len(centre) // powers.shape[1], centre)
-        return _inverse_cholesky(from_matrix(to_matrix(powers) * by_power)[:, places])
+        if self._is_centred:
+            return _inverse_cholesky(from_matrix(to_matrix(powers) * self._centre)[:, places])
+        entries = from_matrix(self._by_power).reshape(-1, self._count)  # the block is constant
+        sizes = abs(entries[places.diagonal()]).sum(axis=1)
+        return np.diag(each(lambda size: size.rsqrt().mid() if size > 0 else arb(1), sizes))[None]
+
+    def _scaled(self, powers: Objects, scalings: Objects) -> list[BallMatrix]:
+        """The samples' lower triangles, as matrices with the frame's columns."""
+        mixings = _congruence_matrices(scalings)
+        if self.block.size == 1:
+            return [to_matrix(powers * mixings[:, 0]) * self._by_power]
+        values = from_matrix(to_matrix(powers) * self._by_power)
+        return [
+            to_matrix(mixing) * arb_mat(len(mixing), self._count, value.tolist())
+            for mixing, value in zip(mixings, values, strict=True)
+        ]
 
     def at(self, x: list[arb]) -> Samples:
         """The block at some points."""
-        points = np.array(x, object)
+        points, count = np.array(x, object), self._count
         powers = _powers(points, self.block.degree)
         scalings = self._scalings(powers)
-        weights = _congruence_matrices(scalings)[:, :, None] * powers[:, None, :, None]
-        balls = to_matrix(weights.reshape(-1, self._coefficients.nrows())) * self._coefficients
-        count = balls.ncols()
-        values = np.fromiter(map(float, balls.entries()), np.float64).reshape(len(x), -1, count)
-        sums = (balls * arb_mat(count, 1, [1] * count)).entries()
+        parts, ones = self._scaled(powers, scalings), arb_mat(count, 1, [1] * count)
+        balls = itertools.chain.from_iterable(part.entries() for part in parts)
+        values = np.fromiter(map(float, balls), np.float64).reshape(len(x), -1, count)
+        sums = itertools.chain.from_iterable((part * ones).entries() for part in parts)
         radii = np.array([float(ball.rad()) for ball in sums]).reshape(len(x), -1)
         errors = 2 * radii.sum(axis=1) + 2 * _EPSILON * abs(values).sum(axis=(1, 2))
         rows = (values * packing_factors(self.block.size)[:, None]).reshape(-1, count)
@@ -142,7 +155,7 @@ class BallSampler:
 
 
 def float_samples(stack: Stack, frame: BallMatrix, is_centred: bool) -> Samples:
-    """A stack of floats on a frame. About a centre, blocks that cancel too much go through balls."""
+    """A stack of floats on a frame. About a centre, blocks that cancel go through balls."""
     count, size = len(stack.names), stack.size
     layout, columns = Layout.of(count, size), from_matrix(frame).astype(np.float64)
     entries = pack(stack.coefficients[:, 0])

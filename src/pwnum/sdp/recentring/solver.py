@@ -19,6 +19,7 @@ from pwnum.sdp.recentring.first_centre import (
     horizon,
     origin,
     remember,
+    towards_origin,
     warm_centre,
 )
 from pwnum.sdp.recentring.round import Round
@@ -90,12 +91,13 @@ class _Search:
 
     def _start(self) -> Centre:
         """Constant blocks need no centre: their first round starts from outside."""
-        self._zero: list[Objects | None] = []
+        self._has_tried_zero = False
         if not any(stack.degree for stack in self._problem.stacks):
             return origin(self._problem)
-        centre = self._inside(warm_centre(self._problem, self._given.warm_start))
-        remember(self._given.warm_start, centre)
-        return centre
+        warm_start = self._given.warm_start
+        far = self._inside(warm_centre(self._problem, warm_start))
+        remember(warm_start, far)
+        return towards_origin(self._problem.stacks, far, self._violated)
 
     def _inside(self, start: Centre) -> Centre:
         """A centre that the conditions accept."""
@@ -147,11 +149,11 @@ class _Search:
         value = approximation(self._value(centre.z))
         is_near_zero = -round_.gain <= value <= 0
         is_exhausted = growth * reach < 1 if is_near_zero else round_.gain * reach < abs(value)
-        if is_near_zero and growth < fmpq(1, 2**_BITS_BEFORE_ZERO):
-            if is_exhausted or is_at_most_zero(round_):
-                self._zero = self._zero or [self._at_zero(centre)]
-                if self._zero[0] is not None:
-                    return self._result(round_, self._zero[0], fmpq(0))
+        tries_zero = is_near_zero and growth < fmpq(1, 2**_BITS_BEFORE_ZERO)
+        if tries_zero and not self._has_tried_zero and (is_exhausted or is_at_most_zero(round_)):
+            self._has_tried_zero = True
+            if (z := self._at_zero(centre)) is not None:
+                return self._result(round_, z, fmpq(0))
         if is_exhausted:
             result = self._result(round_, centre.z, self._value(centre.z) + 2 * round_.gain)
             return dataclasses.replace(result, status="optimal; the gap is an estimate")
