@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, nmod_mat
 
 from pwnum.arithmetic.conversions import from_matrix
 from pwnum.arithmetic.rationals import to_fmpq
@@ -12,6 +12,7 @@ from pwnum.support.types import Objects
 
 #: A float this close to a short fraction stands for it.
 _ROUNDING, _LARGEST_DENOMINATOR = 1e-11, 10_000
+_PRIME = 2**61 - 1
 
 
 def recognised(value: float) -> fmpq:
@@ -64,3 +65,17 @@ def restricted(basis: Objects, defects: Objects) -> Objects:
         return basis
     kept = relations(defects.reshape(len(basis), -1))
     return times(kept, basis.reshape(len(basis), -1)).reshape(len(kept), *basis.shape[1:])
+
+
+def independent_rows(rows: Objects) -> list[int]:
+    """The places of the rows that those before them do not span.
+
+    The rank is taken modulo a prime of 61 bits, where a chance relation could only drop a row.
+    """
+    integers, _ = to_rational_matrix(rows).numer_denom()
+    reduced, rank = nmod_mat(integers.transpose(), _PRIME).rref()
+    places: list[int] = []
+    for row in range(rank):
+        start = places[-1] + 1 if places else 0
+        places.append(next(k for k in range(start, len(rows)) if reduced[row, k] != 0))
+    return places

@@ -1,8 +1,8 @@
 """Sum rules, programs for positivity solvers, and their results."""
 
-from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
-from pwnum.bootstrap.dispersive.gravity.sampled_certificate import SampledCertificate
-from pwnum.bootstrap.dispersive.gravity_options import Gravity
+from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
+from pwnum.bootstrap.dispersive.gravity import Gravity
+from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
 from pwnum.bootstrap.dispersive.spectrum import State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
@@ -28,6 +28,7 @@ __all__ = [
     "ColourOrdered",
     "Conditions",
     "Convergence",
+    "ExcludedError",
     "ExtremalAmplitude",
     "Gravity",
     "InfeasibleError",
@@ -40,7 +41,6 @@ __all__ = [
     "Quantity",
     "Region",
     "RhoAnsatz",
-    "SampledCertificate",
     "Solution",
     "State",
     "SumRules",

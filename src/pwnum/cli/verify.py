@@ -23,6 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
     except (ValueError, UnverifiedError) as error:
         print(f"NOT PROVED: {error}")
         return 1
-    print(f"proved, for every spin and mass: {certificate.statement()}")
-    print(certificate.assumptions())
+    checked = certificate.without_names()
+    print(f"proved, for every spin and mass: {checked.statement()}")
+    print(checked.assumptions())
     return 0

@@ -1,23 +1,32 @@
 """A certificate as JSON, with every number a fraction. docs/formats.md defines the format."""
 
-from collections.abc import Mapping
-from typing import Any, NotRequired, TypedDict
+from fractions import Fraction
+from typing import NotRequired, TypedDict, get_args
 
 import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.rational_matrices import zeros
-from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
-from pwnum.bootstrap.dispersive.forward_rules import Combination, SymmetricRule, TaylorRule
-from pwnum.bootstrap.dispersive.gaps import TowerGaps, key_of
+from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.bootstrap.dispersive.certificate import Certificate
+from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey, key_of
+from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
+from pwnum.bootstrap.dispersive.question import Question, RatioLimit
+from pwnum.bootstrap.dispersive.rules.sum_rule import Combination
+from pwnum.bootstrap.dispersive.rules.symmetric import SymmetricRule
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.optimise import Relation
 from pwnum.io.decimals import fraction_text, read_fraction
 from pwnum.io.descriptions import describe_label, read_label
+from pwnum.io.fields import Field
 from pwnum.io.systems import describe_system, read_system
-from pwnum.irreps.labels import parse_count
 from pwnum.scattering.system import System
 from pwnum.support.types import Objects
+
+#: Version 1 has no `relation`, since all its ratios are fixed.
+VERSION = 2
 
 
 class _Term(TypedDict):
@@ -30,6 +39,7 @@ class _Sum(TypedDict):
     name: str
     terms: list[_Term]
     order: NotRequired[int]
+    relation: NotRequired[Relation]
     ratio: NotRequired[str]
     multiplier: NotRequired[str]
 
@@ -43,35 +53,16 @@ def _describe(name: str, combination: Combination) -> _Sum:
     return {"name": name, "terms": terms}
 
 
-def _read_terms(stored: _Sum, system: System) -> dict[TaylorRule | SymmetricRule, Objects]:
-    found: dict[TaylorRule | SymmetricRule, Objects] = {}
-    for term in stored["terms"]:
-        powers = {key: parse_count(value, key) for key, value in term["rule"].items()}
-        rule = TaylorRule(**powers) if "k" in powers else SymmetricRule(**powers)
-        real, imag = map(fmpq, term["weight"])
-        covector = found.setdefault(rule, zeros(2, len(system.components)))
-        covector[:, parse_count(term["component"], "component")] += [real, imag]
-    return found
-
-
-def _read_coupling(stored: _Sum, setting: Setting) -> WilsonCoefficient:
-    terms = {}
-    for rule, covector in _read_terms(stored, setting.system).items():
-        if not isinstance(rule, TaylorRule) or rule.k + rule.j > setting.order:
-            raise ValueError(f"{rule} is no Taylor coefficient up to order {setting.order}")
-        terms[rule] = covector
-    return WilsonCoefficient(setting.system, str(stored["name"]), terms)
-
-
 def _component_names(system: System) -> list[list[str]]:
     return [[*fields, *labels] for fields, *labels in system.components]
 
 
 def describe_certificate(certificate: Certificate) -> dict[str, object]:
     """All but the format's name and version."""
-    if certificate.setting.gravity:
+    setting = certificate.setting
+    if setting.most_digits:
         raise ValueError("a bound with gravity has no exact proof, so it has no file")
-    setting, multipliers = certificate.setting, map(fraction_text, certificate.multipliers)
+    multipliers = map(fraction_text, certificate.multipliers)
     return {
         "bound": fraction_text(certificate.bound),
         "upper": bool(certificate.upper),
@@ -86,58 +77,105 @@ def describe_certificate(certificate: Certificate) -> dict[str, object]:
                 "flavour": flavour,
                 "rows": describe_label(rows),
                 "odd": odd,
-                "from_spins": own.starts,
-                "masses": [gap and fraction_text(gap) for gap in own.gaps],
+                "from_spins": gaps.starts,
+                "masses": [gap and fraction_text(gap) for gap in gaps.gaps],
             }
-            for (flavour, rows, odd), own in setting.gaps.items()
+            for (flavour, rows, odd), gaps in setting.gaps.items()
         ],
         "where": [
-            _describe(one.name, one.combination)
-            | {"ratio": fraction_text(ratio), "multiplier": next(multipliers)}
-            for one, ratio in certificate.where
+            _describe(coupling.name, coupling.combination)
+            | {"relation": relation, "ratio": fraction_text(ratio), "multiplier": next(multipliers)}
+            for coupling, relation, ratio in certificate.limits
         ],
         "null_constraints": [
-            _describe(one.name, one.combination)
-            | {"order": one.order, "multiplier": next(multipliers)}
-            for one in certificate.null_constraints
+            _describe(null.name, null.combination)
+            | {"order": null.order, "multiplier": next(multipliers)}
+            for null in certificate.null_constraints
         ],
         "unchecked": certificate.unchecked,
     }
 
 
-def read_certificate(stored: Mapping[str, Any]) -> Certificate:
+def _rule(stored: Field) -> TaylorRule | SymmetricRule:
+    powers = {name: stored[name].count() for name in stored.of(dict)}
+    if powers.keys() == {"k", "j"}:
+        return TaylorRule(**powers)
+    if powers.keys() == {"r", "e", "j"}:
+        return SymmetricRule(**powers)
+    raise stored.error("has neither k and j, nor r, e and j")
+
+
+def _terms(stored: Field, system: System) -> dict[TaylorRule | SymmetricRule, Objects]:
+    combination: dict[TaylorRule | SymmetricRule, Objects] = {}
+    for term in stored["terms"]:
+        covector = combination.setdefault(_rule(term["rule"]), zeros(2, len(system.components)))
+        component = term["component"].count()
+        weight: list[fmpq] = [to_fmpq(_fraction(part)) for part in term["weight"]]
+        if component >= len(system.components) or len(weight) != 2:
+            raise term.error("needs a component of its system, and a weight of two parts")
+        covector[:, component] += weight
+    return combination
+
+
+def _fraction(stored: Field) -> Fraction:
+    return stored.read(read_fraction)
+
+
+def _coupling(stored: Field, setting: Setting) -> WilsonCoefficient:
+    combination = {}
+    for rule, covector in _terms(stored, setting.system).items():
+        if not isinstance(rule, TaylorRule) or rule.k + rule.j > setting.order:
+            raise stored.error(f"holds {rule}, which is no Taylor coefficient up to its order")
+        combination[rule] = covector
+    return WilsonCoefficient(setting, stored["name"].of(str), combination)
+
+
+def _limit(stored: Field, setting: Setting, version: int) -> RatioLimit:
+    relations: dict[str, Relation] = {relation: relation for relation in get_args(Relation)}
+    relation = stored["relation"].read(relations.__getitem__) if version > 1 else relations["="]
+    return RatioLimit(_coupling(stored, setting), relation, _fraction(stored["ratio"]))
+
+
+def _gaps(stored: Field, system: System) -> dict[TowerKey, TowerGaps]:
+    towers = set(map(key_of, system.towers(parity=False)))
+    gaps = {}
+    for entry in stored:
+        key = entry["flavour"].of(str), entry["rows"].read(read_label), entry["odd"].count()
+        if key not in towers:
+            raise entry.error("belongs to no exchange")
+        starts = tuple(spin.count() for spin in entry["from_spins"])
+        masses = tuple(None if mass.value is None else _fraction(mass) for mass in entry["masses"])
+        gaps[key] = TowerGaps(starts, masses)
+    return gaps
+
+
+def read_certificate(stored: Field, version: int) -> Certificate:
     """The inverse of `describe_certificate`."""
-    system, upper, where = read_system(stored["system"]), stored["upper"], stored["where"]
-    if stored["components"] != _component_names(system):
-        raise ValueError("its components are not those of its system")
-    if not isinstance(upper, bool):
-        raise TypeError(f"upper is {upper!r}, not true or false")
-    gaps = {
-        (one["flavour"], read_label(one["rows"]), one["odd"]): TowerGaps(
-            tuple(one["from_spins"]),
-            tuple(None if mass is None else read_fraction(mass) for mass in one["masses"]),
-        )
-        for one in stored["gaps"]
-    }
-    setting = Setting(system, stored["order"], stored["subtractions"], gaps)
-    if gaps.keys() - set(map(key_of, system.towers(parity=False))):
-        raise ValueError("a gap belongs to no exchange")
-    couplings = [
-        _read_coupling(one, setting) for one in (stored["coupling"], stored["over"], *where)
-    ]
-    is_even = all(one.conserves_parity() for one in couplings)
+    system = stored["system"].read(read_system)
+    if stored["components"].value != _component_names(system):
+        raise stored["components"].error("are not those of its system")
+    gaps = _gaps(stored["gaps"], system)
+    setting = Setting(system, stored["order"].count(), stored["subtractions"].count(), gaps)
+    coupling, over = _coupling(stored["coupling"], setting), _coupling(stored["over"], setting)
+    limits = [_limit(entry, setting, version) for entry in stored["where"]]
+    is_even = Question(setting, [coupling], over, limits).is_even
     nulls = [
-        NullConstraint(str(one["name"]), one["order"], _read_terms(one, system), setting, is_even)
-        for one in stored["null_constraints"]
+        NullConstraint(
+            null["name"].of(str), null["order"].count(), _terms(null, system), setting, is_even
+        )
+        for null in stored["null_constraints"]
     ]
     return Certificate(
         setting,
-        couplings[0],
-        couplings[1],
-        upper,
-        read_fraction(stored["bound"]),
-        [(one, read_fraction(own["ratio"])) for one, own in zip(couplings[2:], where, strict=True)],
+        coupling,
+        over,
+        stored["upper"].of(bool),
+        _fraction(stored["bound"]),
+        limits,
         nulls,
-        [read_fraction(one["multiplier"]) for one in (*where, *stored["null_constraints"])],
-        str(stored["unchecked"]),
+        [
+            _fraction(entry["multiplier"])
+            for entry in (*stored["where"], *stored["null_constraints"])
+        ],
+        stored["unchecked"].of(str),
     )

@@ -5,18 +5,20 @@ from pathlib import Path
 
 from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
+from pwnum.io import certificates
 from pwnum.io.amplitudes import describe_amplitude, read_amplitude
-from pwnum.io.certificates import describe_certificate, read_certificate
+from pwnum.io.fields import Field
 from pwnum.support.files import atomic_path
 from pwnum.support.version import __version__
 
-CERTIFICATE, AMPLITUDE, FORMAT_VERSION = "pwnum-certificate", "pwnum-amplitude", 1
+CERTIFICATE, AMPLITUDE = "pwnum-certificate", "pwnum-amplitude"
+VERSIONS = {CERTIFICATE: certificates.VERSION, AMPLITUDE: 1}
 
 
 def write_json(path: Path, result: object, overwrite: bool) -> None:
     """The file appears whole or not at all."""
     if isinstance(result, Certificate):
-        name, fields = CERTIFICATE, describe_certificate(result)
+        name, fields = CERTIFICATE, certificates.describe_certificate(result)
     elif isinstance(result, ExtremalAmplitude):
         name, fields = AMPLITUDE, describe_amplitude(result)
     else:
@@ -26,7 +28,7 @@ def write_json(path: Path, result: object, overwrite: bool) -> None:
         )
     if path.suffix.lower() != ".json":
         raise ValueError(f"{path} must end in .json, for this kind of result")
-    header = {"format": name, "version": FORMAT_VERSION, "written_by": f"pwnum {__version__}"}
+    header = {"format": name, "version": VERSIONS[name], "written_by": f"pwnum {__version__}"}
     with atomic_path(path, overwrite=overwrite) as temporary:
         temporary.write_text(json.dumps(header | fields, indent=1) + "\n")
 
@@ -34,15 +36,17 @@ def write_json(path: Path, result: object, overwrite: bool) -> None:
 def read_json(path: Path) -> Certificate | ExtremalAmplitude:
     """A certificate is read as it stands; `Certificate.verify` says whether it is a proof."""
     try:
-        stored = json.loads(path.read_bytes())
-        if stored["format"] not in (CERTIFICATE, AMPLITUDE):
-            raise ValueError(f"its format is {stored['format']!r}")
-        if stored["version"] == FORMAT_VERSION:
+        stored = Field(json.loads(path.read_bytes()))
+        name, version = stored["format"].of(str), stored["version"].count()
+        if name not in VERSIONS or not version:
+            raise ValueError(f"its format is {name!r}, version {version}")
+        if version <= VERSIONS[name]:
+            is_certificate = name == CERTIFICATE
             return (
-                read_certificate(stored)
-                if stored["format"] == CERTIFICATE
-                else read_amplitude(stored)
+                certificates.read_certificate(stored, version)
+                if is_certificate
+                else stored.read(read_amplitude)
             )
-    except (LookupError, ValueError, TypeError, ZeroDivisionError) as error:
-        raise ValueError(f"{path} is not a whole certificate or amplitude ({error!r})") from None
-    raise ValueError(f"{path} has format version {stored['version']}, which needs a newer pwnum")
+    except ValueError as error:
+        raise ValueError(f"{path} is not a whole certificate or amplitude: {error}") from None
+    raise ValueError(f"{path} has format version {version}, which needs a newer pwnum")

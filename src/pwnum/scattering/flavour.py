@@ -63,6 +63,10 @@ class Flavour:
             raise ValueError("this system has no flavour indices; name its fields with fields=")
         return unit_matrix(1).ravel()
 
+    def unit(self) -> Objects:
+        """Each tensor's weight in d_ac d_bd, which changes no flavour."""
+        return np.asarray(unit_matrix(len(self.names))[0])
+
     def charge(self, field: str) -> tuple[int, ...]:
         """A field's charges under Z2's."""
         return ()
@@ -147,6 +151,10 @@ class Orthogonal(Flavour):
     def crossing(self, permutation: Permutation) -> Objects:
         """See `Flavour`."""
         return _pairings_crossed(permutation, (1, 2, 3))
+
+    def unit(self) -> Objects:
+        """See `Flavour`."""
+        return np.asarray(unit_matrix(3)[1])
 
     def representations(self) -> list[Representation]:
         """See `Flavour`."""

@@ -4,23 +4,26 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pwnum.arithmetic.rational_matrices import echelon, restricted, times, unit_matrix, zeros
 from pwnum.irreps.labels import first_row, is_spinor, parse_count, parse_dimension, show
-from pwnum.scattering.amplitudes import crossing, massive
+from pwnum.scattering.amplitudes import crossing
 from pwnum.scattering.amplitudes.crossing import IDENTITY, Permutation, Ranks, crossed
 from pwnum.scattering.amplitudes.locality import MAX_DERIVATIVES, local_basis, substitution
 from pwnum.scattering.amplitudes.polynomial_amplitude import PolynomialAmplitude, is_imaginary
 from pwnum.scattering.amplitudes.weyl import HALF
 from pwnum.scattering.exchanges.joint_towers import JointTower, joint_towers
 from pwnum.scattering.flavour import Charges, Flavour, Representation
+from pwnum.scattering.frames.fermionic import FermionicFrame
+from pwnum.scattering.frames.frame import Frame
+from pwnum.scattering.frames.massive import MassiveFrame
+from pwnum.scattering.frames.massless import MasslessFrame
 from pwnum.scattering.particles import Particle, ParticleLike, read_particles
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.scattering.structures.values import helicities
 from pwnum.support.types import Objects
 
 MAX_FIELDS = 6
@@ -69,7 +72,8 @@ class System:
         *,
         parity: bool = False,
     ) -> None:
-        d, flavour = parse_dimension(d), Flavour() if flavour is None else flavour
+        d = parse_dimension(d)
+        flavour = Flavour() if flavour is None else flavour
         if not isinstance(fields, Mapping) or not 0 < len(fields) <= MAX_FIELDS:
             raise ValueError(f"fields must map from 1 to {MAX_FIELDS} names to particles")
         if not isinstance(flavour, Flavour):
@@ -77,38 +81,43 @@ class System:
                 f"flavour = {flavour!r} is no Orthogonal, ColourOrdered, InvariantTensors or "
                 "Charges"
             )
-        named = tuple((str(name), read_particles(d, one)[0]) for name, one in fields.items())
-        for name, value in {
-            "d": d,
-            "fields": named,
-            "flavour": flavour,
-            "parity": bool(parity),
-        }.items():
-            object.__setattr__(self, name, value)
+        named = tuple((str(name), read_particles(d, given)[0]) for name, given in fields.items())
+        object.__setattr__(self, "d", d)
+        object.__setattr__(self, "fields", named)
+        object.__setattr__(self, "flavour", flavour)
+        object.__setattr__(self, "parity", bool(parity))
         self._check()
 
     def _check(self) -> None:
-        if len({one.mass for one in self.particles}) > 1:
-            masses = ", ".join(f"{name} has {one.mass:g}" for name, one in self.fields)
+        if len({particle.mass for particle in self.particles}) > 1:
+            masses = ", ".join(f"{name} has {particle.mass:g}" for name, particle in self.fields)
             raise ValueError(f"the fields of a system need one mass, but {masses}")
-        if self.d == 3 and any(one.spin for one in self.particles):
+        spins = {particle.spin for particle in self.particles}
+        if self.d == 3 and any(spins):
             raise ValueError("in d = 3 a system needs scalars")
+        is_weyl = self.d == 4 and not self.mass and spins == {(HALF,)}
         for name, particle in self.fields:
             self.flavour.charge(name)
-            is_weyl = (
-                self.d == 4 and not self.mass and all(p.spin == (HALF,) for p in self.particles)
-            )
             if len(particle.spin) > 1 or (is_spinor(particle.spin) and not is_weyl):
+                kind = "massive" if self.mass else "massless"
                 raise ValueError(
-                    f"{name} has spin {show(particle.spin)}, but a system needs integer spins of "
-                    "one row, or only massless fermions of helicity 1/2 in d = 4"
+                    f"{name or 'the particle'} is {kind} with spin {show(particle.spin)}, but "
+                    "only integer spins of one row are covered, or only massless fermions of "
+                    "helicity 1/2 in d = 4"
                 )
         if isinstance(self.flavour, Charges) and (
             unknown := dict(self.flavour.charges).keys() - set(self.names)
         ):
             raise ValueError(f"Charges names {min(unknown)!r}, which is no field")
-        if self.mass and self.d > 3:
-            massive.components(self.d, (max(self.ranks(range(len(self.fields)))),) * 4)
+        self._polarisations((self.particles.index(max(self.particles, key=lambda p: p.spin)),) * 4)
+
+    @functools.cached_property
+    def frame(self) -> Frame:
+        """The kind of components that these fields have."""
+        if self.mass:
+            return MassiveFrame(self.d, self.mass)
+        kind = FermionicFrame if is_spinor(self.particles[0].spin) else MasslessFrame
+        return kind(self.d, 0.0)
 
     @classmethod
     def of(cls, given: "System | ProcessLabels") -> "System":
@@ -151,40 +160,30 @@ class System:
         """The positions of four fields that scatter."""
         if isinstance(fields, str) or len(fields) != 4 or not set(fields) <= set(self.names):
             raise ValueError(f"fields = {fields!r} must be four of {self.names}")
-        found = tuple(map(self.names.index, fields))
-        if found not in self.places:
+        positions = tuple(map(self.names.index, fields))
+        if positions not in self.places:
             raise ValueError(f"the charges forbid the scattering of {tuple(fields)}")
-        return found
+        return positions
 
     def _charge(self, fields: Sequence[int]) -> tuple[int, ...]:
-        charges = (self.flavour.charge(self.names[i]) for i in fields)
-        return tuple(sum(own) % 2 for own in zip(*charges, strict=True))
+        by_field = (self.flavour.charge(self.names[i]) for i in fields)
+        return tuple(sum(charges) % 2 for charges in zip(*by_field, strict=True))
 
     def _polarisations(self, quadruple: Quadruple) -> list[str]:
         ranks = self.ranks(quadruple)
-        if not any(ranks):
-            return [""]
-        if self.mass:
-            return [",".join(map(str, legs)) for legs in massive.components(self.d, ranks)]
-        structures = crossing.structures_of(self.d, ranks)
-        if self.d == 4:
-            return [
-                "".join("0+-"[(h > 0) - (h < 0)] for h in helicities(one)) for one in structures
-            ]
-        return [
-            f"{show(one.incoming.irrep)}>{show(one.outgoing.irrep)}:{show(one.mu)}"
-            for one in structures
-        ]
+        return self.frame.labels(ranks) if any(ranks) else [""]
 
     @functools.cached_property
     def places(self) -> dict[Quadruple, slice]:
         """For each four fields that scatter, their components, by tensor and then polarisations."""
-        found, start = {}, 0
+        places = {}
+        start = 0
         for quadruple in itertools.product(range(len(self.fields)), repeat=4):
             if not any(self._charge(quadruple)):
                 count = len(self.flavour.names) * len(self._polarisations(quadruple))
-                found[quadruple], start = slice(start, start + count), start + count
-        return found
+                places[quadruple] = slice(start, start + count)
+                start += count
+        return places
 
     @functools.cached_property
     def components(self) -> list[Component]:
@@ -196,9 +195,8 @@ class System:
         ]
 
     def _crossing_block(self, quadruple: Quadruple, permutation: Permutation) -> Objects:
-        ranks, spin = self.ranks(quadruple), unit_matrix(1)
-        if any(ranks):
-            spin = (massive if self.mass else crossing).crossing_matrix(self.d, ranks, permutation)
+        ranks = self.ranks(quadruple)
+        spin = self.frame.crossing(ranks, permutation) if any(ranks) else unit_matrix(1)
         return np.kron(self.flavour.crossing(permutation), spin)
 
     def crossing(self, order: Sequence[int]) -> Objects:
@@ -211,7 +209,8 @@ class System:
                [0, 1, 0],
                [1, 0, 0]], dtype=object)
         """
-        permutation, matrix = crossing.read_permutation(order), zeros(*(len(self.components),) * 2)
+        permutation = crossing.read_permutation(order)
+        matrix = zeros(len(self.components), len(self.components))
         for quadruple, place in self.places.items():
             target = self.places[crossed(quadruple, permutation)]
             matrix[target, place] = self._crossing_block(quadruple, permutation)
@@ -221,19 +220,23 @@ class System:
         """The product of those of four fields."""
         return math.prod(self.particles[i].parity for i in quadruple)
 
-    def parity_matrix(self) -> Objects:
-        """Parity on the components. Those of massive fields conserve it, if they are true
-        tensors.
-        """
-        matrix, flavours = zeros(*(len(self.components),) * 2), unit_matrix(len(self.flavour.names))
+    def _on_polarisations(self, matrix_of: Callable[[Quadruple], Objects]) -> Objects:
+        """The matrix on all components that leaves fields and flavours alone."""
+        matrix = zeros(len(self.components), len(self.components))
+        flavours = unit_matrix(len(self.flavour.names))
         for quadruple, place in self.places.items():
-            spin = (
-                unit_matrix(len(self._polarisations(quadruple)))
-                if self.mass
-                else crossing.reflection_matrix(self.d, self.ranks(quadruple))
-            )
-            matrix[place, place] = np.kron(flavours, spin) * self.intrinsic_parity(quadruple)
+            matrix[place, place] = np.kron(flavours, matrix_of(quadruple))
         return matrix
+
+    def parity_matrix(self) -> Objects:
+        """Parity on the components."""
+        return self._on_polarisations(
+            lambda fields: self.frame.reflection(self.ranks(fields)) * self.intrinsic_parity(fields)
+        )
+
+    def conjugation_matrix(self) -> Objects:
+        """The matrix that takes the components of a real amplitude to their complex conjugates."""
+        return self._on_polarisations(lambda fields: self.frame.conjugation(self.ranks(fields)))
 
     def _crossed_terms(
         self, quadruple: Quadruple, permutation: Permutation, terms: Objects
@@ -278,12 +281,14 @@ class System:
         reflection = parity * self.intrinsic_parity(quadruple)
         terms = self._symmetric_terms(quadruple, derivatives, reflection)
         whole = zeros(len(terms), len(self.components), terms.shape[2])
-        orders = {crossed(quadruple, one): one for one in itertools.permutations(IDENTITY)}
-        for target, permutation in orders.items() if len(terms) else ():
+        if not len(terms):
+            return []
+        orders = {crossed(quadruple, order): order for order in itertools.permutations(IDENTITY)}
+        for target, permutation in orders.items():
             whole[:, self.places[target]] = self._crossed_terms(quadruple, permutation, terms)
         return [
-            PolynomialAmplitude(derivatives, parity, is_imaginary(self.d, reflection), one)
-            for one in whole
+            PolynomialAmplitude(derivatives, parity, is_imaginary(self.d, reflection), rational)
+            for rational in whole
         ]
 
     def towers(self, *, parity: bool | None = None) -> list[JointTower]:
@@ -297,19 +302,19 @@ class System:
         by_parity = self.parity if parity is None else parity
         return [
             tower
-            for name, (pairs, own) in self.sectors.items()
-            for tower in joint_towers(self.d, self.particles, pairs, name, own.signs, by_parity)
+            for name, (pairs, flavour) in self.sectors.items()
+            for tower in joint_towers(self.d, self.particles, pairs, name, flavour.signs, by_parity)
         ]
 
     @functools.cached_property
     def sectors(self) -> dict[str, tuple[list[tuple[int, int]], Representation]]:
         """For each flavour of an exchange: the pairs of fields that make it, and its vertices."""
-        found: dict[str, tuple[list[tuple[int, int]], Representation]] = {}
-        for own in self.flavour.representations():
+        sectors: dict[str, tuple[list[tuple[int, int]], Representation]] = {}
+        for representation in self.flavour.representations():
             for pair in itertools.combinations_with_replacement(range(len(self.fields)), 2):
-                name = own.name + "".join(map(str, self._charge(pair)))
-                found.setdefault(name, ([], own))[0].append(pair)
-        return found
+                name = representation.name + "".join(map(str, self._charge(pair)))
+                sectors.setdefault(name, ([], representation))[0].append(pair)
+        return sectors
 
 
 @functools.lru_cache(maxsize=128)

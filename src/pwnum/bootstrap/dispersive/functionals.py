@@ -1,208 +1,168 @@
-"""The exact elimination: which sums of rules vanish on every contact term."""
+"""The exact elimination: which sums of rules vanish on every contact term, or equal a coupling."""
 
 import dataclasses
 import functools
-import itertools
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from flint import fmpq
 
-from pwnum.arithmetic.rational_matrices import echelon, relations, times, unit_matrix, zeros
-from pwnum.bootstrap.dispersive.forward_rules import Combination, SumRule, SymmetricRule, TaylorRule
+from pwnum.arithmetic.rational_matrices import (
+    echelon,
+    independent_rows,
+    relations,
+    times,
+    unit_matrix,
+    zeros,
+)
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
-from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, added, listed
-from pwnum.scattering.amplitudes import massive
-from pwnum.scattering.amplitudes.crossing import S_WITH_T, crossed
-from pwnum.scattering.system import Quadruple, System
+from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, added, as_rows
+from pwnum.bootstrap.dispersive.low_terms.low_term import LowTerm
+from pwnum.bootstrap.dispersive.rules.sum_rule import ExactRule, RuleSums, SumRule
 from pwnum.support.progress import progress
 from pwnum.support.types import Objects
 
-Jets = dict[tuple[int, int], Objects]
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RuleGroup:
+    """Rules that see the same contact terms, and so are eliminated together."""
+
+    #: The order of each rule. They ascend.
+    orders: Mapping[SumRule, int]
+    contact_terms: Sequence[Callable[[ForwardWaves], LowTerm]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class NullRule:
-    """A sum of rules that vanishes on every contact term."""
+class Nulls:
+    """Independent sums of rules that vanish on every contact term, by ascending order."""
 
-    name: str
-    order: int
-    combination: Combination
+    sums: RuleSums
+    orders: list[int]
+    names: list[str]
+
+    def up_to(self, order: int) -> RuleSums:
+        """Those of this order at most."""
+        return self.sums[[k for k, n in enumerate(self.orders) if n <= order]]
 
 
-class Rules:
-    """A system's sum rules up to an order; with `is_even`, those that conserve parity."""
+class Functionals:
+    """The sums of some rules, for amplitudes that grow more slowly than s^subtractions."""
 
-    def __init__(self, system: System, order: int, subtractions: int, is_even: bool) -> None:
-        self.system, self.order, self.subtractions = system, order, subtractions
-        #: With a mass, a rule has the order r + j + this.
-        self._offset = 2 if any(one.spin for one in system.particles) else 0
-        self._groups = self._massive_groups() if system.mass else self._massless_groups()
-        top = max([order - subtractions, *(rule.j for group in self._groups for _, rule in group)])
-        self.waves = ForwardWaves(system, top, is_even)
-        self._heavy: Callable[..., HeavySides] = functools.cache(
-            lambda rule: rule.heavy(self.waves)
-        )
-        #: For an order, the Taylor coefficients of the contact terms.
-        self.jets = functools.cache(self._massive_jets if system.mass else self._massless_jets)
+    def __init__(self, waves: ForwardWaves, groups: Sequence[RuleGroup], subtractions: int) -> None:
+        self.waves, self._groups, self._subtractions = waves, groups, subtractions
+        self.rules = [rule for group in groups for rule in group.orders]
+        self._heavy: Callable[[ExactRule], HeavySides] = functools.cache(lambda r: r.heavy(waves))
+        self._basis = functools.cache(lambda rule: rule.covectors(waves, subtractions))
+        self._terms = functools.cache(lambda group: [make(waves) for make in group.contact_terms])
 
-    def _massless_groups(self) -> list[list[tuple[int, TaylorRule | SymmetricRule]]]:
-        """Rules of different orders see different contact terms, so each order is solved alone."""
-        orders = range(self.subtractions, self.order + 1)
-        return [
-            [(n, TaylorRule(k, n - k)) for k in range(self.subtractions, n + 1)] for n in orders
+    def heavy(self, sums: RuleSums) -> HeavySides:
+        """The exact heavy sides, of those rules that have one."""
+        parts = [
+            self._heavy(rule).combined(weights.reshape(sums.count, -1))
+            for rule, weights in sums.weights.items()
+            if isinstance(rule, ExactRule) and weights.any()
         ]
+        return added([HeavySides((sums.count, len(self.waves.entries)), {}), *parts])
 
-    def _massive_groups(self) -> list[list[tuple[int, TaylorRule | SymmetricRule]]]:
-        lowest = max(0, (self.subtractions - 1 - bool(self._offset)) // 2)
-        return [
-            [
-                (max(n + self._offset, self.subtractions), SymmetricRule(r, e, n - r))
-                for n in range(self.order - self._offset + 1)
-                for r, e in itertools.product(range(lowest, n + 1), (0, 1))
-            ]
-        ]
+    def low(self, sums: RuleSums, term: LowTerm) -> Objects:
+        """The low sides for real and for imaginary weights: shape (sums, 2, amplitudes)."""
+        total = zeros(sums.count, 2, len(term.is_imaginary))
+        for rule, weights in sums.weights.items():
+            if (low := rule.low(term, self.waves)).any():
+                total += times(weights, low)
+        return total
 
-    def _massless_jets(self, order: int) -> Jets:
-        terms = [term.rational for term in self.system.contact_terms(2 * order)]
-        whole = np.array(terms, object).reshape(len(terms), len(self.system.components), order + 1)
-        return {
-            (order - j, j): times(self.waves.covectors, whole[:, :, j].T) for j in range(order + 1)
-        }
+    def _lows(self, group: RuleGroup) -> Objects:
+        """A row for each rule and each covector on which it converges, and a column for each term."""
+        rows = [zeros(0, sum(len(term.is_imaginary) for term in self._terms(group)))]
+        for rule in group.orders:
+            lows = [rule.low(term, self.waves) for term in self._terms(group)]
+            rows.append(times(self._basis(rule), np.concatenate(lows, axis=1)))
+        return np.concatenate(rows)
 
-    def _monomial_jets(
-        self, quadruple: Quadruple, tensor: Objects, monomial: massive.Monomial
-    ) -> Objects:
-        """Of shape (power of s, power of t, components)."""
-        system, top = self.system, self.order - self._offset
-        found = zeros(top + 1, top + 1, len(system.components))
-        place = system.places[quadruple]
-        own = found[..., place].reshape(top + 1, top + 1, len(tensor), -1)
-        for k, polynomial in massive.on_monomial(
-            system.d, system.ranks(quadruple), monomial
-        ).items():
-            for (a, b), c in polynomial.terms():
-                if a + b <= top:
-                    own[a, b, :, k] = tensor * c
-        found[..., place] = own.reshape(top + 1, top + 1, -1)
-        return found
+    def _sums(self, group: RuleGroup, rows: Objects) -> RuleSums:
+        """From weights (sums, 2, rows of `_lows`)."""
+        edges = np.cumsum([len(self._basis(rule)) for rule in group.orders], dtype=int)
+        parts = zip(group.orders, np.split(rows, edges, axis=2), strict=False)
+        return RuleSums(len(rows), {rule: times(part, self._basis(rule)) for rule, part in parts})
 
-    def _massive_jets(self, _: int) -> Jets:
-        """Near s = t = 0, a crossing-symmetric amplitude is any that is symmetric in s and t.
+    def _eliminate(self, group: RuleGroup) -> tuple[RuleSums, list[int]]:
+        """A group's null sums, and their orders.
 
-        The covectors supply the double swaps. Other permutations move that point away.
+        Those that vanish or repeat others on every state would make a program singular.
         """
-        system, top, seeds = self.system, self.order - self._offset, []
-        flavours = unit_matrix(len(system.flavour.names)), system.flavour.crossing(S_WITH_T)
-        for quadruple, k in itertools.product(system.places, range(len(flavours[0]))):
-            for monomial in massive.monomials(system.ranks(quadruple)):
-                image = tuple((S_WITH_T[i], S_WITH_T[j % 4] + j // 4 * 4) for i, j in monomial)
-                seeds.append(
-                    [
-                        self._monomial_jets(quadruple, flavours[0][:, k], monomial),
-                        self._monomial_jets(crossed(quadruple, S_WITH_T), flavours[1][:, k], image),
-                    ]
-                )
-        own, images = np.moveaxis(times(np.array(seeds), self.waves.covectors.T), 1, 0)
-        powers = [(a, b) for a, b in np.ndindex(top + 1, top + 1) if a + b <= top]
-
-        def shifted(jets: Objects, a: int, b: int) -> Objects:
-            return jets[:, a, b] if min(a, b) >= 0 else 0 * jets[:, 0, 0]
-
-        return {
-            (a, b): np.concatenate(
-                [shifted(own, a - p, b - q) + shifted(images, a - q, b - p) for p, q in powers]
-            ).T
-            for a, b in powers
-        }
-
-    def _low(self, order: int, rule: SumRule) -> Objects:
-        return rule.low(self.jets(0 if self.system.mass else order))
-
-    def _sides(self, weights: dict[SumRule, Objects], count: int) -> HeavySides:
-        """From each rule's weights (count, 2 coordinates)."""
-        parts = [self._heavy(rule).combined(own) for rule, own in weights.items() if own.any()]
-        return added([HeavySides((count, len(self.waves.entries)), {}), *parts])
-
-    def heavy(self, combinations: Sequence[Combination]) -> HeavySides:
-        """One side for each sum of rules, all of which must converge."""
-        shape = len(combinations), 2, len(self.system.components)
-        covectors: dict[SumRule, Objects] = defaultdict(lambda: zeros(*shape))
-        for row, combination in enumerate(combinations):
-            for rule, covector in combination.items():
-                covectors[rule][row] = covector
-        weights = {
-            r: self.waves.coordinates(own).reshape(shape[0], -1) for r, own in covectors.items()
-        }
-        return self._sides(weights, shape[0])
-
-    def _eliminate(
-        self, group: list[tuple[int, TaylorRule | SymmetricRule]]
-    ) -> Iterator[tuple[int, Combination]]:
-        """Null rules that vanish or repeat others on every state would make a program singular."""
-        bases = [rule.covectors(self.waves, self.subtractions) for _, rule in group]
-        if not sum(map(len, bases)):
-            return
-        lows = [times(basis, self._low(*one)) for basis, one in zip(bases, group, strict=True)]
-        found = relations(np.concatenate(lows))
-        orders = np.repeat([order for order, _ in group], list(map(len, bases)))
-        parts = np.split(found, np.cumsum(list(map(len, bases)))[:-1], axis=1)
-        # Each relation holds for its covectors, and for i times them.
-        weights: dict[SumRule, Objects] = {
-            rule: (times(part, basis)[:, None, None] * unit_matrix(2)[:, :, None]).reshape(
-                2 * len(found), 2 * basis.shape[1]
-            )
-            for (_, rule), part, basis in zip(group, parts, bases, strict=True)
-        }
-        rows = np.concatenate(list(listed([self._sides(weights, 2 * len(found))])[1]), axis=1)
-        rows = rows[:, rows.any(axis=0)]
-        for k in echelon(rows.T)[1] if rows.size else ():
-            scale = 1 / rows[k, np.flatnonzero(rows[k])[-1]]
-            yield (
-                int(orders[np.flatnonzero(found[k // 2])[-1]]),
-                {
-                    rule: times(own[k].reshape(2, -1) * scale, self.waves.covectors)
-                    for rule, own in weights.items()
-                    if own[k].any()
-                },
-            )
+        orders = [n for rule, n in group.orders.items() for _ in self._basis(rule)]
+        real = relations(self._lows(group)) if orders else zeros(0, 0)
+        if not len(real):
+            return RuleSums(0, {}), []
+        # A relation also holds for i times its covectors. Only exact rules can use that.
+        is_exact = all(isinstance(rule, ExactRule) for rule in group.orders)
+        phases = unit_matrix(2)[: 1 + is_exact]
+        rows = (real[:, None, None] * phases[:, :, None]).reshape(-1, 2, len(orders))
+        sums = self._sums(group, rows)
+        # Rules with no exact heavy side count as independent.
+        others = [w[:, 0] for rule, w in sums.weights.items() if not isinstance(rule, ExactRule)]
+        on_states = np.concatenate([as_rows(self.heavy(sums)), *others], axis=1)
+        kept = independent_rows(on_states)
+        if not kept:
+            return RuleSums(0, {}), []
+        scales = np.array([1 / row[np.flatnonzero(row)[-1]] for row in on_states[kept]], object)
+        highest = [orders[np.flatnonzero(real[k // len(phases)])[-1]] for k in kept]
+        return self._sums(group, rows[kept] * scales[:, None, None]), highest
 
     @functools.cached_property
-    def nulls(self) -> list[NullRule]:
-        """The independent null constraints, by ascending order."""
-        found, counts = [], defaultdict[int, int](int)
-        for group in progress(self._groups, "null constraints"):
-            for order, combination in self._eliminate(group):
-                counts[order] += 1
-                found.append(NullRule(f"n{order}.{counts[order]}", order, combination))
-        return found
+    def nulls(self) -> Nulls:
+        """The null constraints."""
+        parts = [self._eliminate(group) for group in progress(self._groups, "null constraints")]
+        orders = [order for _, some in parts for order in some]
+        counts = Counter[int]()
+        names = []
+        for order in orders:
+            counts[order] += 1
+            names.append(f"n{order}.{counts[order]}")
+        return Nulls(RuleSums.joined([sums for sums, _ in parts]), orders, names)
 
-    def converges(self, combination: Combination) -> bool:
-        """Whether each rule holds on its covector, at the assumed growth."""
-        for rule, covector in combination.items():
-            basis = rule.covectors(self.waves, self.subtractions)
-            if len(echelon(np.concatenate([basis, self.waves.coordinates(covector)]))[0]) > len(
-                basis
-            ):
+    def converges(self, sums: RuleSums) -> bool:
+        """Whether each rule holds on its covectors, at the assumed growth."""
+        for rule, weights in sums.weights.items():
+            basis = self._basis(rule)
+            rows = np.concatenate([basis, weights.reshape(-1, weights.shape[2])])
+            if len(echelon(rows)[0]) > len(basis):
                 return False
         return True
 
-    def is_null(self, combination: Combination) -> bool:
-        """Whether a sum of the rules of this order vanishes on every contact term."""
-        orders = {rule: order for group in self._groups for order, rule in group}
-        totals: dict[int, Objects | fmpq] = defaultdict(fmpq)
-        for rule, covector in combination.items():
-            if not isinstance(rule, TaylorRule | SymmetricRule) or rule not in orders:
-                return False
-            key = 0 if self.system.mass else orders[rule]
-            totals[key] = totals[key] + times(
-                self.waves.coordinates(covector), self._low(orders[rule], rule)
-            )
-        return not any(np.any(np.asarray(total)) for total in totals.values())
+    def is_null(self, sums: RuleSums) -> bool:
+        """Whether they hold only these rules, and vanish on every contact term."""
+        if not sums.weights.keys() <= set(self.rules):
+            return False
+        groups = (group for group in self._groups if sums.weights.keys() & group.orders.keys())
+        return not any(self.low(sums, t).any() for group in groups for t in self._terms(group))
 
+    def convergent(self, coupling: RuleSums) -> RuleSums | None:
+        """One sum of rules that converge, with the same real part on every contact term.
 
-@functools.lru_cache(maxsize=8)
-def rules_of(system: System, order: int, subtractions: int, is_even: bool) -> Rules:
-    """Shared by all bounds, and built once in each process of an executor."""
-    return Rules(system, order, subtractions, is_even)
+        It is the coupling itself if that converges, and None if there is no such sum.
+        """
+        if self.converges(coupling):
+            return coupling
+        if self.waves.system.mass:  # its contact terms are not expanded about the same point
+            return None
+        parts = [self._matching(group, coupling) for group in self._groups]
+        if None in parts:
+            return None
+        sums = RuleSums.joined([part for part in parts if part is not None])
+        return sums.combined(zeros(1, sums.count) + 1)[[0]]
+
+    def _matching(self, group: RuleGroup, coupling: RuleSums) -> RuleSums | None:
+        """The same for one group's contact terms. It prefers the rules that come last."""
+        terms = self._terms(group)
+        wanted = np.concatenate([self.low(coupling, term)[0] for term in terms], axis=1)
+        is_imaginary = np.concatenate([term.is_imaginary for term in terms])
+        lows = self._lows(group)[::-1]
+        weights = zeros(2, len(lows))
+        for phase, columns in enumerate((~is_imaginary, is_imaginary)):
+            rows, pivots = echelon(np.c_[lows.T, wanted[phase]][columns])
+            if len(lows) in pivots:
+                return None
+            weights[phase, pivots] = rows[:, -1]
+        return self._sums(group, weights[None, :, ::-1])

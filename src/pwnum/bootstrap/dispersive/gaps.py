@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import TypeAlias, cast
 
 from pwnum.arithmetic.exact import exact_number
+from pwnum.arithmetic.rationals import exact_text
 from pwnum.irreps.labels import (
     MAX_SPIN,
     Label,
@@ -48,16 +49,15 @@ class TowerGaps:
             raise ValueError("a gap is a mass of at least 1")
 
     def __str__(self) -> str:
-        pairs = zip(self.starts, self.gaps, strict=True)
-        runs = [f"{float(gap or math.inf):.12g} from J = {spin}" for spin, gap in pairs]
-        return ", ".join(runs if len(runs) < 9 else [*runs[:6], "...", runs[-1]])
+        masses = ("inf" if gap is None else exact_text(gap) for gap in self.gaps)
+        return ", ".join(f"{m} from J = {J}" for J, m in zip(self.starts, masses, strict=True))
 
     def at(self, spin: int) -> Gap:
-        """That of one spin."""
+        """The least mass of one spin; None if it is left out."""
         return self.gaps[bisect.bisect_right(self.starts, spin) - 1]
 
     def least(self, low: int, high: int | None) -> Gap:
-        """Over a range of spins, which may have no end."""
+        """The least gap in a range of spins, which may have no end."""
         first = bisect.bisect_right(self.starts, low) - 1
         some = self.gaps[first : None if high is None else bisect.bisect_right(self.starts, high)]
         return min(filter(None, some), default=None)
@@ -129,8 +129,8 @@ def read_gaps(system: System, given: GapsLike) -> dict[TowerKey, TowerGaps]:
             raise ValueError(f"gaps names pi = {show(pi)}, which is not exchanged")
         for key in keys:
             named.setdefault(key, {})[int(spin)] = _read_gap(mass, pi)
-    found = {}
-    for key, own in named.items():
-        usual = dict.fromkeys([towers[key].first, *(spin + 2 for spin in own)], Fraction(1))
-        found[key] = _runs(sorted((usual | own).items()))
-    return found
+    by_tower = {}
+    for key, by_spin in named.items():
+        usual = dict.fromkeys([towers[key].first, *(spin + 2 for spin in by_spin)], Fraction(1))
+        by_tower[key] = _runs(sorted((usual | by_spin).items()))
+    return by_tower

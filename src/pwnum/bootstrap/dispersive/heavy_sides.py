@@ -4,6 +4,7 @@ With a mass, that is the unit of m, and u is at most 1/4.
 """
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -40,19 +41,19 @@ class HeavySides:
     poles: tuple[int, ...] = (0, 0)
 
     def times(
-        self, factor: fmpq_poly, shift: int = 0, poles: Sequence[int] = (0, 0)
+        self, factor: fmpq_poly | fmpq | int, shift: int = 0, poles: Sequence[int] = (0, 0)
     ) -> "HeavySides":
         """Times factor(u) u^shift, and over further denominators."""
         terms: dict[int, fmpq_mat] = {}
         for n, matrix in self.terms.items():
-            for k, c in enumerate(factor.coeffs(), n + shift):
+            for k, c in enumerate(fmpq_poly(factor).coeffs(), n + shift):
                 if c:
                     term = matrix if c == 1 else matrix * c
                     terms[k] = terms[k] + term if k in terms else term
         return HeavySides(self.shape, terms, tuple(map(sum, zip(self.poles, poles, strict=True))))
 
     def over(self, poles: Sequence[int]) -> "HeavySides":
-        """The same, on higher powers of the denominators."""
+        """The same sides, on higher powers of the denominators."""
         extra = [new - old for new, old in zip(poles, self.poles, strict=True)]
         return self.times(DENOMINATORS[0] ** extra[0] * DENOMINATORS[1] ** extra[1], 0, extra)
 
@@ -62,39 +63,43 @@ class HeavySides:
         terms = {n: left * matrix for n, matrix in self.terms.items()}
         return HeavySides((len(weights), self.shape[1]), terms, self.poles)
 
-    def arrays(self) -> dict[int, Objects]:
-        """The terms that are not zero, by ascending n."""
-        found = {n: from_matrix(self.terms[n]) for n in sorted(self.terms)}
-        return {n: array for n, array in found.items() if array.any()}
+    def denominator(self, u: fmpq) -> fmpq:
+        """Its value at one mass."""
+        pairs = zip(DENOMINATORS, self.poles, strict=True)
+        return math.prod((factor(u) ** power for factor, power in pairs), start=fmpq(1))
 
 
-def common_poles(sides: Iterable[HeavySides]) -> tuple[int, ...]:
-    """The lowest that all of them fit."""
-    return tuple(map(max, zip(*(one.poles for one in sides), strict=True)))
+def _common_poles(sides: Iterable[HeavySides]) -> tuple[int, ...]:
+    return tuple(map(max, zip(*(side.poles for side in sides), strict=True)))
 
 
 def added(sides: Sequence[HeavySides]) -> HeavySides:
-    """The sum of some of one shape."""
-    poles, terms = common_poles(sides), dict[int, fmpq_mat]()
-    for one in sides:
-        for n, matrix in one.over(poles).terms.items():
+    """The sum of some heavy sides of one shape."""
+    poles = _common_poles(sides)
+    terms: dict[int, fmpq_mat] = {}
+    for side in sides:
+        for n, matrix in side.over(poles).terms.items():
             terms[n] = terms[n] + matrix if n in terms else matrix
     return HeavySides(sides[0].shape, terms, poles)
 
 
 def listed(sides: Sequence[HeavySides]) -> tuple[int, Objects]:
-    """The lowest n, and all rows as an array (n, side, entry), on their common denominator."""
-    poles = common_poles(sides)
-    arrays = [one.over(poles).arrays() for one in sides]
-    powers = [n for own in arrays for n in own] or [0]
-    edges = np.cumsum([0, *(one.shape[0] for one in sides)]).tolist()
-    found = zeros(max(powers) - min(powers) + 1, edges[-1], sides[0].shape[1])
-    for own, start, end in zip(arrays, edges, edges[1:], strict=False):
-        for n, array in own.items():
-            found[n - min(powers), start:end] = array
-    return min(powers), found
+    """The lowest power of u, and all numerators over a common denominator: (power, side, entry)."""
+    poles = _common_poles(sides)
+    nonzero = [
+        {n: m for n, m in side.over(poles).terms.items() if m != fmpq_mat(*side.shape)}
+        for side in sides
+    ]
+    powers = [n for terms in nonzero for n in terms] or [0]
+    edges = np.cumsum([0, *(side.shape[0] for side in sides)]).tolist()
+    numerators = zeros(max(powers) - min(powers) + 1, edges[-1], sides[0].shape[1])
+    for terms, start, end in zip(nonzero, edges, edges[1:], strict=False):
+        for n, matrix in terms.items():
+            numerators[n - min(powers), start:end] = from_matrix(matrix)
+    return min(powers), numerators
 
 
-def constant(value: fmpq | int) -> fmpq_poly:
-    """As a factor of `HeavySides.times`."""
-    return fmpq_poly([value])
+def as_rows(sides: HeavySides) -> Objects:
+    """A row for each side, with a column for each power of u and entry at which some is not 0."""
+    rows = np.concatenate(list(listed([sides])[1]), axis=1)
+    return rows[:, rows.any(axis=0)]

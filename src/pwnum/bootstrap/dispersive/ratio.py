@@ -1,147 +1,190 @@
-"""The programs that bound one ratio of couplings, or any direction in a plane of two."""
+"""The programs that bound one ratio of couplings, or any direction in a plane of two.
+
+A functional F = coupling - bound over + limits + null constraints that is positive on every heavy
+state proves coupling >= bound over. "The dual bound" in docs/method.md says why, and why the best
+one is optimal.
+"""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+import pickle
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
-from flint import fmpq
 
-from pwnum.arithmetic.rational_matrices import restricted, times, unit_matrix, zeros
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fraction
-from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
-from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, listed
-from pwnum.bootstrap.dispersive.heavy_states import HeavyStates, StateConditions
-from pwnum.bootstrap.dispersive.setting import Setting
+from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
+from pwnum.bootstrap.dispersive.low_terms.graviton_pole import GravitonPole
+from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
+from pwnum.bootstrap.dispersive.question import Question
+from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.sectors.sector import Sector
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.optimise import Optimum
 from pwnum.bootstrap.program import Program
-from pwnum.sdp.errors import InfeasibleError, UnboundedError
+from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
 from pwnum.sdp.exact_numbers import exact
 from pwnum.sdp.presolve import WarmStart
-from pwnum.sdp.recentring.solver import Recentring
-from pwnum.sdp.sdpb.solver import Sdpb
-from pwnum.sdp.solution import ActivePoint, Solution
+from pwnum.sdp.solution import Solution, Solver
+from pwnum.sdp.stack import Block, Stack
 from pwnum.support.types import Objects
-
-Where = Sequence[tuple[WilsonCoefficient, Fraction]]
-
-
-@dataclasses.dataclass(frozen=True)
-class Question:
-    """Couplings over a denominator, with other ratios fixed."""
-
-    setting: Setting
-    couplings: Sequence[WilsonCoefficient]
-    over: WilsonCoefficient
-    where: Where = ()
-
-    @property
-    def is_even(self) -> bool:
-        """Whether all its couplings conserve parity, so that the rules can be averaged over it."""
-        every = [*self.couplings, self.over, *(one for one, _ in self.where)]
-        return all(one.conserves_parity() for one in every)
-
-    def variables(self) -> list[WilsonCoefficient]:
-        """The first coupling, minus the denominator, any other couplings, and the fixed ratios."""
-        fixed = [one - self.over * ratio for one, ratio in self.where]
-        return [self.couplings[0], -self.over, *self.couplings[1:], *fixed]
 
 
 class RatioPrograms:
-    """The variables are the question's, and then null constraints. All directions share their
-    blocks, and the spins that were found.
+    """An `AllowedSet`. All directions share their blocks, and the states that were found.
+
+    The variables are the question's, then null constraints, and then any that the sector adds.
     """
 
-    states: StateConditions
+    def __init__(self, question: Question, sector: Sector) -> None:
+        self.question, self._sector = question, sector
+        functionals = sector.functionals
+        self._given = question.variables()
+        given = RuleSums.joined([coupling.rule_in(functionals) for coupling in self._given])
+        #: The variables, as rows over the given sums and the null constraints.
+        self._rows = sector.variables(given, functionals.nulls.sums)
+        self._variables = RuleSums.joined([given, functionals.nulls.sums]).combined(self._rows)
+        self.states = sector.conditions(self._variables)
+        self._unit = unit_matrix(self._variables.count + self.states.extra_variables)
+        self._stacks = [
+            *map(self._positive_term, question.setting.positive_terms(question.is_even)),
+            *self._inequalities(),
+        ]
+        self._warm_start = WarmStart()
 
-    def __init__(
-        self, question: Question, order: int | None = None, over: HeavySides | None = None
-    ) -> None:
-        """`order` is that of the highest null constraints, and `over` stands for the
-        denominator.
-        """
-        self.question, self._is_even = question, question.is_even
-        rules = question.setting.rules(self._is_even)
-        sides = [rules.heavy([one.combination]) for one in question.variables()]
-        sides[1] = over or sides[1]
-        self._nulls = [null for null in rules.nulls if null.order <= (order or rules.order)]
-        nulls = rules.heavy([null.combination for null in self._nulls])
-        # What outgrows every coupling at large mass must be absent from a positive functional.
-        (lowest, rows), own = listed([nulls]), listed(sides)[0]
-        leading = rows[: max(0, own - lowest)].swapaxes(0, 1)
-        self._mixing = restricted(unit_matrix(len(self._nulls)), leading[:, leading.any(axis=0)])
-        self.states = HeavyStates(
-            rules.waves, [*sides, nulls.combined(self._mixing)], question.setting.gaps
+    def __reduce__(self) -> tuple[Callable[[bytes], "RatioPrograms"], tuple[bytes]]:
+        return _in_worker, (pickle.dumps(self.question),)
+
+    def _positive_term(self, term: GravitonPole) -> Stack:
+        """The couplings' share of the term is at least the functional's low side on it."""
+        functionals = self._sector.functionals
+        of_rules = RuleSums.of(
+            [coupling.combination for coupling in self._given], functionals.waves
         )
-        self._count = len(sides) + len(self._mixing)
-        self._near = WarmStart()
+        values = zeros(len(self._unit), len(term.pairs))
+        values[: len(self._given)] = functionals.low(of_rules, term)[:, 0]
+        values[: len(self._given)] += [term.values(coupling.cubic) for coupling in self._given]
+        values[: self._variables.count] -= functionals.low(self._variables, term)[:, 0]
+        return Stack.of(Block("the graviton's pole", term.matrices(values)[None]))
+
+    def _inequalities(self) -> list[Stack]:
+        """A limit that is no equation can only be subtracted from the functional."""
+        start = len(self._given) - len(self.question.limits)
+        return [
+            Stack([f"limit {k}"], self._unit[start + k][None, None, None, None] * -limit.sign)
+            for k, limit in enumerate(self.question.limits)
+            if limit.sign
+        ]
+
+    def _program(self, normalised: int, values: dict[int, Fraction]) -> Program:
+        """It maximises the bound, with some variables at fixed values."""
+        program = Program(self._unit[1], self._unit[normalised] / exact(values[normalised]))
+        for place in values.keys() - {normalised}:
+            program.add_equality(self._unit[place], values[place])
+        program.add_conditions(self.states)
+        program.core.add_stacks(self._stacks)
+        return program
+
+    def _places(self) -> list[int]:
+        """Those of the question's couplings."""
+        return [0, 2][: len(self.question.couplings)]
 
     def program(self, direction: Sequence[float]) -> Program:
         """Its optimum is the least direction . couplings / over."""
-        weights, places = [exact(float(x)) for x in direction], [0, *range(2, len(direction) + 1)]
-        unit, pivot = unit_matrix(self._count), int(np.argmax(np.abs(direction)))
-        program = Program(unit[1], unit[places[pivot]] / weights[pivot])
-        for k in set(range(len(places))) - {pivot}:
-            program.add_equality(unit[places[k]], weights[k])
-        program.add_conditions(self.states)
-        return program
+        values = dict(zip(self._places(), map(Fraction, direction), strict=True))
+        return self._program(max(values, key=lambda place: abs(values[place])), values)
 
-    def solve(self, direction: Sequence[float], solver: Recentring | Sdpb) -> Solution | None:
-        """None if the rules give no bound."""
+    def _raise_if_excluded(self, solver: Solver) -> None:
+        """Then minus the denominator, with no coupling, can be made positive."""
+        program = self._program(1, {1: Fraction(1)} | dict.fromkeys(self._places(), Fraction(0)))
         try:
-            if isinstance(
-                solver, Sdpb
-            ):  # the default solver finds the spins at a fraction of the cost
-                rough = self.solve(direction, Recentring(6))
-                found = rough and self.program(direction).core.solve(solver)
-                return (
-                    rough
-                    and found
-                    and dataclasses.replace(found, active_points=rough.active_points)
-                )
-            core = self.program(direction).core
-            core.warm_start = self._near
+            solution = program.core.solve(solver)
+        except (InfeasibleError, UnverifiedError):
+            return
+        nothing = dataclasses.replace(self.question.over * 0, name="0")
+        raise ExcludedError(
+            dataclasses.replace(self.certificate(solution, False), coupling=nothing)
+        )
+
+    def solve(self, direction: Sequence[float], solver: Solver) -> Solution:
+        """The program's errors are turned round, since its variables are dual to the theories."""
+        question, core = self.question, self.program(direction).core
+        core.warm_start = self._warm_start
+        try:
             return core.solve(solver)
         except InfeasibleError:
-            return None
+            failure: RuntimeError = UnboundedError(
+                f"the rules up to order {question.setting.order} give no such bound"
+            )
+            if not (question.limits or question.setting.gaps):
+                raise failure from None
         except UnboundedError:
-            causes = [
-                name
-                for name, given in (
-                    ("gaps", self.question.setting.gaps),
-                    ("fixed ratios", self.question.where),
-                )
-                if given
-            ]
-            raise UnboundedError(
-                "no spectrum obeys the null constraints, with these "
-                + (" and ".join(causes) or "subtractions")
-            ) from None
+            failure = UnverifiedError("these assumptions seem excluded, but no proof was found")
+        self._raise_if_excluded(solver)
+        raise failure
 
-    def shares(self, solution: Solution) -> Sequence[ActivePoint]:
-        """The states' parts of the coupling, and of minus the denominator."""
-        return solution.active_points
+    def least(self, direction: Sequence[float], solver: Solver) -> Optimum:
+        """See `AllowedSet`. The dual solution is a spectrum, and so an allowed point."""
+        solution = self.solve(direction, solver)
+        if solution.unchecked and self._sector.digits is None:
+            raise UnverifiedError(
+                f"the bound {float(solution.objective):.6g} is proved on every state but "
+                f"{solution.unchecked}; certificate() returns it with that note"
+            )
+        # The terms of the denominator add up to -1.
+        point = [sum(p.terms[place] for p in solution.active_points) for place in self._places()]
+        return Optimum(exact(solution.functional[1]), np.array(point, float))
+
+    def _with_convergent_rules(self) -> Question:
+        """A proof holds each coupling as the sum of rules that stands for it."""
+        functionals = self._sector.functionals
+
+        def convergent(coupling: WilsonCoefficient) -> WilsonCoefficient:
+            combination = coupling.rule_in(functionals).combination(0, functionals.waves)
+            return dataclasses.replace(
+                coupling, combination=cast(dict[TaylorRule, Objects], combination)
+            )
+
+        question = self.question
+        couplings = list(map(convergent, question.couplings))
+        limits = [limit._replace(coupling=convergent(limit.coupling)) for limit in question.limits]
+        return Question(question.setting, couplings, convergent(question.over), limits)
 
     def certificate(self, solution: Solution, upper: bool) -> Certificate:
         """Of a solution for one coupling."""
-        question, z = self.question, np.array([exact(x) for x in solution.functional], object)
-        fixed = z[2 : 2 + len(question.where)]
-        on_nulls: Objects = (
-            times(z[None, 2 + len(fixed) :], self._mixing)[0] if len(self._mixing) else zeros(0)
-        )
-        used = np.flatnonzero(on_nulls).tolist()
-        nulls = [
-            NullConstraint(null.name, null.order, null.combination, question.setting, self._is_even)
-            for null in map(self._nulls.__getitem__, used)
-        ]
-        return Certificate(
+        question = self.question if self._sector.digits else self._with_convergent_rules()
+        z: Objects = each(exact, np.array(solution.functional[: self._variables.count], object))
+        of_limits = z[len(self._given) - len(question.limits) : len(self._given)]
+        certificate = Certificate(
             question.setting,
             question.couplings[0],
             question.over,
             upper,
-            to_fraction(z[1] * fmpq(-1 if upper else 1)),
-            question.where,
-            nulls,
-            [to_fraction(x) for x in (*fixed, *on_nulls[used])],
+            to_fraction(-z[1] if upper else z[1]),
+            question.limits,
+            [],
+            list(map(to_fraction, of_limits)),
             solution.unchecked,
         )
+        if self._sector.digits:
+            return dataclasses.replace(certificate, rules=self._variables.combined(z[None]))
+        of_nulls = times(z[None], self._rows)[0, len(self._given) :]
+        used = np.flatnonzero(of_nulls).tolist()
+        is_even = question.is_even
+        return dataclasses.replace(
+            certificate,
+            null_constraints=[NullConstraint.of(question.setting, is_even, k) for k in used],
+            multipliers=[*certificate.multipliers, *map(to_fraction, of_nulls[used])],
+        )
+
+
+@functools.lru_cache(maxsize=1)
+def _in_worker(pickled: bytes) -> RatioPrograms:
+    """An executor's process builds them once, for all the directions that it is given."""
+    question: Question = pickle.loads(pickled)
+    return RatioPrograms(question, question.setting.sector(question.is_even))

@@ -1,20 +1,89 @@
-"""What scatters, and what is assumed."""
+"""What scatters and what is assumed; and from those, the one choice of rules, terms and states."""
 
 import dataclasses
+import functools
+import itertools
 from collections.abc import Mapping
+from concurrent.futures import Executor
 
-from pwnum.bootstrap.dispersive.functionals import Rules, rules_of
+from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
+from pwnum.bootstrap.dispersive.functionals import Functionals, RuleGroup
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey
-from pwnum.bootstrap.dispersive.gravity_options import Gravity, check_gravity
-from pwnum.irreps.labels import parse_count, show
+from pwnum.bootstrap.dispersive.gravity import Gravity, check_gravity
+from pwnum.bootstrap.dispersive.low_terms.contact import contact_terms
+from pwnum.bootstrap.dispersive.low_terms.graviton_pole import GravitonPole
+from pwnum.bootstrap.dispersive.low_terms.massive_contact import massive_contact_terms
+from pwnum.bootstrap.dispersive.rules.smeared import smeared_rules
+from pwnum.bootstrap.dispersive.rules.sum_rule import SumRule
+from pwnum.bootstrap.dispersive.rules.symmetric import SymmetricRule
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
+from pwnum.bootstrap.dispersive.sectors.sampled import SampledSector
+from pwnum.bootstrap.dispersive.sectors.sector import Sector
+from pwnum.irreps.labels import parse_count
 from pwnum.scattering.system import System
 
 MAX_ORDER = 30
 
 
+def _taylor_rules(order: int, subtractions: int) -> dict[SumRule, int]:
+    return {TaylorRule(k, order - k): order for k in range(subtractions, order + 1)}
+
+
+def _massless(system: System, order: int, subtractions: int, is_even: bool) -> Functionals:
+    """Rules of different orders see different contact terms, so each order is a group."""
+    groups = [
+        RuleGroup(_taylor_rules(n, subtractions), [functools.partial(contact_terms, order=n)])
+        for n in range(order + 1)
+    ]
+    return Functionals(ForwardWaves(system, order - subtractions, is_even), groups, subtractions)
+
+
+def _massive(system: System, order: int, subtractions: int, is_even: bool) -> Functionals:
+    """A rule has the order r + j, and with spin two more."""
+    offset = 2 if any(particle.spin for particle in system.particles) else 0
+    lowest = max(0, (subtractions - 1 - bool(offset)) // 2)
+    orders: dict[SumRule, int] = {
+        SymmetricRule(r, e, n - r): max(n + offset, subtractions)
+        for n in range(order - offset + 1)
+        for r, e in itertools.product(range(lowest, n + 1), (0, 1))
+    }
+    terms = functools.partial(massive_contact_terms, top=order - offset)
+    waves = ForwardWaves(system, max(order - subtractions, order - offset - lowest), is_even)
+    return Functionals(waves, [RuleGroup(orders, [terms])], subtractions)
+
+
+def _with_gravity(system: System, order: int, gravity: Gravity) -> Functionals:
+    """A smeared rule for s^k sees the contact terms up to the order k + 2."""
+    smeared = smeared_rules(system, gravity)
+    highest = max(order, smeared[-1].k + 2)
+    orders: dict[SumRule, int] = {}
+    for n in range(order + 1):
+        orders |= _taylor_rules(n, gravity.first_forward)
+    orders |= dict.fromkeys(smeared, highest)
+    contact_orders = range(max(gravity.pole_power, 0), highest + 1)
+    terms = [functools.partial(contact_terms, order=n) for n in contact_orders]
+    waves = ForwardWaves(system, highest - gravity.first_forward, True)
+    return Functionals(waves, [RuleGroup(orders, terms)], gravity.first_forward)
+
+
+@functools.lru_cache(maxsize=8)
+def _functionals(
+    system: System, order: int, subtractions: int, gravity: Gravity | None, is_even: bool
+) -> Functionals:
+    """Shared by all bounds, and built once in each process of an executor."""
+    if gravity:
+        return _with_gravity(system, order, gravity)
+    return (_massive if system.mass else _massless)(system, order, subtractions, is_even)
+
+
 @dataclasses.dataclass(frozen=True)
 class Setting:
-    """The arguments of `SumRules`, as a proof uses them."""
+    """The arguments of `SumRules`, as a proof uses them.
+
+    In its methods, `is_even` says that every coupling conserves parity, so that the rules can be
+    averaged over it.
+    """
 
     system: System
     order: int
@@ -40,22 +109,27 @@ class Setting:
                 "a heavy state could lie below threshold"
             )
 
-    def rules(self, is_even: bool) -> Rules:
-        """All of them, or those that conserve parity."""
-        return rules_of(self.system, self.order, self.subtractions, is_even)
+    @property
+    def most_digits(self) -> int | None:
+        """Those that a bound can have; None if it is a proof."""
+        return SampledSector.digits if self.gravity else None
 
-    def __str__(self) -> str:
-        system = self.system
-        fields = ", ".join(
-            f"{name or 'a field'} of spin {show(one.spin)}" + " and odd parity" * (one.parity < 0)
-            for name, one in system.fields
-        )
-        parts = [f"{fields}, of mass {system.mass:g} in d = {system.d}"]
-        parts += [repr(system.flavour)] * any(system.sectors)
-        parts += ["parity is conserved"] * system.parity
-        parts += [f"order {self.order} with {self.gravity or f'{self.subtractions} subtractions'}"]
-        lines = ["; ".join(parts)]
-        for (flavour, rows, odd), own in self.gaps.items():
-            tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
-            lines.append(f"the gaps of {tower} at {'odd' if odd else 'even'} J are {own}")
-        return "\n".join(lines)
+    def check_order(self, order: int) -> None:
+        """Raise unless the rules reach a coupling of this order."""
+        if order > self.order:
+            raise ValueError(f"this coupling has order {order}, beyond order = {self.order}")
+
+    def functionals(self, is_even: bool) -> Functionals:
+        """The rules, with their contact terms."""
+        return _functionals(self.system, self.order, self.subtractions, self.gravity, is_even)
+
+    def positive_terms(self, is_even: bool) -> list[GravitonPole]:
+        """The low terms whose couplings are positive matrices."""
+        waves = self.functionals(is_even).waves
+        return [GravitonPole.of(waves, self.gravity)] if self.gravity else []
+
+    def sector(self, is_even: bool, executor: Executor | None = None) -> Sector:
+        """The heavy states. A sector keeps what it has computed, but no result of a search."""
+        if self.gravity:
+            return SampledSector(self.functionals(is_even), self.gaps, executor)
+        return PolynomialSector(self.functionals(is_even), self.gaps)

@@ -1,10 +1,10 @@
 """The heavy states that saturate a bound, from the dual solution."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Self
 
-from pwnum.bootstrap.dispersive.heavy_states import Place
+from pwnum.bootstrap.dispersive.sectors.sector import StateLabel
 from pwnum.irreps.labels import Label
 from pwnum.sdp.solution import ActivePoint
 
@@ -38,33 +38,61 @@ class State(_StateFields):
     flavour: str = ""
     contribution: float = math.nan
 
+    def _replace(self, **changes: object) -> Self:  # type: ignore[override]
+        """As a named tuple's, for the two further attributes too."""
+        further = {
+            name: changes.pop(name, getattr(self, name)) for name in ("flavour", "contribution")
+        }
+        state = type(self)(**(self._asdict() | changes))
+        vars(state).update(further)
+        return state
 
-def _inverse_mass_squared(place: Place, x: float) -> float:
-    at_gap = float(place.gap) ** -2
-    return at_gap / (1 + x) if place.unit is None else min(x / place.unit / _LARGE_SPIN**2, at_gap)
+    __replace__ = _replace
+
+    def __repr__(self) -> str:
+        flavour = f", flavour={self.flavour!r}" if self.flavour else ""
+        return f"{super().__repr__()[:-1]}{flavour}, contribution={self.contribution!r})"
 
 
-def states(points: Iterable[ActivePoint], places: Mapping[str, Place]) -> list[State]:
+class _Sample(NamedTuple):
+    """An active point, with u = 1/m^2."""
+
+    block: str
+    u: float
+    coupling: float
+    over: float
+
+
+def _inverse_mass_squared(label: StateLabel, x: float) -> float:
+    at_gap = float(label.gap) ** -2
+    return at_gap / (1 + x) if label.unit is None else min(x / label.unit / _LARGE_SPIN**2, at_gap)
+
+
+def _state(samples: Sequence[_Sample], label: StateLabel, total: float) -> State:
+    weight = sum(sample.over for sample in samples)
+    u = sum(sample.over * sample.u for sample in samples) / weight if weight else samples[0].u
+    tower = label.tower
+    pi = tower.exchange(_LARGE_SPIN + tower.first % 2 if label.spin is None else label.spin)
+    state = State(pi, tower.parity, u**-0.5 if u > 0 else math.inf, weight / total)
+    contribution = sum(sample.coupling for sample in samples) / total
+    return state._replace(flavour=tower.flavour, contribution=contribution)
+
+
+def states(points: Iterable[ActivePoint], labels: Mapping[str, StateLabel]) -> list[State]:
     """By ascending mass. The variables start with the coupling and minus the denominator."""
-    points = sorted(points)
-    total = sum(point.terms[1] for point in points)
-    size = sum(abs(point.terms[0]) for point in points) + abs(total)
-    groups: list[list[tuple[ActivePoint, float]]] = []
-    for point in points:
-        if abs(point.terms[0]) + abs(point.terms[1]) >= _NEGLIGIBLE * size:
-            u = _inverse_mass_squared(places[point.block], point.x)
-            last, before = groups[-1][-1] if groups else (None, 0.0)
-            if not last or last.block != point.block or abs(u - before) > 2 * _SAME_MASS * u:
-                groups.append([])
-            groups[-1].append((point, u))
-    found = []
-    for group in groups:
-        tower, spin, *_ = places[group[0][0].block]
-        weight = sum(point.terms[1] for point, _ in group)
-        u = sum(point.terms[1] * u for point, u in group) / weight if weight else group[0][1]
-        pi = tower.exchange(_LARGE_SPIN + tower.first % 2 if spin is None else spin)
-        state = State(pi, tower.parity, u**-0.5 if u > 0 else math.inf, weight / total)
-        state.flavour = tower.flavour
-        state.contribution = -sum(point.terms[0] for point, _ in group) / total
-        found.append(state)
-    return sorted(found, key=lambda state: state.mass)
+    samples = sorted(
+        _Sample(block, _inverse_mass_squared(labels[block], x), terms[0], -terms[1])
+        for block, x, terms in points
+    )
+    total = sum(sample.over for sample in samples)
+    size = sum(abs(sample.coupling) for sample in samples) + abs(total)
+    groups: list[list[_Sample]] = []
+    for sample in samples:
+        if abs(sample.coupling) + abs(sample.over) < _NEGLIGIBLE * size:
+            continue
+        last = groups[-1][-1] if groups else None
+        if not last or last.block != sample.block or sample.u - last.u > 2 * _SAME_MASS * sample.u:
+            groups.append([])
+        groups[-1].append(sample)
+    spectrum = [_state(group, labels[group[0].block], total) for group in groups]
+    return sorted(spectrum, key=lambda state: state.mass)

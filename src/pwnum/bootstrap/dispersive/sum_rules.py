@@ -1,50 +1,44 @@
 """The class `SumRules`."""
 
 import contextlib
-import functools
+import dataclasses
 import math
-import os
-import pickle
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
+from typing import Unpack, overload
 
-import mpmath
-import numpy as np
 from flint import fmpq
 
-from pwnum.arithmetic.exact import exact_number
-from pwnum.arithmetic.executors import run_tasks
-from pwnum.arithmetic.precision import bits_for
-from pwnum.bootstrap.dispersive.certificate import Certificate, NullConstraint
-from pwnum.bootstrap.dispersive.forward_rules import TaylorRule
+from pwnum.bootstrap import optimise
+from pwnum.bootstrap.dispersive.certificate import Certificate
+from pwnum.bootstrap.dispersive.definitions import CubicProduct, TaylorCoefficient
 from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
-from pwnum.bootstrap.dispersive.gravity.graviton_pole import cubic_couplings
-from pwnum.bootstrap.dispersive.gravity.programs import GravityPrograms
-from pwnum.bootstrap.dispersive.gravity.state_grids import StateGrids
-from pwnum.bootstrap.dispersive.gravity_options import Gravity
-from pwnum.bootstrap.dispersive.heavy_sides import constant, listed
-from pwnum.bootstrap.dispersive.ratio import Question, RatioPrograms
+from pwnum.bootstrap.dispersive.gravity import Gravity
+from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike
+from pwnum.bootstrap.dispersive.low_terms.graviton_pole import cubic_couplings
+from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
+from pwnum.bootstrap.dispersive.question import read_question
+from pwnum.bootstrap.dispersive.ratio import RatioPrograms
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.sectors.sector import Sector
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.spectrum import State, states
-from pwnum.bootstrap.dispersive.user_basis import ContactAmplitude, basis_coefficients
-from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient, taylor_coefficient
+from pwnum.bootstrap.dispersive.taylor_coefficients import elastic_processes, taylor_coefficient
+from pwnum.bootstrap.dispersive.user_basis import basis_coefficients
+from pwnum.bootstrap.dispersive.wilson import DefinedTerm, WilsonCoefficient
+from pwnum.bootstrap.optimise import Ends, Where, lists_options
 from pwnum.bootstrap.program import Program
-from pwnum.bootstrap.region import MAX_DIRECTIONS, Region, Support, trace
+from pwnum.bootstrap.region import Region
 from pwnum.irreps.labels import parse_count
 from pwnum.scattering.process import Process
 from pwnum.scattering.system import System
-from pwnum.sdp.errors import InfeasibleError, UnverifiedError
-from pwnum.sdp.exact_numbers import exact
-from pwnum.sdp.recentring.solver import Recentring
-from pwnum.sdp.sdpb.solver import Sdpb
-from pwnum.sdp.solution import Solution, rounded_down
-from pwnum.sdp.solvers import choose_solver
-from pwnum.support.types import Floats, NumberLike, NumbersLike
+from pwnum.sdp.solution import Solver
+from pwnum.sdp.solvers import SolverOptions
+from pwnum.support.types import NumbersLike
 
-_GRAVITY_DIGITS = 3
-Ratios = Mapping[WilsonCoefficient, NumberLike] | None
-_Options = str | Sequence[str] | os.PathLike[str]
+#: With these digits, samples beside a state's mass are lost below its share.
+_SPECTRUM_DIGITS = 14
 
 
 class SumRules:
@@ -64,6 +58,7 @@ class SumRules:
     array([-1.5   ,  5.3062])
     """
 
+    @lists_options
     def __init__(
         self,
         process: Process | System,
@@ -74,54 +69,47 @@ class SumRules:
         gravity: Gravity | None = None,
         executor: Executor | None = None,
     ) -> None:
-        self.process, self.system = process, System.of(process)
-        self._setting = Setting(
-            self.system, order, subtractions, read_gaps(self.system, gaps), gravity
-        )
-        self.gravity, self._executor = gravity, executor
+        self.process, self.gravity = process, gravity
+        self.system = System.of(process)
+        tower_gaps = read_gaps(self.system, gaps)
+        self._setting = Setting(self.system, order, subtractions, tower_gaps, gravity)
         self.order, self.subtractions = self._setting.order, self._setting.subtractions
-        self._denominators: list[WilsonCoefficient] = []
+        self._executor = executor
+        self._sectors: dict[bool, Sector] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_executor": None, "_sectors": {}}
 
     @property
     def newton(self) -> WilsonCoefficient:
         """8 pi G, with `gravity`."""
-        return WilsonCoefficient(self.system, "8 pi G", {}, self.cubic(0).cubic)
+        return dataclasses.replace(self.cubic(0), name="8 pi G")
 
-    def cubic(self, i: int) -> WilsonCoefficient:
-        """8 pi G g_i, for the coupling g_i to a graviton with 2i more derivatives than Einstein's.
+    def cubic(self, i: int, j: int = 0) -> WilsonCoefficient:
+        """8 pi G g_i g_j, for the couplings g_i to a graviton with 2i more derivatives than g_0 = 1.
 
         For gravitons g_1 is Gauss-Bonnet's alpha_2, and g_2 is the alpha_4 of R^3. For photons g_1
         is beta. docs/gravity.md has the vertices.
 
-        >>> print(SumRules(Process(10, "graviton"), 5, gravity=Gravity()).cubic(1))
-        8 pi G g1
+        >>> rules = SumRules(Process(10, "graviton"), 5, gravity=Gravity())
+        >>> print(rules.cubic(1), "and", rules.cubic(1, 2))
+        8 pi G g1 and 8 pi G g1 g2
         """
         if self.gravity is None:
             raise ValueError("newton and cubic need SumRules(..., gravity=Gravity())")
-        if parse_count(i, "i") not in (own := cubic_couplings(self.system)):
-            raise ValueError(f"this particle has the cubic couplings {own} in d = {self.system.d}")
-        form = {(0, int(i)): fmpq(1, 2 if i else 1)}
-        return WilsonCoefficient(self.system, f"8 pi G g{i}", {}, form)
-
-    @functools.cached_property
-    def _grids(self) -> StateGrids:
-        return StateGrids(self._setting, self._executor)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {k: v for k, v in vars(self).items() if k != "_grids"} | {"_executor": None}
-
-    def _programs(self, question: Question) -> RatioPrograms:
-        return GravityPrograms(question, self._grids) if self.gravity else RatioPrograms(question)
-
-    def _solver(
-        self, name: str, digits: int | None, options: Mapping[str, _Options]
-    ) -> Recentring | Sdpb:
-        if self.gravity and digits and digits > _GRAVITY_DIGITS:
+        low, high = sorted([parse_count(i, "i"), parse_count(j, "j")])
+        if not {low, high} <= set(present := cubic_couplings(self.system)):
             raise ValueError(
-                f"a bound with gravity is sampled, and has at most {_GRAVITY_DIGITS} digits"
+                f"this particle has the cubic couplings {present} in d = {self.system.d}"
             )
-        digits = digits or (_GRAVITY_DIGITS if self.gravity else None)
-        return choose_solver(name, digits=digits, **options)  # type: ignore[arg-type]
+        defined = DefinedTerm(CubicProduct((low, high)))
+        if not high:  # every elastic amplitude has the same pole
+            processes, tensors = elastic_processes(self.system), self.system.flavour.values(None)
+            pole = TaylorCoefficient(self.gravity.pole_power, -1, processes, tensors, None)
+            defined = DefinedTerm(pole, -1)
+        name = f"8 pi G g{low} g{high}" if low else f"8 pi G g{high}"
+        form = {(low, high): fmpq(1, len({low, high}))}
+        return WilsonCoefficient(self._setting, name, {}, form, (defined,))
 
     def null_constraints(self, order: int) -> list[NullConstraint]:
         """The independent ones of an order, among the rules that conserve parity.
@@ -131,12 +119,13 @@ class SumRules:
         """
         if self.gravity:
             raise ValueError(
-                "with gravity, a null constraint holds the cubic couplings; see certificate"
+                "null_constraints does not combine with gravity, where they hold the cubic "
+                "couplings; a certificate lists its rules"
             )
-        self._check_order(order := parse_count(order, "order"))
-        nulls = (null for null in self._setting.rules(True).nulls if null.order == order)
+        self._setting.check_order(parse_count(order, "order"))
+        orders = self._setting.functionals(True).nulls.orders
         return [
-            NullConstraint(one.name, order, one.combination, self._setting, True) for one in nulls
+            NullConstraint.of(self._setting, True, k) for k, n in enumerate(orders) if n == order
         ]
 
     @property
@@ -148,6 +137,7 @@ class SumRules:
         """
         return {n: len(self.null_constraints(n)) for n in range(self.subtractions, self.order + 1)}
 
+    @lists_options
     def coefficient(
         self,
         k: int,
@@ -159,7 +149,8 @@ class SumRules:
         """The coefficient of s^k t^j in the low-energy amplitude, where t = -(p1 + p3)^2.
 
         With a mass squared mu, it is that of (s - 2 mu)^k t^j. Whatever is not given is averaged
-        over the elastic processes a, b -> a, b.
+        over the elastic processes a, b -> a, b. The polarisations are those of `Process.kinematics`,
+        so for j > 0 a massive particle must be polarised normal to the plane of scattering.
 
         Args:
             spin_vectors: of shape (4, d - 1), as in `Process.kinematics`; or helicities, as "++--".
@@ -174,209 +165,146 @@ class SumRules:
                 "half-integer powers belong to sqrt(stu), which the sum rules leave out"
             )
         rule = TaylorRule(parse_count(k, "k"), parse_count(j, "j"))
-        self._check_order(rule.k + rule.j)
-        return taylor_coefficient(self.system, rule, spin_vectors, fields, flavour)
+        self._setting.check_order(rule.k + rule.j)
+        return taylor_coefficient(self._setting, rule, spin_vectors, fields, flavour)
 
-    def couplings(self, amplitudes: Sequence[ContactAmplitude]) -> list[WilsonCoefficient]:
-        """The c_i of M = sum_i c_i amplitudes[i](p, e) + ..., one for each of a user's amplitudes.
+    @overload
+    def couplings(
+        self, amplitudes: Mapping[str, AmplitudeLike]
+    ) -> dict[str, WilsonCoefficient]: ...
+    @overload
+    def couplings(self, amplitudes: Sequence[AmplitudeLike]) -> list[WilsonCoefficient]: ...
+    def couplings(
+        self, amplitudes: Mapping[str, AmplitudeLike] | Sequence[AmplitudeLike]
+    ) -> dict[str, WilsonCoefficient] | list[WilsonCoefficient]:
+        """The c_i of M = sum_i c_i amplitudes[i](p, e) + ..., as a list, or by name as a dict.
 
         Those with one number of derivatives must be a basis of the contact terms of their fields
         and parity. For a system each is a mapping from fields or flavours to their amplitude, and
-        crossing gives the rest. Fermions take amplitude(s, theta, helicities).
+        crossing gives the rest. Fermions take amplitude(s, theta, helicities). An amplitude with
+        rational coefficients gives exact couplings.
 
-        >>> process = Process(4, "scalar")
-        >>> SumRules(process, 4).couplings(process.contact_terms(6))[0].orders
-        [3]
+        >>> rules = SumRules(Process(4, "scalar"), 4)
+        >>> g = rules.couplings({"g2": mandelstam(lambda s, t, u: s**2 + t**2 + u**2)})
+        >>> rules.bounds(g["g2"], over=rules.coefficient(2, 0))
+        (0.5, 0.5)
         """
-        found = basis_coefficients(self.system, list(amplitudes))
-        highest = 1 + 2 * max(cubic_couplings(self.system)) if self.gravity else -1
-        if highest > 1 and any(min(one.orders) <= highest for one in found):
+        if not isinstance(amplitudes, Mapping):
+            return list(self.couplings({f"c{i}": f for i, f in enumerate(amplitudes)}).values())
+        if not all(isinstance(name, str) for name in amplitudes):
             raise ValueError(
-                f"up to order {highest} the graviton's exchange holds contact terms by a free "
-                "choice, so a term's coefficient has no meaning; use coefficient(k, j)"
+                "couplings takes a list of amplitudes, or a mapping from names to them"
             )
-        return found
-
-    def _check_order(self, order: int) -> None:
-        if order > self.order:
-            raise ValueError(f"this coupling has order {order}, beyond order = {self.order}")
-
-    def _reached(self, coupling: WilsonCoefficient) -> WilsonCoefficient:
-        """The coupling as a sum of rules that converge."""
-        if not isinstance(coupling, WilsonCoefficient) or coupling.system != self.system:
+        couplings = basis_coefficients(self._setting, amplitudes)
+        highest = 1 + 2 * max(cubic_couplings(self.system)) if self.gravity else 0
+        if highest > 1 and any(min(coupling.orders) <= highest for coupling in couplings.values()):
             raise ValueError(
-                "a coupling must come from `coefficient` or `couplings` of this process"
+                f"with gravity, up to order {highest} the graviton's exchange holds contact terms "
+                "by a free choice, so couplings has no meaning there; use coefficient(k, j)"
             )
-        if self.gravity:
-            return self._reached_with_gravity(coupling, self.gravity.pole_power)
-        if coupling.cubic:
-            raise ValueError("newton and cubic need SumRules(..., gravity=Gravity())")
-        orders = coupling.orders
-        self._check_order(max(orders, default=0))
-        terms = {
-            rule: own for rule, own in coupling.combination.items() if rule.k + rule.j in orders
-        }
-        return WilsonCoefficient(self.system, coupling.name, terms).from_powers(self.subtractions)
+        return couplings
 
-    def _reached_with_gravity(self, coupling: WilsonCoefficient, lowest: int) -> WilsonCoefficient:
-        for rule in coupling.combination:
-            self._check_order(rule.k + rule.j)
-            if rule.k < lowest:
-                raise ValueError(f"no sum rule reaches {coupling}: they start at s^{lowest}")
-        if not coupling.conserves_parity():
-            raise ValueError(
-                f"{coupling} violates parity, which the rules with gravity do not cover"
-            )
-        return coupling
+    def _programs(
+        self,
+        couplings: Sequence[WilsonCoefficient],
+        over: WilsonCoefficient,
+        where: Where[WilsonCoefficient],
+    ) -> RatioPrograms:
+        question = read_question(self._setting, couplings, over, where)
+        if (is_even := question.is_even) not in self._sectors:
+            self._sectors[is_even] = self._setting.sector(is_even, self._executor)
+        return RatioPrograms(question, self._sectors[is_even])
 
-    def _check_denominator(self, over: WilsonCoefficient) -> None:
-        """It must exceed a positive multiple of the total cross section's moment."""
-        if self.gravity:
-            if over.combination or over.cubic.keys() != {(0, 0)} or over.cubic[0, 0] <= 0:
-                raise ValueError(
-                    "with gravity only 8 pi G is known to be positive; use over=newton"
-                )
-            return
-        lowest = min(over.orders, default=self.order)
-        for n in range(self.subtractions + self.subtractions % 2, lowest + 1, 2):
-            if not self.coefficient(n, 0).orders:
-                raise ValueError(
-                    f"no heavy state is allowed: the forward coefficient of s^{n} is positive on "
-                    f"each, but zero for every contact term. Take subtractions = {n + 2} or more"
-                )
-        if over.orders:
-            question = Question(self._setting, [over], over)
-            rules = self._setting.rules(question.is_even)
-            [trace] = self.coefficient(0, 0).combination.values()
-            total = rules.waves.series[0].combined(rules.waves.coordinates(trace).reshape(1, -1))
-            shift = listed([rules.heavy([over.combination])])[0] - listed([total])[0]
-            programs = RatioPrograms(question, max(over.orders), total.times(constant(-1), shift))
-            if (found := programs.solve([1], Recentring(1))) and found.objective > 0:
-                return
-        raise ValueError(
-            "the denominator is not positive on every heavy state. The forward coefficient of an "
-            "even power of s is, if it is averaged"
-        )
+    def _solver(self, options: SolverOptions, default_digits: int | None = None) -> Solver:
+        most = self._setting.most_digits
+        if most and (options.get("digits") or 0) > most:
+            raise ValueError(f"a bound with gravity is sampled, and has at most {most} digits")
+        return optimise.read_solver(options, most or default_digits)
 
-    def _question(
-        self, couplings: Sequence[WilsonCoefficient], over: WilsonCoefficient, where: Ratios
-    ) -> Question:
-        fixed = []
-        for one, given in (where or {}).items():
-            ratio = exact_number(given, 256)
-            if ratio.real is None or ratio.imag:
-                raise ValueError(
-                    f"where fixes {one} at {given!r}, which is not a finite real number"
-                )
-            fixed.append((self._reached(one), ratio.real))
-        question = Question(
-            self._setting, list(map(self._reached, couplings)), self._reached(over), fixed
-        )
-        if not any(over is known for known in self._denominators):
-            self._check_denominator(question.over)
-            self._denominators.append(over)
-        return question
-
-    def _missing(self, upper: bool) -> InfeasibleError:
-        return InfeasibleError(
-            f"the rules up to order {self.order} give no {'upper' if upper else 'lower'} bound"
-        )
-
-    def _solved(
-        self, question: Question, upper: bool, solver: Recentring | Sdpb
-    ) -> tuple[RatioPrograms, Solution]:
-        programs = self._programs(question)
-        if (solution := programs.solve([-1 if upper else 1], solver)) is None:
-            raise self._missing(upper)
-        return programs, solution
-
+    @lists_options
     def bounds(
         self,
         coupling: WilsonCoefficient,
         *,
         over: WilsonCoefficient,
-        where: Ratios = None,
-        solver: str = "auto",
-        digits: int | None = None,
-        **options: _Options,
-    ) -> tuple[float, float] | tuple[mpmath.mpf, mpmath.mpf]:
+        where: Where[WilsonCoefficient] = None,
+        **options: Unpack[SolverOptions],
+    ) -> Ends:
         """The least and the greatest coupling / over, in units of the gap. Both are proved.
 
         They are floats, or with `digits` mpmath numbers, and are rounded outwards. An end that the
-        rules do not bound is infinite. `over` must be positive on every state, and `where` fixes
-        the ratios of other couplings to it. `solver` and its options are those of `Program.solve`.
+        rules do not bound is infinite. `over` must be positive on every state. `where` maps other
+        couplings to their ratio to it, or to a range (low, high) with None for an open end. If no
+        theory has those, it raises `ExcludedError`. The solver's options are `solver`, `digits`,
+        `options`, `launcher` and `folder`, as in `Program.solve`.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
-        >>> np.round(rules.bounds(g3, over=g2, where={g4: 0.25}), 4)
+        >>> np.round(rules.bounds(g3, over=g2, where={g4: (None, 0.25)}), 4)
         array([-0.75  ,  2.9826])
         """
-        chosen = self._solver(solver, digits, options)
-        question = self._question([coupling], over, where)
-        is_zero = not (question.couplings[0].combination or coupling.cubic or where)
-        programs = None if is_zero else self._programs(question)
-        ends = []
-        for sign in (1, -1):
-            end = (
-                mpmath.mpf(0)
-                if programs is None
-                else _least(programs, programs.solve([sign], chosen), digits)
-            )
-            ends.append(end if sign > 0 else mpmath.mp.make_mpf(mpmath.libmp.mpf_neg(end._mpf_)))
-        return (ends[0], ends[1]) if digits else (float(ends[0]), float(ends[1]))
+        solver = self._solver(options)
+        programs = self._programs([coupling], over, where)
+        return optimise.bounds(programs, solver, options.get("digits"))
 
+    @lists_options
     def certificate(
         self,
         coupling: WilsonCoefficient,
         *,
         over: WilsonCoefficient,
         upper: bool = False,
-        where: Ratios = None,
-        solver: str = "auto",
-        digits: int | None = None,
-        **options: _Options,
+        where: Where[WilsonCoefficient] = None,
+        **options: Unpack[SolverOptions],
     ) -> Certificate:
         """The proof of the lower end of `bounds`, or with `upper` of the upper. See `Certificate`.
+
+        If that end is infinite, it raises `UnboundedError`.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
         >>> round(float(rules.certificate(g3, over=g2, upper=True).bound), 6)
         5.306244
         """
-        chosen = self._solver(solver, digits, options)
-        programs, solution = self._solved(self._question([coupling], over, where), upper, chosen)
-        return programs.certificate(solution, upper)
+        solver = self._solver(options)
+        programs = self._programs([coupling], over, where)
+        return programs.certificate(programs.solve([-1 if upper else 1], solver), upper)
 
+    @lists_options
     def program(
         self,
         coupling: WilsonCoefficient,
         *,
         over: WilsonCoefficient,
         upper: bool = False,
-        where: Ratios = None,
+        where: Where[WilsonCoefficient] = None,
+        **options: Unpack[SolverOptions],
     ) -> Program:
         """The `Program` whose optimum is the lower bound, or with `upper` minus the upper bound.
 
-        Its variables are 1, that bound, and the multipliers. It holds the spins that the default
-        solver needed, and the conditions that find more.
+        Its variables are 1, that bound, and the multipliers. It holds the spins that the solver
+        needed, and the conditions that find more.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> program = rules.program(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
         >>> round(float(program.solve().objective), 5)
         -1.5
         """
-        programs = self._programs(self._question([-coupling if upper else coupling], over, where))
+        solver = self._solver(options)
+        programs = self._programs([coupling * (-1 if upper else 1)], over, where)
         with contextlib.suppress(RuntimeError):  # another solver may still succeed
-            programs.solve([1], self._solver("auto", None, {}))
+            programs.solve([1], solver)
         return programs.program([1])
 
+    @lists_options
     def spectrum(
         self,
         coupling: WilsonCoefficient,
         *,
         over: WilsonCoefficient,
         upper: bool = False,
-        where: Ratios = None,
+        where: Where[WilsonCoefficient] = None,
+        **options: Unpack[SolverOptions],
     ) -> list[State]:
         """The states that saturate the lower bound, or with `upper` the upper one. See `State`.
 
@@ -385,13 +313,12 @@ class SumRules:
         >>> [state.exchange for state in rules.spectrum(g3, over=g2, upper=True)]
         [(2,), (4,)]
         """
-        programs, solution = self._solved(
-            self._question([coupling], over, where),
-            upper,
-            Recentring(_GRAVITY_DIGITS if self.gravity else 14),
-        )
-        return states(programs.shares(solution), programs.states.places)
+        solver = self._solver(options, _SPECTRUM_DIGITS)
+        programs = self._programs([coupling], over, where)
+        solution = programs.solve([-1 if upper else 1], solver)
+        return states(programs.states.shares(solution.active_points), programs.states.labels)
 
+    @lists_options
     def region(
         self,
         x: WilsonCoefficient,
@@ -400,11 +327,9 @@ class SumRules:
         over: WilsonCoefficient,
         directions: int = 4,
         tolerance: float = 1e-3,
-        where: Ratios = None,
+        where: Where[WilsonCoefficient] = None,
         executor: Executor | None = None,
-        solver: str = "auto",
-        digits: int | None = None,
-        **options: _Options,
+        **options: Unpack[SolverOptions],
     ) -> Region:
         """A polygon that holds every allowed (x, y) / over. See `Region`.
 
@@ -417,51 +342,8 @@ class SumRules:
         >>> rules.region(g3, g4, over=g2, tolerance=0.05).max(axis=0).round(3)
         array([5.306, 1.   ])
         """
-        if not 1e-6 <= tolerance < 1 or parse_count(directions, "directions", 3) > MAX_DIRECTIONS:
-            raise ValueError(
-                f"tolerance must be from 1e-6 to 1, and directions at most {MAX_DIRECTIONS}"
-            )
-        digits = digits or (None if self.gravity else 5 + math.ceil(-math.log10(tolerance)))
-        chosen = self._solver(solver, digits, options)
-        question = self._question([x, y], over, where)
-        shared = None if executor else self._programs(question)
-
-        def supports(normals: list[Floats]) -> list[Support]:
-            tasks = [(shared or question, normal, chosen) for normal in normals]
-            return list(run_tasks(_support, tasks, executor, "region"))
-
-        return trace(supports, directions, tolerance, (f"{x} / {over}", f"{y} / {over}"))
-
-
-def _least(programs: RatioPrograms, solution: Solution | None, digits: int | None) -> mpmath.mpf:
-    if solution is None:
-        return mpmath.mpf("-inf")
-    if solution.unchecked and not programs.question.setting.gravity:
-        raise UnverifiedError(
-            f"the bound {float(solution.objective):.6g} is proved on every state but "
-            f"{solution.unchecked}; certificate() returns it with that note"
-        )
-    return rounded_down(exact(solution.functional[1]), bits_for(digits) if digits else 53)
-
-
-@functools.lru_cache(maxsize=1)
-def _grids_of_worker(setting: bytes) -> StateGrids:
-    """An executor's process computes them once, for all the directions that it is given."""
-    return StateGrids(pickle.loads(setting), None)
-
-
-def _support(given: RatioPrograms | Question, normal: Floats, solver: Recentring | Sdpb) -> Support:
-    """One side of a region. The dual solution is a spectrum, and so an allowed point."""
-    if isinstance(given, RatioPrograms):
-        programs = given
-    elif given.setting.gravity:
-        programs = GravityPrograms(given, _grids_of_worker(pickle.dumps(given.setting)))
-    else:
-        programs = RatioPrograms(given)
-    solution = programs.solve(normal.tolist(), solver)
-    if solution is None:
-        raise InfeasibleError(
-            f"the rules up to order {programs.question.setting.order} leave the region unbounded"
-        )
-    x, minus_over, y = np.sum([point.terms[:3] for point in solution.active_points], axis=0)
-    return Support(normal, float(_least(programs, solution, None)), np.array([x, y]) / -minus_over)
+        optimise.check_region(directions, tolerance)
+        solver = self._solver(options, 5 + math.ceil(-math.log10(tolerance)))
+        programs = self._programs([x, y], over, where)
+        labels = f"{x} / {over}", f"{y} / {over}"
+        return optimise.region(programs, solver, labels, directions, tolerance, executor)

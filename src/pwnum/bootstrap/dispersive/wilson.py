@@ -1,35 +1,61 @@
-"""Low-energy couplings, as linear functions of the amplitude's Taylor coefficients."""
+"""The class `WilsonCoefficient`."""
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Sequence
-from fractions import Fraction
-from typing import Literal
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
 
-from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.rational_matrices import echelon, relations, times, zeros
-from pwnum.bootstrap.dispersive.forward_rules import TaylorRule
-from pwnum.irreps.branching import dimension
-from pwnum.scattering.amplitudes import crossing, massive
-from pwnum.scattering.kinematics import frames
-from pwnum.scattering.process import Process
-from pwnum.scattering.structures import values as structure_values
-from pwnum.scattering.structures.basis import exact_helicities, exact_spin_vectors
-from pwnum.scattering.system import Quadruple, System
+from pwnum.arithmetic.rational_matrices import times, zeros
+from pwnum.bootstrap.dispersive.definitions import Definition, TaylorCoefficient
+from pwnum.bootstrap.dispersive.functionals import Functionals
+from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike, KnownAmplitude
+from pwnum.bootstrap.dispersive.low_terms.graviton_pole import Pair
+from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.sectors.sector import StateMatrices
+from pwnum.bootstrap.dispersive.setting import Setting
+from pwnum.bootstrap.linear import Linear
+from pwnum.irreps.labels import LabelLike
+from pwnum.scattering.system import System
 from pwnum.sdp.exact_numbers import approximation, exact
-from pwnum.support.names import grouped, sum_name
-from pwnum.support.types import NumberLike, NumbersLike, Objects
+from pwnum.support.types import NumberLike, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial
 
 #: A coefficient that holds a square root is rounded to this many bits.
 _BITS = 4096
 
 
+class DefinedTerm(NamedTuple):
+    """factor x + conjugate_factor x*, for the value x of a definition."""
+
+    definition: Definition
+    factor: complex = 1
+    conjugate_factor: complex = 0
+
+
+def rational_parts(constant: Polynomial) -> list[fmpq]:
+    """The real and the imaginary part: exact if rational, and else to more digits than a solver's."""
+    return [approximation(exact(part), _BITS) for part in (constant.real, constant.imag)]
+
+
+def real_jets(system: System, rule: TaylorRule) -> Objects:
+    """The real part of a complex covector's value on each contact term.
+
+    The shape is (2 components, terms), with the covector's real part first.
+    """
+    terms = system.contact_terms(2 * (rule.k + rule.j))
+    jets = zeros(2, len(system.components), len(terms))
+    for index, term in enumerate(terms):
+        sign = -1 if term.is_imaginary else 1
+        jets[int(term.is_imaginary), :, index] = term.rational[:, rule.j] * sign
+    return jets.reshape(2 * len(system.components), -1)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
-class WilsonCoefficient:
+class WilsonCoefficient(Linear):
     """A linear function of the low-energy amplitude. These add, and scale by numbers.
 
     The amplitude is a real sum of contact terms. A complex coefficient enters a bound by its real
@@ -41,289 +67,161 @@ class WilsonCoefficient:
     2 [s^2] - [s^2 t] [2, 3]
     """
 
-    system: System = dataclasses.field(repr=False)
+    #: That of the rules which made it. Any rules of the same system can use it.
+    setting: Setting = dataclasses.field(repr=False)
     name: str
     #: For each coefficient s^k t^j, its real and imaginary weights (2, components).
-    combination: dict[TaylorRule, Objects] = dataclasses.field(repr=False)
+    combination: Mapping[TaylorRule, Objects] = dataclasses.field(repr=False)
     #: The symmetric form in the cubic couplings, 8 pi G g_i g_j, that it also holds: for i <= j.
-    cubic: dict[tuple[int, int], fmpq] = dataclasses.field(default_factory=dict, repr=False)
+    cubic: Mapping[Pair, fmpq] = dataclasses.field(default_factory=dict, repr=False)
+    #: What `of` evaluates. A file does not hold that.
+    defined: tuple[DefinedTerm, ...] | None = dataclasses.field(default=None, repr=False)
 
-    def __str__(self) -> str:
-        return self.name
+    @property
+    def system(self) -> System:
+        """The fields whose amplitude it belongs to."""
+        return self.setting.system
+
+    def __getstate__(self) -> dict[str, object]:
+        """A user's own basis holds functions, which may not pickle."""
+        is_plain = all(
+            isinstance(term.definition, TaylorCoefficient) for term in self.defined or ()
+        )
+        return vars(self) | {"defined": self.defined if is_plain else None}
+
+    def _scaled(self, factor: Polynomial, name: str) -> "WilsonCoefficient":
+        real, imag = rational_parts(factor)
+        matrix = np.array([[real, -imag], [imag, real]], object)
+        combination = {rule: times(matrix, covector) for rule, covector in self.combination.items()}
+        cubic = {pair: value * real for pair, value in self.cubic.items() if real}
+        number = complex(factor)
+        defined = self.defined and tuple(
+            DefinedTerm(definition, a * number, b * number) for definition, a, b in self.defined
+        )
+        return WilsonCoefficient(self.setting, name, combination, cubic, defined)
+
+    def _added(self, other: "WilsonCoefficient", name: str) -> "WilsonCoefficient":
+        if other.system != self.system:
+            raise ValueError("these coefficients belong to different processes")
+        combination = {
+            rule: np.asarray(self.combination.get(rule, 0) + other.combination.get(rule, 0))
+            for rule in {**self.combination, **other.combination}
+        }
+        cubic = {
+            pair: self.cubic.get(pair, fmpq(0)) + other.cubic.get(pair, 0)
+            for pair in {**self.cubic, **other.cubic}
+        }
+        defined = (
+            None if self.defined is None or other.defined is None else self.defined + other.defined
+        )
+        setting = max(self.setting, other.setting, key=lambda setting: setting.order)
+        return WilsonCoefficient(setting, name, combination, cubic, defined)
+
+    def _constant(self, number: NumberLike) -> "WilsonCoefficient":
+        raise TypeError(f"only ratios of couplings are bounded, so {self} cannot take a constant")
+
+    def _real_part(self, name: str) -> "WilsonCoefficient":
+        conjugation = self.system.conjugation_matrix()
+        combination = {
+            rule: (covector + times(covector, conjugation) * [[1], [-1]]) / 2
+            for rule, covector in self.combination.items()
+        }
+        defined = self.defined and tuple(
+            DefinedTerm(definition, (a + b.conjugate()) / 2, (b + a.conjugate()) / 2)
+            for definition, a, b in self.defined
+        )
+        return WilsonCoefficient(self.setting, name, combination, self.cubic, defined)
+
+    def _on_contact_terms(self) -> dict[int, Objects]:
+        """For each order n at which it is not zero, its values on the terms of 2n derivatives."""
+        parts = defaultdict(list)
+        for rule, covector in self.combination.items():
+            parts[rule.k + rule.j].append(
+                times(covector.reshape(1, -1), real_jets(self.system, rule))
+            )
+        totals = {order: np.concatenate(rows).sum(axis=0) for order, rows in parts.items()}
+        return {order: values for order, values in totals.items() if values.any()}
 
     @property
     def orders(self) -> list[int]:
         """The orders n = k + j at which its real part is not zero."""
-        if self.system.mass:
-            return sorted({rule.k + rule.j for rule, own in self.combination.items() if own.any()})
-        return sorted(self.on_contact_terms())
-
-    def on_contact_terms(self) -> dict[int, Objects]:
-        """For each order n, its values on the system's contact terms of 2n derivatives, if any."""
-        found: dict[int, Objects | int] = defaultdict(int)
-        for rule, covector in self.combination.items():
-            order = rule.k + rule.j
-            found[order] = (
-                found[order] + times(covector.reshape(1, -1), real_jets(self.system, rule))[0]
-            )
-        return {
-            n: values
-            for n, values in found.items()
-            if isinstance(values, np.ndarray) and values.any()
-        }
-
-    @property
-    def real(self) -> "WilsonCoefficient":
-        """The real part."""
-        return self._hermitian_part(1, f"Re({self})")
-
-    @property
-    def imag(self) -> "WilsonCoefficient":
-        """The imaginary part."""
-        return self._hermitian_part(-1j, f"Im({self})")
-
-    def _hermitian_part(self, factor: complex, name: str) -> "WilsonCoefficient":
-        # The amplitude is Hermitian, so the conjugate of a coefficient is that of its transpose.
-        scaled, transposed = (self * factor).combination, transposition(self.system)
-        terms = {
-            rule: (own + times(own, transposed) * [[1], [-1]]) / 2 for rule, own in scaled.items()
-        }
-        return WilsonCoefficient(self.system, name, terms, (self * factor).cubic)
-
-    def __mul__(self, factor: NumberLike) -> "WilsonCoefficient":
-        real, imag = rational_parts(Polynomial([factor]))
-        matrix = np.array([[real, -imag], [imag, real]], object)
-        own = grouped(self.name)
-        number = complex(Polynomial([factor]))
-        text = (
-            f"({number:g}) "
-            if number.imag
-            else {1.0: "", -1.0: "-"}.get(number.real, f"{number.real:g} ")
-        )
-        terms = {rule: times(matrix, covector) for rule, covector in self.combination.items()}
-        cubic = {pair: value * real for pair, value in self.cubic.items() if real}
-        return WilsonCoefficient(self.system, (text + own).removeprefix("--"), terms, cubic)
-
-    def __add__(self, other: "WilsonCoefficient | Literal[0]") -> "WilsonCoefficient":
-        if not isinstance(other, WilsonCoefficient):
-            return self if other == 0 else NotImplemented
-        if other.system != self.system:
-            raise ValueError("these coefficients belong to different processes")
-        first, second = self.combination, other.combination
-        shared = {rule: first[rule] + second[rule] for rule in first.keys() & second.keys()}
-        name = sum_name(self.name, other.name)
-        cubic = {
-            pair: self.cubic.get(pair, fmpq(0)) + other.cubic.get(pair, 0)
-            for pair in self.cubic | other.cubic
-        }
-        return WilsonCoefficient(self.system, name, first | second | shared, cubic)
-
-    __rmul__, __radd__ = __mul__, __add__
-    __array_ufunc__ = None  # so that NumPy's scalars scale it too
-
-    def __neg__(self) -> "WilsonCoefficient":
-        return self * -1
-
-    def __sub__(self, other: "WilsonCoefficient") -> "WilsonCoefficient":
-        return self + -other
-
-    def __truediv__(self, divisor: NumberLike) -> "WilsonCoefficient":
-        return self * (1 / Polynomial([divisor]))
+        if self.system.mass:  # no contact term has one order alone
+            return sorted({r.k + r.j for r, covector in self.combination.items() if covector.any()})
+        return sorted(self._on_contact_terms())
 
     def conserves_parity(self) -> bool:
-        """Whether it vanishes on every amplitude that is odd under parity."""
+        """Whether it vanishes on every amplitude that is odd under parity.
+
+        >>> flip = SumRules(Process(4, "photon"), 2).coefficient(2, 0, "++--")
+        >>> flip.real.conserves_parity(), flip.imag.conserves_parity()
+        (True, False)
+        """
         if self.system.mass:
             parity = self.system.parity_matrix()
-            return self.system.parity or all(
-                (times(own, parity) == own).all() for own in self.combination.values()
-            )
+            covectors = self.combination.values()
+            return self.system.parity or all((times(c, parity) == c).all() for c in covectors)
         return not any(
             value and term.parity < 0
-            for n, values in self.on_contact_terms().items()
-            for value, term in zip(values, self.system.contact_terms(2 * n), strict=True)
+            for order, values in self._on_contact_terms().items()
+            for value, term in zip(values, self.system.contact_terms(2 * order), strict=True)
         )
 
-    def from_powers(self, lowest: int) -> "WilsonCoefficient":
-        """The same real part, from the coefficients of s^lowest and higher powers alone."""
-        if all(rule.k >= lowest for rule in self.combination):
-            return self
-        if self.system.mass:
-            raise _unreachable(min(self.orders), lowest)
-        terms: dict[TaylorRule, Objects] = {}
-        for order, values in self.on_contact_terms().items():
-            terms |= with_values(self.system, order, values, lowest)
-        return WilsonCoefficient(self.system, self.name, terms)
-
-
-def _unreachable(order: int, lowest: int) -> ValueError:
-    return ValueError(
-        f"no sum rule reaches this coupling of order {order} with subtractions = {lowest}: the "
-        "rules give only the powers of s from there on"
-    )
-
-
-def rational_parts(constant: Polynomial) -> list[fmpq]:
-    """Exactly where they are rational, and otherwise to more digits than a solver has."""
-    return [approximation(exact(part), _BITS) for part in (constant.real, constant.imag)]
-
-
-def real_jets(system: System, rule: TaylorRule) -> Objects:
-    """The real part of a complex covector's value on each contact term: shape (2 components,
-    terms).
-    """
-    terms = system.contact_terms(2 * (rule.k + rule.j))
-    found = zeros(2, len(system.components), len(terms))
-    for index, term in enumerate(terms):
-        found[int(term.is_imaginary), :, index] = (
-            term.rational[:, rule.j] * (-1) ** term.is_imaginary
-        )
-    return found.reshape(2 * len(system.components), -1)
-
-
-def transposition(system: System) -> Objects:
-    """The matrix that takes a real amplitude's components to their conjugates."""
-    if not system.mass:
-        intrinsic = [
-            system.intrinsic_parity(q)
-            for q, place in system.places.items()
-            for _ in range(place.start, place.stop)
-        ]
-        return (
-            system.parity_matrix() * intrinsic
-            if system.d < 6
-            else np.diag([fmpq(1)] * len(intrinsic))
-        )
-    ranks = (
-        sum(system.ranks(q))
-        for q, place in system.places.items()
-        for _ in range(place.start, place.stop)
-    )
-    return np.diag([fmpq((-1) ** int(rank)) for rank in ranks])
-
-
-def with_values(
-    system: System, order: int, values: Objects, lowest: int = 0
-) -> dict[TaylorRule, Objects]:
-    """A coupling with these values on the contact terms of an order, from s^lowest on."""
-    rules = [TaylorRule(k, order - k) for k in range(order, lowest - 1, -1)]
-    columns = np.concatenate([*(real_jets(system, rule) for rule in rules), values[None]]).T
-    rows, pivots = echelon(columns)
-    if pivots and pivots[-1] == columns.shape[1] - 1:
-        raise _unreachable(order, lowest)
-    weights = zeros(columns.shape[1] - 1)
-    weights[pivots] = rows[:, -1]
-    pairs = zip(rules, weights.reshape(len(rules), 2, -1), strict=True)
-    return {rule: covector for rule, covector in pairs if covector.any()}
-
-
-def _elastic_average(system: System, quadruple: Quadruple) -> Objects:
-    """The weights of the polarisations' components in the average of a, b -> a, b."""
-    d, ranks = system.d, system.ranks(quadruple)
-    structures = (massive if system.mass else crossing).structures_of(d, ranks)
-    traces = [dimension(one.mu, d - 3) * (one.outgoing == one.incoming) for one in structures]
-    shares = [Fraction(trace, sum(traces)) for trace in traces]
-    if not system.mass:
-        return np.asarray(np.array(shares, object) / crossing.roots(d, ranks))
-    # In the forward limit, x and y are the longitudinal and the transverse polarisation.
-    legs, forward = (
-        massive.components(d, ranks),
-        zeros(len(structures), len(massive.components(d, ranks)) + 1),
-    )
-    for index, share in enumerate(shares):
-        root, own = massive.on_structure(d, ranks, index)
-        forward[index, -1] = exact(-share / root)
-        for k, polynomial in own.items():
-            forward[index, k] = fmpq(0) if massive.is_odd(legs[k]) else polynomial(0, 1, 0, 0)
-    weights = relations(forward.T)[-1]
-    return each(lambda x: Polynomial([x]), weights[:-1])
-
-
-def _at_polarisations(system: System, quadruple: Quadruple, given: NumbersLike) -> Objects:
-    d, ranks, particles = (
-        system.d,
-        system.ranks(quadruple),
-        [system.particles[i] for i in quadruple],
-    )
-    if any(rank % 1 for rank in ranks):
-        if not isinstance(given, str):
-            raise ValueError('fermions have no spin vectors; give their helicities, such as "++++"')
-        wanted = [1 if letter == "+" else -1 for letter in frames.read_helicities(particles, given)]
-        found = [
-            [int(2 * h) for h in structure_values.helicities(one)] == wanted
-            for one in crossing.structures_of(d, ranks)
-        ]
-        return np.array([Polynomial([int(one)]) for one in found])
-    process = Process(d, particles, identical=False)
-    given = process.helicities(given) if isinstance(given, str) else given
-    if (shape := np.asarray(given, object).shape) != (4, d - 1):
-        raise ValueError(f"spin_vectors has shape {shape}, not (4, {d - 1})")
-    w = exact_helicities(given)
-    process.kinematics(1 + 8 * system.mass**2, 1.0, w.astype(np.complex128))  # this checks them
-    if system.mass:
-        return massive.at_spin_vectors(d, ranks, exact_spin_vectors(d, w))
-    return np.asarray(process.structures.values(w, exact=True) / crossing.roots(d, ranks))
-
-
-def taylor_coefficient(
-    system: System,
-    rule: TaylorRule,
-    spin_vectors: NumbersLike | None,
-    fields: Sequence[str] | None,
-    flavour: Sequence[int] | None,
-) -> WilsonCoefficient:
-    """See `SumRules.coefficient`."""
-    count, covector = len(system.fields), zeros(2, len(system.components))
-    if fields is None and spin_vectors is not None and count > 1:
-        raise ValueError("spin vectors need fields=, the four fields that they belong to")
-    elastic = [(i, j, i, j) for i, j in np.ndindex(count, count)]
-    quadruples = elastic if fields is None else [system.quadruple(fields)]
-    for quadruple in quadruples:
-        ranks = system.ranks(quadruple)
-        if spin_vectors is None and ranks[:2] != ranks[2:]:
+    def rule_in(self, functionals: Functionals) -> RuleSums:
+        """A sum of rules that converge, and equal it on every contact term. It is for the engine."""
+        orders = self.orders
+        terms = {r: c for r, c in self.combination.items() if r.k + r.j in orders}
+        rule = functionals.convergent(RuleSums.of([terms], functionals.waves))
+        if rule is None:
             raise ValueError(
-                f"{fields} have no elastic average; give their spin vectors or helicities"
+                f"no sum rule reaches {self}: at the assumed growth, the rules give only higher "
+                "powers of s"
             )
-        spins = (
-            _elastic_average(system, quadruple)
-            if spin_vectors is None
-            else _at_polarisations(system, quadruple, spin_vectors)
-        )
-        values = np.outer(system.flavour.values(flavour), spins).ravel() / len(quadruples)
-        covector[:, system.places[quadruple]] = np.array(
-            [rational_parts(Polynomial([x])) for x in values]
-        ).T
-    powers = [
-        f"{x}^{n}" if n > 1 else x
-        for x, n in (("v" if system.mass else "s", rule.k), ("t", rule.j))
-        if n
-    ]
-    labels = [
-        " ".join(fields or ()),
-        "".join(map(str, () if flavour is None else flavour)),
-        _spin_label(system, quadruples[0], spin_vectors),
-    ]
-    where = ", ".join(filter(None, labels))
-    return WilsonCoefficient(
-        system, f"[{' '.join(powers) or 1}]" + (f"({where})" if where else ""), {rule: covector}
-    )
+        return rule
 
+    def of(self, amplitude: AmplitudeLike) -> float:
+        """Its value in a known amplitude, which is given as `SumRules.couplings` takes one.
 
-def _spin_label(system: System, quadruple: Quadruple, given: NumbersLike | None) -> str:
-    if given is None or isinstance(given, str):
-        return given or ""
-    w, letters = np.asarray(given, object).astype(complex), ""
-    for i, one in enumerate(w):
-        turn = (one[1].conjugate() * one[2]).imag * (-1) ** i / (np.vdot(one, one).real or 1)
-        is_scalar = not system.particles[quadruple[i]].spin
-        letters += (
-            "0"
-            if is_scalar
-            else "+"
-            if turn > 0.4999
-            else "-"
-            if turn < -0.4999
-            else "L"
-            if not one[1:].any()
-            else "w"
+        That must be in units of the gap, and take complex momenta: the coefficients come from
+        Cauchy's formula, on circles with |t| < |s|. They are good to about 1e-9 of the amplitude's
+        size. Beyond order 14 or so it must take balls, as `Process.project` gives with `digits`.
+
+        >>> rules = SumRules(Process(4, "scalar"), 4)
+        >>> scalar = mandelstam(lambda s, t, u: 1 / (1 - s) + 1 / (1 - t) + 1 / (1 - u))
+        >>> round(rules.coefficient(2, 1).of(scalar), 9)
+        -3.0
+        """
+        if self.defined is None:
+            raise ValueError(
+                f"{self} was stored without its definition; make it again from SumRules"
+            )
+        known = KnownAmplitude(self.system, amplitude)
+        definitions = {term.definition for term in self.defined}
+        values = {definition: definition.of(known) for definition in definitions}
+        return float(
+            sum(a * values[x] + b * values[x].conjugate() for x, a, b in self.defined).real
         )
-    return letters
+
+    def on(
+        self,
+        exchange: LabelLike,
+        mass: NumberLike,
+        parity: int | None = None,
+        flavour: str | None = None,
+    ) -> Numbers:
+        """What one heavy state adds to it: a Hermitian matrix H over the state's vertices.
+
+        A pole sum_(o,i) G[o, i] polarised_wave(pi, o, i) / (m^2 - s), with its image in u, adds
+        tr(G H). Without `parity` or `flavour`, H has a block for each. The sum over a whole spectrum
+        is the coupling; one state's share of it depends on the rule, up to null constraints.
+
+        >>> rules = SumRules(Process(4, "scalar"), 4)
+        >>> rules.coefficient(2, 0).on(2, mass=2), rules.coefficient(2, 1).on(2, mass=1)
+        (array([[0.03125]]), array([[9.]]))
+        """
+        sector = self.setting.sector(self.conserves_parity())
+        rule = self.rule_in(sector.functionals)
+        if self.cubic or not all(isinstance(part, TaylorRule) for part in rule.weights):
+            raise ValueError(
+                f"with gravity {self} has no forward limit, so no state has a part of it"
+            )
+        return StateMatrices(sector, rule)(exchange, mass, parity, flavour)

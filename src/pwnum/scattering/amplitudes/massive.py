@@ -37,8 +37,8 @@ from pwnum.support.types import Objects
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.surds import Surd
 
-#: S, C and E, and the spin J.
-FRAME = fmpq_mpoly_ctx.get(["S", "C", "E", "J"], "lex")
+#: Polynomials in S, C and E, and the spin J.
+CENTRE_OF_MASS = fmpq_mpoly_ctx.get(["S", "C", "E", "J"], "lex")
 INVARIANTS = fmpq_mpoly_ctx.get(["s", "t"], "lex")
 #: tau^2 = -t/4, omega^2 = -su/16, nu = (s - u)/2, and each particle's alpha, beta and gamma.
 _RING = fmpq_mpoly_ctx.get(
@@ -77,29 +77,32 @@ def components(d: int, ranks: Ranks) -> list[Legs]:
     """Four normals are paired in three ways, but in d = 4 there is only one normal."""
     if max(ranks) > (2 if d == 4 else 1):
         raise ValueError("sum rules take massive particles of spin up to 1, or up to 2 in d = 4")
-    found: list[tuple[Leg, ...]] = []
+    every: list[Legs] = []
     for normals in itertools.product(*((0, 1) if rank else (0,) for rank in ranks)):
+        if sum(normals) % 2:
+            continue
         pairings = (
             [(1, 1, 2, 2), (1, 2, 1, 2), (1, 2, 2, 1)] if all(normals) and d > 4 else [normals]
         )
-        for pairing in pairings if sum(normals) % 2 == 0 else ():
+        for pairing in pairings:
             choices = (
                 [Leg(x, rank - bool(n) - x, n) for x in range(rank - bool(n) + 1)]
                 for rank, n in zip(map(int, ranks), pairing, strict=True)
             )
-            found += itertools.product(*choices)
-    return found
+            every += itertools.product(*choices)
+    return every
 
 
 def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
     """For a permutation that leaves t alone."""
     if permutation[0] ^ permutation[2] != 2:
         raise ValueError("with spin and mass, only permutations that leave t alone have a matrix")
-    own, target = components(d, ranks), components(d, crossed(ranks, permutation))
+    source, target = components(d, ranks), components(d, crossed(ranks, permutation))
     # x changes sign where exactly one of P and Q does: on the particles whose "other" that is.
     flips = [permutation[1] > 1, permutation[0] > 1] * 2
-    matrix, index = zeros(len(target), len(own)), {legs: k for k, legs in enumerate(target)}
-    for column, legs in enumerate(own):
+    matrix = zeros(len(target), len(source))
+    index = {legs: k for k, legs in enumerate(target)}
+    for column, legs in enumerate(source):
         moved = _canonical(tuple(legs[permutation.index(leg)] for leg in range(4)))
         count = sum(leg.x for leg, flip in zip(legs, flips, strict=True) if flip)
         matrix[index[moved], column] = fmpq((-1) ** count)
@@ -128,7 +131,7 @@ def _leg_polynomial(rank: int, l: int, leg: Leg, is_outgoing: bool) -> fmpq_mpol
         for k in range(bool(leg.normal), l + 1, 2)
     )
     whole = a ** (rank - l) * sum(terms, ring.constant(0))
-    return FRAME.from_dict(
+    return CENTRE_OF_MASS.from_dict(
         {
             (i, j, i, 0): c * (-1) ** (i * is_outgoing)
             for (x, y, i, j), c in whole.terms()
@@ -140,7 +143,8 @@ def _leg_polynomial(rank: int, l: int, leg: Leg, is_outgoing: bool) -> fmpq_mpol
 @functools.lru_cache(maxsize=256)
 def _constants(d: int, ranks: Ranks, normals: tuple[int, ...]) -> list[Surd]:
     """Each transverse structure on e2, or its part that is odd in a normal, for each particle."""
-    size, used = min(d - 2, 4), [i for i, normal in enumerate(normals) if normal]
+    size = min(d - 2, 4)
+    used = [i for i, normal in enumerate(normals) if normal]
     signs = np.array(list(itertools.product((1, -1), repeat=len(used))), int).reshape(
         2 ** len(used), -1
     )
@@ -152,9 +156,9 @@ def _constants(d: int, ranks: Ranks, normals: tuple[int, ...]) -> list[Surd]:
     w = [
         [
             Surd(1 if k < size - size // 2 else -1, each(fmpq, row.astype(object)))
-            for k, row in enumerate(one)
+            for k, row in enumerate(vector)
         ]
-        for one in points
+        for vector in points
     ]
     weights = signs.prod(axis=1).astype(object) * fmpq((-1) ** (normals.count(1) // 2), len(signs))
     values = transverse_values(d, structures_of(d, ranks), w, Surd.root)
@@ -162,8 +166,9 @@ def _constants(d: int, ranks: Ranks, normals: tuple[int, ...]) -> list[Surd]:
 
 
 def on_structure(d: int, ranks: Ranks, index: int) -> tuple[Polynomial, dict[int, fmpq_mpoly]]:
-    """One structure's components, before any division: a common root, and polynomials in FRAME."""
-    lengths, found = _transverse_ranks(structures_of(d, ranks)[index]), {}
+    """One structure's components, before any division: a common root, and polynomials in CENTRE_OF_MASS."""
+    lengths = _transverse_ranks(structures_of(d, ranks)[index])
+    polynomials = {}
     legs_of = list(zip(map(int, ranks), lengths, strict=True))
     square = math.prod(longitudinal_weights(rank, d - 2)[l] for rank, l in legs_of)
     for k, legs in enumerate(components(d, ranks)):
@@ -172,11 +177,11 @@ def on_structure(d: int, ranks: Ranks, index: int) -> tuple[Polynomial, dict[int
             # The odd part of the traceless power is l times what `_leg_polynomial` starts with.
             scale = math.prod(l for l, leg in zip(lengths, legs, strict=True) if leg.normal)
             factors = (_leg_polynomial(*legs_of[i], leg, i > 1) for i, leg in enumerate(legs))
-            found[k] = math.prod(factors, start=FRAME.constant(1)) * (
+            polynomials[k] = math.prod(factors, start=CENTRE_OF_MASS.constant(1)) * (
                 cast(fmpq, constant.value) / scale
             )
     radicand = _constants(d, ranks, (0, 0, 0, 0))[index].radicand
-    return Polynomial.root(Fraction(square) * radicand), found
+    return Polynomial.root(Fraction(square) * radicand), polynomials
 
 
 def monomials(ranks: Ranks) -> Iterator[Monomial]:
@@ -189,8 +194,8 @@ def monomials(ranks: Ranks) -> Iterator[Monomial]:
     for partners in itertools.combinations_with_replacement(choices, int(ranks[i])):
         rest = tuple(0 if k == i else rank - partners.count(k) for k, rank in enumerate(ranks))
         if min(rest) >= 0:
-            own = tuple((i, partner) for partner in partners)
-            yield from (own + others for others in monomials(rest))
+            products = tuple((i, partner) for partner in partners)
+            yield from (products + others for others in monomials(rest))
 
 
 @functools.cache
@@ -207,7 +212,8 @@ def _dot(first: int, second: int, normals: tuple[int, ...]) -> fmpq_mpoly:
     ]
 
     def vector(k: int) -> dict[int, fmpq_mpoly | int]:
-        side, sign = k % 2, 1 if k % 4 < 2 else -1
+        side = k % 2
+        sign = 1 if k % 4 < 2 else -1
         if k > 3:
             return {side: sign, 2: tau * (2 * side - 1)}
         alpha, beta = rest[3 * k : 3 * k + 2]
@@ -230,7 +236,7 @@ def _in_invariants(tau: int, omega: int, nu: int) -> fmpq_mpoly:
 def on_monomial(d: int, ranks: Ranks, monomial: Monomial) -> dict[int, fmpq_mpoly]:
     """The components of a monomial, as polynomials in s and t."""
     index = {legs: k for k, legs in enumerate(components(d, ranks))}
-    found: dict[int, fmpq_mpoly] = defaultdict(lambda: INVARIANTS.constant(0))
+    polynomials: dict[int, fmpq_mpoly] = defaultdict(lambda: INVARIANTS.constant(0))
     tau, _, _, *rest = _RING.gens()
     pairings = {
         tuple(leg.normal for leg in legs) for legs in index if 2 in (leg.normal for leg in legs)
@@ -252,20 +258,19 @@ def on_monomial(d: int, ranks: Ranks, monomial: Monomial) -> dict[int, fmpq_mpol
                 and (2 in normals) == any(leg.normal == 2 for leg in legs)
                 and (2 not in normals or all(leg.normal for leg in legs))
             ):
-                found[index[legs]] += _in_invariants(*powers[:3]) * c
-    return dict(found)
+                polynomials[index[legs]] += _in_invariants(*powers[:3]) * c
+    return dict(polynomials)
 
 
 def at_spin_vectors(d: int, ranks: Ranks, w: Objects) -> Objects:
-    """The weight of each component in the part that is even in theta, for w = (alpha, beta, n)."""
-    found = []
+    """Each component's monomial, at the four exact vectors w = (alpha, beta, gamma n)."""
+    values = []
     for legs in components(d, ranks):
-        value = math.prod(
-            (one[0] ** leg.x * one[1] ** leg.y for one, leg in zip(w, legs, strict=True)),
-            start=Polynomial([1]),
-        )
+        value = Polynomial([1])
+        for vector, leg in zip(w, legs, strict=True):
+            value *= vector[0] ** leg.x * vector[1] ** leg.y
         for normal in (1, 2):
-            own = [w[i, 2:] for i, leg in enumerate(legs) if leg.normal == normal]
-            value *= math.prod(own[k] @ own[k + 1] for k in range(0, len(own), 2))
-        found.append(Polynomial() if is_odd(legs) else value)
-    return np.fromiter(found, object)
+            normals = [w[i, 2:] for i, leg in enumerate(legs) if leg.normal == normal]
+            value *= math.prod(normals[k] @ normals[k + 1] for k in range(0, len(normals), 2))
+        values.append(value)
+    return np.fromiter(values, object)

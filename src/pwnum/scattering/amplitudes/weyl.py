@@ -19,8 +19,10 @@ HALF = Fraction(1, 2)
 
 def _all_incoming(structures: Sequence[Structure]) -> list[tuple[int, ...]]:
     return [
-        tuple(int(2 * h) * sign for h, sign in zip(helicities(one), (1, 1, -1, -1), strict=True))
-        for one in structures
+        tuple(
+            int(2 * h) * sign for h, sign in zip(helicities(structure), (1, 1, -1, -1), strict=True)
+        )
+        for structure in structures
     ]
 
 
@@ -30,7 +32,8 @@ def _phase(signs: tuple[int, ...]) -> int:
 
 def weyl_matrix(structures: Sequence[Structure], permutation: Sequence[int], flip: int) -> Objects:
     """A permutation of the particles, with all helicities times `flip`."""
-    legs, matrix = _all_incoming(structures), zeros(len(structures), len(structures))
+    legs = _all_incoming(structures)
+    matrix = zeros(len(structures), len(structures))
     for column, signs in enumerate(legs):
         if sum(signs) % 4 == 0:
             moved = tuple(flip * signs[permutation.index(leg)] for leg in range(4))

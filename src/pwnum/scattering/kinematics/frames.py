@@ -85,7 +85,7 @@ def build(
     if w.dtype == object:
         p, e = np.full(shape, acb(0), object), np.full(shape, acb(0), object)
     else:
-        p, e = np.zeros(shape), np.zeros(shape, np.complex128)
+        p, e = np.zeros(shape, np.result_type(s, theta, 1.0)), np.zeros(shape, np.complex128)
     e[..., 1:] = w
     for i, particle in enumerate(particles):
         k, own = (

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from pwnum.irreps.labels import parse_count
+from pwnum.scattering.flavour import ColourOrdered, InvariantTensors
 from pwnum.scattering.system import System
 
 #: Beyond these, float64 cannot tell the rules apart.
@@ -16,7 +17,7 @@ class Gravity:
 
     Args:
         weights: the number of functions of p for each rule. More give a stronger bound.
-        ir_cutoff: in d = 4, the p from which the pole is integrated, in units of the gap.
+        ir_cutoff: in d = 4, a mass mu that the graviton's pole is given, in units of the gap.
         powers: the k whose rules for s^k are smeared, beyond the one that has the pole. By default
             4 and 6 for scalars, 0 and 2 with supersymmetry, and otherwise none.
         maximal_supersymmetry: for scalars, take the amplitude to be the factor
@@ -61,15 +62,33 @@ def check_gravity(gravity: Gravity, system: System, order: int, subtractions: in
     """Raise unless the rules with gravity cover this setting."""
     if not isinstance(gravity, Gravity):
         raise TypeError(f"gravity must be a Gravity, not {type(gravity).__name__}")
-    spin = system.ranks([0])[0]
-    if len(system.fields) > 1 or any(system.sectors) or system.mass or spin not in (0, 1, 2):
-        raise ValueError("gravity needs four identical massless scalars, photons or gravitons")
+    spins = set(system.ranks(range(len(system.fields))))
+    has_flavour = len(system.flavour.names) > 1
+    is_alone = len(system.fields) == 1 and not has_flavour
+    uncovered = {
+        "massive fields": bool(system.mass),
+        "fermions": any(spin % 1 for spin in spins),
+        "spins above 2": max(spins) > 2,
+        "colour ordering, since a graviton's exchange has two traces": isinstance(
+            system.flavour, ColourOrdered
+        ),
+        "several species with spin": len(system.fields) > 1 and any(spins),
+        "flavour for gravitons": has_flavour and 2 in spins,
+        "flavour of InvariantTensors for photons": isinstance(system.flavour, InvariantTensors)
+        and 1 in spins,
+    }
+    for feature, is_present in uncovered.items():
+        if is_present:
+            raise ValueError(f"gravity does not combine with {feature}")
     if system.d == 4 and gravity.ir_cutoff is None:
         raise ValueError("in d = 4 the graviton pole diverges; give Gravity an ir_cutoff")
     if system.d > 4 and gravity.ir_cutoff is not None:
         raise ValueError("ir_cutoff is for d = 4 only; above that the pole is integrable")
-    if gravity.maximal_supersymmetry and spin:
-        raise ValueError("maximal_supersymmetry is for scalars, which stand for the multiplet")
+    if gravity.maximal_supersymmetry and (any(spins) or not is_alone):
+        raise ValueError(
+            "maximal_supersymmetry does not combine with spin, flavour or several species: one "
+            "scalar stands for the whole multiplet"
+        )
     if subtractions != 2:
         raise ValueError("gravity sets the growth of the amplitude itself; leave out subtractions")
     if order > MAX_ORDER:

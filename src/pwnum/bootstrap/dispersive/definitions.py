@@ -1,0 +1,185 @@
+"""What couplings mean in a known amplitude, by Cauchy's formula."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from flint import acb, arb
+
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.bootstrap.dispersive.known_amplitude import KnownAmplitude
+from pwnum.bootstrap.dispersive.low_terms.graviton_pole import Pair, pole_numerators
+from pwnum.irreps.branching import dimension
+from pwnum.irreps.labels import Row
+from pwnum.scattering.amplitudes.contact_terms import amplitude_values
+from pwnum.scattering.amplitudes.polynomial_amplitude import (
+    PolynomialAmplitude,
+    sample_points,
+)
+from pwnum.scattering.kinematics import frames
+from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.scattering.structures.fit import ball_design, float_design
+from pwnum.scattering.structures.values import all_structures
+from pwnum.scattering.system import Quadruple, System
+from pwnum.support.types import Complexes, Numbers, Objects
+
+#: In float64: the points of a circle, and the radii of s over the gap and of t/s.
+_POINTS, _ENERGY_RADIUS, _ANGLE_RADIUS = 44, 1 / 3, 1 / 2
+#: A coefficient whose circles magnify rounding by more than this is taken in balls, on small ones.
+_HARMLESS, _BALL_RADIUS, _SPARE_POINTS = 1e7, 2.0**-12, 9
+#: No massless pole gives a power of the energy squared below this.
+_LOWEST_POWER = -3
+
+
+class Definition(Protocol):
+    """One linear function of an amplitude."""
+
+    def of(self, amplitude: KnownAmplitude) -> complex:
+        """Its value."""
+
+
+def _circle(radius: float, count: int, is_ball: bool) -> Numbers:
+    """It avoids the real axis, where the thresholds are."""
+    if is_ball:
+        return np.array([(acb(4 * k + 1) / (2 * count)).exp_pi_i() * radius for k in range(count)])
+    return radius * np.exp(1j * np.pi * (4 * np.arange(count) + 1) / (2 * count))
+
+
+def _power_of_energy(values: Numbers, energies: Numbers, power: int) -> Numbers:
+    """A Laurent coefficient, from values on a circle along the first axis."""
+
+    def mean(n: int) -> Numbers:
+        return np.asarray(
+            np.tensordot((energies / abs(energies[0])) ** -n, values, 1) / len(values)
+        )
+
+    singular = max(abs(mean(_LOWEST_POWER - n).astype(complex)).max() for n in (1, 2))
+    if singular > 1e-7 * abs(values.astype(complex)).max():
+        raise ValueError(
+            "the amplitude has a pole or a cut below the gap; give it in units where the lightest "
+            "heavy state has a mass of at least 1"
+        )
+    return np.asarray(mean(power) / abs(energies[0]) ** power)
+
+
+def homogeneous_part(scaled: Callable[[complex], Complexes], order: int) -> Complexes:
+    """The part of degree 2 `order`, from an amplitude's values when all momenta are scaled."""
+    energies = _circle(_ENERGY_RADIUS * 0.8, _POINTS, False)  # samples have s up to 1.25
+    if abs(energies[0]) ** -order > 100 * _HARMLESS:
+        raise ValueError(f"float64 cannot separate the order {order}; use coefficient(k, j).of")
+    values = np.array([(scaled(root) + scaled(-root)) / 2 for root in np.sqrt(energies).tolist()])
+    return _power_of_energy(values, energies, order)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class TaylorCoefficient:
+    """That of v^k t^j at |t| < |v|, with v = s - 2 m^2, averaged over some processes."""
+
+    k: int
+    j: int
+    processes: Sequence[Quadruple]
+    #: The value of each flavour tensor.
+    tensors: Objects
+    #: Spin vectors (4, d - 1), or helicities as letters; None for the elastic average.
+    polarisations: Complexes | str | None
+
+    def _of_fermions(
+        self, amplitude: KnownAmplitude, fields: Quadruple, s: Numbers, theta: Numbers
+    ) -> Numbers:
+        half = amplitude.system.ranks(fields)[0]
+        sets: list[Sequence[Row]] = [
+            pair * 2 for pair in itertools.product((half, -half), repeat=2)
+        ]
+        if isinstance(self.polarisations, str):
+            sets = [[half if letter == "+" else -half for letter in self.polarisations]]
+        values = [amplitude.helicity_values(fields, self.tensors, s, theta, h) for h in sets]
+        return np.asarray(sum(values) / len(sets))
+
+    def _of_bosons(
+        self, amplitude: KnownAmplitude, fields: Quadruple, s: Numbers, theta: Numbers, digits: int
+    ) -> Numbers:
+        d = amplitude.system.d
+        particles = tuple(amplitude.system.particles[i] for i in fields)
+
+        def at(w: Numbers) -> Numbers:
+            w = each(acb, w) if digits else w
+            p, e = frames.build(particles, s[:, None], theta, w)
+            return amplitude.values(fields, self.tensors, p, e)
+
+        if self.polarisations is not None:
+            return at(frames.read_spin_vectors(d, self.polarisations))
+        design = ball_design(d, particles, digits) if digits else float_design(d, particles)
+        on_structures, _ = design.fit(np.array([at(w) for w in design.all_vectors()]))
+        # A structure between equal states is the projector on the irrep mu of their rotations.
+        states = [
+            dimension(structure.mu, d - 3) * (structure.outgoing == structure.incoming)
+            for structure in all_structures(d, particles)
+        ]
+        return np.asarray(
+            sum(n * part for n, part in zip(states, on_structures, strict=True)) / sum(states)
+        )
+
+    def _on_torus(
+        self, amplitude: KnownAmplitude, v: Numbers, ratios: Numbers, digits: int
+    ) -> complex:
+        """From the circles of v and of t/v."""
+        mass = amplitude.system.mass
+        threshold = 4 * (arb(mass) * mass if digits else mass**2)
+        s = v + threshold / 2
+        sines = np.sqrt(-np.outer(v / (s - threshold), ratios))
+        theta = 2 * (each(acb.asin, sines) if digits else np.arcsin(sines))
+        values = theta * 0
+        for fields, sign in itertools.product(self.processes, (1, -1)):  # odd parts hold sqrt(t)
+            if amplitude.has_fermions:
+                values = values + self._of_fermions(amplitude, fields, s, theta * sign)
+            else:
+                values = values + self._of_bosons(amplitude, fields, s, theta * sign, digits)
+        by_angle = _power_of_energy(values / (2 * len(self.processes)), v, self.k + self.j)
+        return complex((by_angle * ratios**-self.j).sum() / len(ratios))
+
+    def of(self, amplitude: KnownAmplitude) -> complex:
+        """See `Definition`."""
+        mass, order = amplitude.system.mass, self.k + self.j
+        to_gap = 1 - 2 * mass**2
+        is_ball = (_ENERGY_RADIUS * to_gap) ** -order * _ANGLE_RADIUS**-self.j > _HARMLESS
+        radii = (_BALL_RADIUS, _BALL_RADIUS) if is_ball else (_ENERGY_RADIUS, _ANGLE_RADIUS)
+        counts = (order + _SPARE_POINTS, self.j + _SPARE_POINTS) if is_ball else (_POINTS, _POINTS)
+        digits = is_ball * (30 + math.ceil(-math.log10(_BALL_RADIUS * to_gap) * (order + self.j)))
+        with working_precision(bits_for(digits + 20)):
+            v = _circle(radii[0] * to_gap, counts[0], is_ball)
+            ratios = _circle(radii[1], counts[1], is_ball)
+            if mass and not self.j:  # with no massless pole, t can be 0
+                ratios = ratios[:1] * 0
+            return self._on_torus(amplitude, v, ratios, digits)
+
+
+@dataclasses.dataclass(frozen=True)
+class CubicProduct:
+    """8 pi G g_i g_j, by a fit to the graviton's exchange and to the contact terms of its order."""
+
+    pair: Pair
+
+    def of(self, amplitude: KnownAmplitude) -> complex:
+        """See `Definition`."""
+        system, order = amplitude.system, 1 + sum(self.pair)
+        alone = System(system.d, {"": system.particles[0]})
+        numerators = {k: n for k, n in pole_numerators(alone).items() if 1 + sum(k) == order}
+        poles = [PolynomialAmplitude(2 * order + 6, 1, False, n) for n in numerators.values()]
+        contact = alone.contact_terms(2 * order)
+        p, e = sample_points(ProcessLabels(system.d, system.particles[0]), 4 * len(contact) + 60)
+        stu = math.prod(-2 * frames.minkowski_dot(p[:, 0], p[:, k]) for k in (1, 2, 3))
+        columns = amplitude_values(system.d, system.ranks([0] * 4), [*poles, *contact], p, e)
+        columns[: len(poles)] /= stu
+        tensors = system.flavour.values((0,) * 4 if len(system.flavour.names) > 1 else None)
+        part = homogeneous_part(lambda x: amplitude.values((0,) * 4, tensors, p * x, e), order)
+        weights = np.linalg.lstsq(columns.T, part, rcond=None)[0]
+        size = abs(amplitude.values((0,) * 4, tensors, p / 2, e)).max()
+        if abs(columns.T @ weights - part).max() > 1e-7 * size:
+            raise ValueError(
+                f"at order {order} the amplitude is no sum of contact terms and a graviton's exchange"
+            )
+        return complex(weights[list(numerators).index(self.pair)]) / len(set(self.pair))

@@ -1,1 +1,0 @@
-"""Sum rules that keep the graviton pole."""

@@ -1,0 +1,1 @@
+"""What the amplitude is made of below the gap."""

@@ -1,0 +1,87 @@
+"""Bounds and sums of rules as text, and as LaTeX."""
+
+import decimal
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from pwnum.arithmetic.rationals import exact_text
+from pwnum.bootstrap.dispersive.rules.sum_rule import Combination
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.setting import Setting
+from pwnum.bootstrap.linear import grouped
+from pwnum.irreps.labels import show
+from pwnum.scattering.system import System
+from pwnum.symbolic.polynomial import Polynomial
+
+_ESCAPES = {"\\": "\\backslash{}", "~": "\\sim{}", "^": "\\wedge{}"}
+
+
+def _field(name: str) -> str:
+    """Quoted unless it is a plain word, so that no name can pass for a part of a claim."""
+    return name if name.isidentifier() else ascii(name)
+
+
+def formula(combination: Combination, system: System) -> str:
+    """A sum of rules on components, with its exact weights."""
+    terms = []
+    for rule, covector in combination.items():
+        text = str(rule)
+        if isinstance(rule, TaylorRule):
+            text = text.replace("s", system.frame.variable)
+        for k in np.flatnonzero(covector.any(axis=0)).tolist():
+            fields, *labels = system.components[k]
+            if len(system.fields) > 1:
+                labels.insert(0, " ".join(map(_field, fields)))
+            place = ", ".join(filter(None, labels))
+            weight = Polynomial([covector[0, k]]) + Polynomial([covector[1, k]]) * 1j
+            terms.append(f"({weight}) {text}" + (f"({place})" if place else ""))
+    return " + ".join(terms) or "0"
+
+
+def assumptions(setting: Setting) -> str:
+    """What scatters and what is assumed, with a further line for each tower that has gaps."""
+    system = setting.system
+    fields = ", ".join(
+        f"{_field(name) if name else 'a field'} of spin {show(particle.spin)}"
+        + " and odd parity" * (particle.parity < 0)
+        for name, particle in system.fields
+    )
+    parts = [f"{fields}, of mass {exact_text(system.mass)} in d = {system.d}"]
+    if any(system.sectors):
+        parts.append(repr(system.flavour))
+    if system.parity:
+        parts.append("parity is conserved")
+    growth = setting.gravity or f"{setting.subtractions} subtractions"
+    lines = ["; ".join([*parts, f"order {setting.order} with {growth}"])]
+    for (flavour, rows, odd), gaps in setting.gaps.items():
+        tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
+        lines.append(f"the gaps of {tower} at {'odd' if odd else 'even'} J are {gaps}")
+    return "\n".join(lines)
+
+
+def outwards(bound: Fraction, upper: bool, digits: int = 12) -> str:
+    """A decimal that is still a bound."""
+    context = decimal.Context(digits, decimal.ROUND_CEILING if upper else decimal.ROUND_FLOOR)
+    return str(context.divide(bound.numerator, bound.denominator)).lower()
+
+
+def _as_latex(text: str) -> str:
+    """A user's names stay text: only what is known to be harmless gets through unescaped."""
+    text = re.sub(
+        r"[\\{}$&#%_~]|\^(?!\d)", lambda match: _ESCAPES.get(match[0], "\\" + match[0]), text
+    )
+    text = re.sub(r"(?<=\d)e([+-]\d+)", lambda match: f"\\times10^{{{int(match[1])}}}", text)
+    text = re.sub(r"\bn(\d+\.\d+)", r"n_{\1}", re.sub(r"\^(\d+)", r"^{\1}", text))
+    text = re.sub(r"(?<![\\a-zA-Z{])[a-zA-Z]{2,}", r"\\mathrm{\g<0>}", text)
+    return text.replace(">=", "\\geq").replace("<=", "\\leq").replace(" ", "\\,")
+
+
+def latex(statement: str, functional: Iterable[tuple[str, Fraction]]) -> str:
+    """A claim and the terms of its functional, as the lines of an `aligned` environment."""
+    terms = (f"{float(multiplier):+.10g} {grouped(name)}" for name, multiplier in functional)
+    body = " \\\\\n& ".join(map(_as_latex, terms))
+    head = f"&{_as_latex(statement)} \\\\\n0 \\leq {{}}&"
+    return f"\\begin{{aligned}}\n{head} {body}\n\\end{{aligned}}"

@@ -1,0 +1,121 @@
+"""What a user asks: some couplings over a denominator, while other ratios are limited."""
+
+import dataclasses
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from pwnum.arithmetic.rationals import exact_text
+from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
+from pwnum.bootstrap.dispersive.setting import Setting
+from pwnum.bootstrap.dispersive.taylor_coefficients import taylor_coefficient
+from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.linear import grouped
+from pwnum.bootstrap.optimise import Relation, Where, read_where
+
+
+class RatioLimit(NamedTuple):
+    """coupling = ratio * over, or the same with an inequality."""
+
+    coupling: WilsonCoefficient
+    relation: Relation
+    ratio: Fraction
+
+    @property
+    def sign(self) -> int:
+        """That of coupling - ratio * over, on the allowed theories."""
+        return {"=": 0, ">=": 1, "<=": -1}[self.relation]
+
+    def text(self, over: WilsonCoefficient) -> str:
+        """With the exact ratio."""
+        return f"{self.coupling} {self.relation} {exact_text(self.ratio)} {grouped(over.name)}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    """One coupling for a bound, or two for a region."""
+
+    setting: Setting
+    couplings: Sequence[WilsonCoefficient]
+    over: WilsonCoefficient
+    limits: Sequence[RatioLimit] = ()
+
+    @property
+    def is_even(self) -> bool:
+        """Whether all its couplings conserve parity, so that the rules can be averaged over it."""
+        every = [*self.couplings, self.over, *(limit.coupling for limit in self.limits)]
+        return all(coupling.conserves_parity() for coupling in every)
+
+    def variables(self) -> list[WilsonCoefficient]:
+        """The first coupling, minus the denominator, any second coupling, and then the limits."""
+        limited = [limit.coupling - self.over * limit.ratio for limit in self.limits]
+        return [self.couplings[0], -self.over, *self.couplings[1:], *limited]
+
+
+def _check_coupling(setting: Setting, coupling: object, role: str) -> None:
+    if not isinstance(coupling, WilsonCoefficient):
+        raise TypeError(
+            f"{role} must be a coupling, such as coefficient(2, 0), and not {coupling!r}: sum rules "
+            "bound only ratios of couplings"
+        )
+    if coupling.system != setting.system:
+        raise ValueError(f"{coupling} belongs to another process")
+    setting.check_order(max(coupling.orders, default=0))
+    if coupling.cubic and not setting.gravity:
+        raise ValueError("newton and cubic need SumRules(..., gravity=Gravity())")
+    if not setting.gravity:
+        return
+    lowest = setting.gravity.pole_power
+    if any(rule.k < lowest for rule in coupling.combination):
+        raise ValueError(f"no sum rule reaches {coupling}: they start at s^{lowest}")
+    if not coupling.conserves_parity():
+        raise ValueError(
+            f"gravity does not combine with couplings that violate parity, as {coupling}"
+        )
+
+
+def _check_denominator(setting: Setting, over: WilsonCoefficient) -> None:
+    """It must be positive in every theory that has a heavy state."""
+    if setting.gravity:
+        if over.combination or over.cubic.keys() != {(0, 0)} or over.cubic[0, 0] <= 0:
+            raise ValueError("with gravity only 8 pi G is known to be positive; use over=newton")
+        return
+    orders, subtractions = over.orders, setting.subtractions
+    for n in range(subtractions + subtractions % 2, min(orders, default=setting.order) + 1, 2):
+        if not taylor_coefficient(setting, TaylorRule(n, 0)).orders:
+            raise ValueError(
+                f"no heavy state is allowed: the forward coefficient of s^{n} is positive on "
+                f"each, but zero for every contact term. Take subtractions = {n + 2} or more"
+            )
+    if orders:
+        functionals = setting.functionals(over.conserves_parity())
+        [trace] = taylor_coefficient(setting, TaylorRule(0, 0)).combination.values()
+        nulls = functionals.nulls.up_to(max(orders))
+        sector = PolynomialSector(functionals, setting.gaps)
+        if sector.is_denominator(over.rule_in(functionals), nulls, trace):
+            return
+    raise ValueError(
+        "the denominator is not positive on every heavy state. The forward coefficient of an even "
+        "power of s is, if it is averaged"
+    )
+
+
+def read_question(
+    setting: Setting,
+    couplings: Sequence[WilsonCoefficient],
+    over: WilsonCoefficient,
+    where: Where[WilsonCoefficient],
+) -> Question:
+    """A user's arguments, checked."""
+    for coupling in couplings:
+        _check_coupling(setting, coupling, "what is bounded")
+    _check_coupling(setting, over, "over")
+    limits = []
+    for coupling, relation, value in read_where(where):
+        _check_coupling(setting, coupling, "each key of where")
+        if value.real is None or value.imag:
+            raise ValueError(f"where gives {coupling} a complex value; limit its .real and .imag")
+        limits.append(RatioLimit(coupling, relation, value.real))
+    _check_denominator(setting, over)
+    return Question(setting, couplings, over, limits)

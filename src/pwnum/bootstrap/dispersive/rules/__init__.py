@@ -1,0 +1,1 @@
+"""Kinds of sum rules, one to a file."""

@@ -1,0 +1,1 @@
+"""Sets of heavy states, on which a functional must be positive."""
