@@ -61,16 +61,14 @@ class Pass:
         self._mantissas *= piece.sign
         self.coefficients: Floats = np.empty((0, 0))
         self._growth = 1.0
-        #: The float64 kernels take angles with |cos(theta)| up to this; none if it is 0.
-        self.largest_cosine = self._prepare_fast() if allow_fast else 0.0
+        #: Up to this |cos(theta)| the recurrence stays in float64's range; nowhere if it is 0.
+        self.cosine_range = self._prepare_fast() if allow_fast else 0.0
+        #: The same for the plain float64 kernels, which take no negative power of a sine.
+        self.largest_cosine = self.cosine_range if min(shape.a, shape.b) >= 0 else 0.0
 
     def _prepare_fast(self) -> float:
         shape, top = self.piece.shape, int(self.degrees[-1])
-        if (
-            min(shape.a, shape.b) < 0
-            or np.abs(self._exponents).max() > _RANGE // 2
-            or shape.drop > 8
-        ):
+        if np.abs(self._exponents).max() > _RANGE // 2 or shape.drop > 8:
             return 0.0
         norms = np.ldexp(self._mantissas, self._exponents)
         self.coefficients = self.terms.floats(self.piece.n)
@@ -85,7 +83,7 @@ class Pass:
             return 0.0
         # Outside it, each power of t grows by |t| + |sqrt(t^2 - 1)|.
         self._growth = 2.0 ** min(
-            spare / (top + self.terms.degree + (shape.a + shape.b) / 2 + 2), 100
+            spare / (top + self.terms.degree + (abs(shape.a) + abs(shape.b)) / 2 + 2), 100
         )
         return float(self._growth + 1 / self._growth) / 2
 
@@ -134,10 +132,9 @@ class Plan:
     @functools.cached_property
     def szego(self) -> tuple[list[SzegoPass], float]:
         """The passes for complex angles and their largest cosh(Im theta), if two parts cancel."""
-        columns = [column for piece in self.table.pieces for column, _ in piece.forms]
-        if self._d == 3 or self._order or len(set(columns)) == len(columns):
+        if self._d == 3 or self._order > 1 or not self.has_imaginary_part:
             return [], 0.0
-        limit = min(one.largest_cosine for one in self.passes)
+        limit = min(each_pass.cosine_range for each_pass in self.passes)
         passes = list(szego_passes(self.table)) if limit else []
         return passes, min([limit, *(2.0 ** (_RANGE // 2 / one.reach) for one in passes)])
 

@@ -104,7 +104,9 @@ def _run_szego(plan: Plan, angles: Complexes, by_cosine: bool, out: Complexes, f
     szego_grid.fill_halves(angles, by_cosine, halves)
     with np.errstate(all="ignore"):
         sine, cosine = abs(halves[[szego_grid.SINE, szego_grid.COSINE], : angles.size])
-        smallest = np.minimum(sine, cosine) ** max(one.powers[:, :2].max() for one in passes)
+        powers = np.concatenate([szego.powers[:, :2] for szego in passes])
+        # A derivative in cos(theta) can divide by a sine, which may use an eighth of the range.
+        smallest = np.minimum(sine, cosine) ** max(powers.max(), -8 * powers.min())
         is_safe = (sine * sine + cosine * cosine <= limit) & (smallest >= _SMALLEST_BASIS)
     unsafe = np.flatnonzero(~is_safe)
     halves[:, unsafe] = 0

@@ -7,8 +7,8 @@ from pwnum.float64.kernels.jit import kernel
 from pwnum.float64.kernels.simd import aligned_start, item, load_like, store, table_zeros, width
 from pwnum.support.types import Complexes, Floats, Ints
 
-#: Rows of `halves`: i sin(theta/2), cos(theta/2), exp(+-i theta/2) and exp(+-i theta).
-SINE, COSINE, RISING_HALF, FALLING_HALF, RISING, FALLING, HALVES = range(7)
+#: Rows of `halves`: i sin(theta/2), cos(theta/2), their inverses, exp(+-i theta/2), exp(+-i theta).
+SINE, COSINE, OVER_SINE, OVER_COSINE, RISING_HALF, FALLING_HALF, RISING, FALLING, HALVES = range(9)
 
 
 @kernel
@@ -27,6 +27,8 @@ def fill_halves(angles: Complexes, by_cosine: bool, halves: Complexes) -> None:
             up, down = np.exp(0.5j * angles[i]), np.exp(-0.5j * angles[i])
             rising, falling = np.exp(1j * angles[i]), np.exp(-1j * angles[i])
         halves[SINE, i], halves[COSINE, i] = sine, cosine
+        halves[OVER_SINE, i] = 1 / sine if sine != 0 else 0
+        halves[OVER_COSINE, i] = 1 / cosine if cosine != 0 else 0
         halves[RISING_HALF, i], halves[FALLING_HALF, i] = up, down
         halves[RISING, i], halves[FALLING, i] = rising, falling
 
@@ -48,8 +50,6 @@ def fill_szego_grid(
     """
     base, zero = aligned_start(grid), table_zeros(grid)
     for i in range(0, count, width(zero)):
-        sine = load_like(halves, SINE * stride + i, zero)
-        cosine = load_like(halves, COSINE * stride + i, zero)
         rising = load_like(halves, RISING * stride + i, zero)
         store(grid, base + T * stride + i, load_like(halves, FALLING * stride + i, zero))
         store(grid, base + W * stride + i, rising)
@@ -63,6 +63,8 @@ def fill_szego_grid(
                 halves, (FALLING_HALF if lowest < 0 else RISING_HALF) * stride + i, zero
             )
             value = times_power(load_like(unit, 0, zero) * value, half, abs(lowest))
-            value = times_power(value, sine, item(powers, 4 * k))
-            value = times_power(value, cosine, item(powers, 4 * k + 1))
+            a, b = item(powers, 4 * k), item(powers, 4 * k + 1)
+            sine = load_like(halves, (OVER_SINE if a < 0 else SINE) * stride + i, zero)
+            cosine = load_like(halves, (OVER_COSINE if b < 0 else COSINE) * stride + i, zero)
+            value = times_power(times_power(value, sine, abs(a)), cosine, abs(b))
             store(grid, base + (BASIS + k) * stride + i, value)
