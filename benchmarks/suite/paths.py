@@ -80,8 +80,18 @@ def impact_limit():
     return ratio(lambda: family.impact_limit(x), lambda: special.jv(7, x)) / len(family.components)
 
 
-def over_fill(d, rows=(), imaginary=None, derivative=0):
-    family, theta = pwnum.Family(d, 4, 4, rows), angles()
+def rounded_run_of_spins():
+    family, spins = pwnum.Family(10, 0, 0), 0.3 + np.arange(40)
+    z = np.r_[np.linspace(-0.9, 0.9, 32), np.linspace(1.1, 5, 32)]
+    column = spins[:, None]
+    return ratio(
+        lambda: family.first_kind(spins, z),
+        lambda: special.hyp2f1(-column, column + 7, 4, (1 - z) / 2),
+    )
+
+
+def over_fill(d, rows=(), imaginary=None, derivative=0, vertex=4, count=4096):
+    family, theta = pwnum.Family(d, vertex, vertex, rows), angles(count)
     theta = (
         theta + 1j * np.random.default_rng(1).uniform(0, imaginary, theta.size)
         if imaginary

@@ -404,6 +404,19 @@ TARGETS = [
     ),
     *(
         Target(
+            f"(3,1) × (3,1), d = 7, rows (2,1), 512 complex angles, {what}: time over `fill`",
+            partial(paths.over_fill, 7, (2, 1), 1, derivative, vertex=(3, 1), count=512),
+            goal,
+        )
+        for what, derivative, goal in [("waves", 0, 8), ("first derivative", 1, 30)]
+    ),
+    Target(
+        "`first_kind` of scalars at the spins 0.3 + arange(40): time over `hyp2f1`",
+        paths.rounded_run_of_spins,
+        25,
+    ),
+    *(
+        Target(
             f"`{name}` of (4) × (4), d = 10: speed-up over `evaluate` and a product",
             partial(paths.sums_over_tables, name == "adjoint"),
             3,

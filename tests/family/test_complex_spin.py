@@ -1,5 +1,6 @@
 """Both kinds at complex spin, and the Froissart-Gribov formula."""
 
+import functools
 import json
 
 import mpmath
@@ -199,3 +200,22 @@ def test_a_cut_near_threshold_and_far_above():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(Family(4, 0, 0))
+
+
+@pytest.mark.parametrize("labels", [(4, 0, 0), (10, 0, 0), (5, 2, 1, 1), (10, 4, 4)], ids=str)
+@pytest.mark.parametrize("start", [0.3, -3.02, 4.7 + 1j])
+def test_spins_that_rounding_splits_into_several_runs(labels, start):
+    family, spins = Family(*labels), start + np.arange(40)
+    z = np.array([-1 + 1e-8, -0.7, 0.2, 1 - 1e-8, 1, 1.5, 1e4, -3 + 1j, 0.3 + 0.01j])
+    expected = family.first_kind(spins, z, digits=16).astype(complex)
+    assert_allclose(family.first_kind(spins, z), expected, rtol=1e-11)
+
+
+def test_a_rounded_spin_is_not_moved_beside_a_zero_of_its_wave():
+    spins = 0.3 + np.arange(40)
+    with mpmath.workdps(50):
+        wave = functools.partial(mpmath.legenp, mpmath.mpf(spins[-1]), 0)
+        zero = float(mpmath.findroot(wave, (0.0, 0.04), solver="anderson"))
+        expected = float(wave(zero))
+    assert abs(expected) < 1e-15
+    assert_allclose(Family(4, 0, 0).first_kind(spins, zero)[-1, 0], expected, rtol=1e-11)

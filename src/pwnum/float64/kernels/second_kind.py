@@ -1,7 +1,22 @@
 """The second kind at whole degrees, as the minimal solution of Jacobi's recurrence.
 
-With m_n = g_n / C_n, normalised at large z, the recurrence is m_(n-1) = (B_n + E_n) m_n and
-E_n = z - 1 + A_n E_(n+1) / (B_(n+1) + E_(n+1)). For z > 1 nothing in it cancels.
+Both kinds obey the three-term recurrence in the degree (DLMF 18.9.1 and 18.9.2). In the
+normalisation g_n(1) = 1 of the first kind it reads
+
+    (z - 1) g_n = A_n (g_(n+1) - g_n) - B_n (g_n - g_(n-1)),
+
+with s = 2n + alpha + beta, and
+
+    A_n = 2 (n + alpha + 1) (n + alpha + beta + 1) / ((s + 1) (s + 2)),
+    B_n = 2 n (n + beta) / (s (s + 1)).
+
+The second kind is the solution that falls with n, so its ratios are stable downwards, as in
+Miller's algorithm. Let m_n = g_n / (B_1 ... B_n), and define E_n by m_(n-1) = (B_n + E_n) m_n. The
+recurrence becomes the continued fraction
+
+    E_n = z - 1 + A_n E_(n+1) / (B_(n+1) + E_(n+1)),
+
+in which nothing cancels for z > 1.
 """
 
 import numpy as np
@@ -17,56 +32,79 @@ _TINY = 1e-300
 
 @helper
 def _size(x: Scalar) -> float:
+    """The modulus of x within a factor sqrt(2), without a square root."""
     return float(abs(x.real) + abs(x.imag))
 
 
 @helper
-def _b(n: int, alpha: float, beta: float) -> float:
-    total = 2 * n + alpha + beta
-    return 2 * n * (n + beta) / (total * (total + 1)) if n else 0.0
+def _a(n: int, alpha: float, beta: float) -> float:
+    """The coefficient A_n of the recurrence."""
+    s = 2 * n + alpha + beta
+    return 2 * (n + alpha + 1) * (n + alpha + beta + 1) / ((s + 1) * (s + 2))
 
 
 @helper
-def _ratios(
-    w: Numbers, start: int, reach: int, alpha: float, beta: float, e: Numbers, inverses: Numbers
+def _b(n: int, alpha: float, beta: float) -> float:
+    """The coefficient B_n of the recurrence."""
+    s = 2 * n + alpha + beta
+    return 2 * n * (n + beta) / (s * (s + 1)) if n else 0.0
+
+
+@helper
+def _fill_ratios(
+    w: Numbers, start: int, reach: int, alpha: float, beta: float, e: Numbers, ratios: Numbers
 ) -> None:
-    """E_n and 1 / (B_n + E_n) at row n + reach, from far above down to n = 1 - reach."""
-    share = np.ones_like(w)
+    """Run the continued fraction at the points z = 1 + w, down from the degree `start`.
+
+    It writes E_n into e[n + reach, point], and m_n / m_(n-1) = 1 / (B_n + E_n) into `ratios`
+    likewise, for n >= min(0, 1 - reach). The last row takes the degrees that are not kept.
+    """
+    tail = np.ones_like(w)  # E_(n+1) / (B_(n+1) + E_(n+1)); the fraction forgets its start
     for n in range(start, min(-reach, -1), -1):
-        total, b = 2 * n + alpha + beta + 1, _b(n, alpha, beta)
-        a = 2 * (n + alpha + 1) * (n + alpha + beta + 1) / (total * (total + 1))
+        a = _a(n, alpha, beta)
+        b = _b(n, alpha, beta)
         row = min(n + reach, len(e) - 1)
         for i in range(len(w)):
-            value = w[i] + a * share[i]
-            inverse = 1 / (b + value)
-            e[row, i], inverses[row, i], share[i] = value, inverse, value * inverse
+            e_n = w[i] + a * tail[i]
+            ratio = 1 / (b + e_n)
+            e[row, i] = e_n
+            ratios[row, i] = ratio
+            tail[i] = e_n * ratio
 
 
 @helper
 def _from_neighbours(
-    shifts: Floats, inverses: Numbers, e: Numbers, n: int, i: int, alpha: float, beta: float
+    weights: Floats, ratios: Numbers, e: Numbers, n: int, i: int, alpha: float, beta: float
 ) -> tuple[Scalar, float]:
-    """sum_k shifts[k] m_(n+k) / m_n, and the size of its terms. At large z one term leads."""
-    reach = len(shifts) // 2
-    up = down = inverses[n + reach, i] * 0 + 1
-    value, size = up * shifts[reach], abs(shifts[reach])
+    """A wave over g_n at the point i, as sum_k weights[reach + k] m_(n+k) / m_n, and the total
+    size of those terms. At large z one term leads, so nothing cancels there.
+    """
+    reach = len(weights) // 2
+    above = below = ratios[n + reach, i] * 0 + 1  # m_(n+k) / m_n and m_(n-k) / m_n
+    value = above * weights[reach]
+    size = abs(weights[reach])
     for k in range(1, reach + 1):
-        up, down = (
-            up * inverses[n + k + reach, i],
-            down * (_b(n - k + 1, alpha, beta) + e[n - k + 1 + reach, i]),
-        )
-        above, below = up * shifts[reach + k], down * shifts[reach - k]
-        value, size = value + above + below, size + _size(above) + _size(below)
+        above = above * ratios[n + k + reach, i]
+        below = below * (_b(n - k + 1, alpha, beta) + e[n - k + 1 + reach, i])
+        upper_term = above * weights[reach + k]
+        lower_term = below * weights[reach - k]
+        value = value + upper_term + lower_term
+        size = size + _size(upper_term) + _size(lower_term)
     return value, size
 
 
 @helper
-def _from_powers(powers: Floats, u: Scalar, h: Scalar) -> tuple[Scalar, float]:
-    """A(u) + B(u) h/g, and the size of its terms. Near z = 1 one term leads."""
-    value, size, length, slope = u * 0, 0.0, _size(u), _size(h)
+def _from_powers(powers: Floats, u: Scalar, h_over_g: Scalar) -> tuple[Scalar, float]:
+    """A wave over g_n, as sum_k (powers[0, k] + powers[1, k] h/g) u^k with u = (1 - z)/2, and the
+    total size of those terms. Near z = 1 one term leads, so nothing cancels there.
+    """
+    value = u * 0
+    size = 0.0
+    u_size = _size(u)
+    h_size = _size(h_over_g)
     for k in range(powers.shape[1] - 1, -1, -1):
-        value = value * u + (powers[0, k] + powers[1, k] * h)
-        size = size * length + abs(powers[0, k]) + abs(powers[1, k]) * slope
+        value = value * u + (powers[0, k] + powers[1, k] * h_over_g)
+        size = size * u_size + abs(powers[0, k]) + abs(powers[1, k]) * h_size
     return value, size
 
 
@@ -79,46 +117,52 @@ def fill_second_kind(
     alpha: float,
     beta: float,
     powers: Floats,
-    shifts: Floats,
+    neighbours: Floats,
     most_cancellation: float,
     out: Numbers,
 ) -> None:
     """Fill out[degree, component, point] at z = 1 + w, with NaN where too much cancels.
 
-    `fronts` is the sines times g_0 E_0. `degrees` ascend, and index `powers` and `shifts`.
+    Args:
+        fronts: (points,) the wave's powers of sin(theta/2) and cos(theta/2), times g_0 E_0.
+        extra_steps: (points,) how far above the highest degree the continued fraction starts.
+        degrees: the Jacobi degrees n, ascending.
+        powers: (degrees, components, 2, reach + 1), the coefficients of u^k g and of u^k h.
+        neighbours: (degrees, components, 2 reach + 1), the same waves on the m_(n+k).
+        most_cancellation: the largest ratio of the size of the terms to their sum.
     """
-    reach, top = shifts.shape[2] // 2, degrees[-1]
+    reach = neighbours.shape[2] // 2
+    top = degrees[-1]
     e = np.empty((top + 2 * reach + 3, _POINTS_AT_ONCE), w.dtype)
-    inverses = np.empty_like(e)
+    ratios = np.empty_like(e)
     for first in range(0, len(w), _POINTS_AT_ONCE):
         last = min(first + _POINTS_AT_ONCE, len(w))
-        some = w[first:last]
-        _ratios(
-            some, top + reach + 2 + extra_steps[first:last].max(), reach, alpha, beta, e, inverses
-        )
-        g, row = fronts[first:last].copy(), 0
+        batch = w[first:last]
+        start = top + reach + 2 + extra_steps[first:last].max()
+        _fill_ratios(batch, start, reach, alpha, beta, e, ratios)
+        g = fronts[first:last].copy()
+        row = 0
         for n in range(top + 1):
-            b = _b(n, alpha, beta) if n else 1.0
-            for i in range(len(some)):
-                value = g[i] * (b * inverses[n + reach, i])
+            b = _b(n, alpha, beta) if n else 1.0  # at n = 0 this step divides by E_0
+            for i in range(len(batch)):
+                value = g[i] * (b * ratios[n + reach, i])
                 g[i] = 0 if _size(value) < _TINY else value
             if n < degrees[row]:
                 continue
-            lift = (2 * n + 2 * alpha + 2) / (2 * n + alpha + beta + 2)
+            # h_n / g_n = z - 1 + h_factor (1 - g_(n+1) / g_n)
+            h_factor = (2 * n + 2 * alpha + 2) / (2 * n + alpha + beta + 2)
             for c in range(out.shape[1]):
-                target, own_powers, own_shifts = (
-                    out[row, c, first:last],
-                    powers[row, c],
-                    shifts[row, c],
-                )
+                waves = out[row, c, first:last]
+                on_powers = powers[row, c]
+                on_neighbours = neighbours[row, c]
                 if not reach:
-                    for i in range(len(some)):
-                        target[i] = g[i] * own_shifts[0]
+                    for i in range(len(batch)):
+                        waves[i] = g[i] * on_neighbours[0]
                     continue
-                for i in range(len(some)):
-                    h = some[i] + lift * e[n + 1 + reach, i] * inverses[n + 1 + reach, i]
-                    value, size = _from_powers(own_powers, some[i] * -0.5, h)
+                for i in range(len(batch)):
+                    h_over_g = batch[i] + h_factor * e[n + 1 + reach, i] * ratios[n + 1 + reach, i]
+                    value, size = _from_powers(on_powers, batch[i] * -0.5, h_over_g)
                     if not size <= most_cancellation * _size(value):
-                        value, size = _from_neighbours(own_shifts, inverses, e, n, i, alpha, beta)
-                    target[i] = g[i] * value if size <= most_cancellation * _size(value) else np.nan
+                        value, size = _from_neighbours(on_neighbours, ratios, e, n, i, alpha, beta)
+                    waves[i] = g[i] * value if size <= most_cancellation * _size(value) else np.nan
             row += 1
