@@ -12,6 +12,7 @@ from pwnum.float64.kernels import END
 from pwnum.support.types import Floats, Ints, Numbers
 from pwnum.tables.bivariate import Bivariate, Powers
 from pwnum.tables.form import Form, Shape
+from pwnum.tables.half_angles import in_half_angles
 
 
 def _has_parity(polynomial: Bivariate) -> bool:
@@ -24,11 +25,7 @@ def _expansion(power: int, degree: int | None) -> list[tuple[Powers, int]]:
     if degree is None:  # t^2 = 1 - w
         half = power // 2
         return [((power % 2, j), (-1) ** j * math.comb(half, j)) for j in range(half + 1)]
-    weights = [0] * (degree + 1)  # t = v - u and 1 = v + u
-    for i in range(power + 1):
-        for j in range(degree - power + 1):
-            weights[i + j] += (-1) ** i * math.comb(power, i) * math.comb(degree - power, j)
-    return [((j, degree - j), weight) for j, weight in enumerate(weights)]
+    return [((j, degree - j), weight) for j, weight in enumerate(in_half_angles(power, degree))]
 
 
 def _terms(polynomial: Bivariate, scale: int, uses_parity: bool) -> dict[Powers, list[int]]:
@@ -52,9 +49,12 @@ def _split(value: int) -> tuple[float, int]:
 
 def _binomial_product(shape: Shape, n: list[int]) -> tuple[Numbers, Numbers]:
     """The J-dependence of N^2 for ascending n, from exact integers."""
-    mantissas, exponents = np.ones(len(n)), np.zeros(len(n), np.int64)
+    mantissas = np.ones(len(n))
+    exponents = np.zeros(len(n), np.int64)
     for top, k in shape.binomials:
-        parts, previous, value = [], -2, 0
+        parts = []
+        previous = -2
+        value = 0
         for current in n:
             if current == previous + 1:  # a fresh binomial is slow at large helicities
                 value = value * (current + top) // (current + top - k)
@@ -146,7 +146,8 @@ class FormTerms:
             if j % 256 == 0:  # bounds the memory of the big integers
                 batch = self._values(n[j : j + 256].astype(object)).tolist()
             for c in range(len(self._squares)):
-                low, high = self._bounds[2 * c], self._bounds[2 * c + 2]
+                low = self._bounds[2 * c]
+                high = self._bounds[2 * c + 2]
                 values = batch[j % 256][low:high]
                 lengths = [value.bit_length() for value in values if value] or [0]
                 exponents[j, c] = top = max(lengths)

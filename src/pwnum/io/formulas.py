@@ -19,10 +19,12 @@ from pwnum.support.version import __version__
 from pwnum.tables import records, shipped
 from pwnum.tables.bivariate import Bivariate
 from pwnum.tables.form import Form, wave_shape
+from pwnum.tables.half_angles import in_half_angles
 from pwnum.tables.records import Quotient
 
 FORMAT = "pwnum-formulas"
-JSON_VERSION, MATHEMATICA_VERSION = 1, 2
+JSON_VERSION = 1
+MATHEMATICA_VERSION = 2
 #: The labels of a symbolic d are those of this one, where no row is the last.
 GENERIC_DIMENSION = 20
 FORMULA = (
@@ -57,12 +59,10 @@ class _Part(TypedDict):
 def _in_half_angles(terms: dict[tuple[int, ...], int], denominator: list[int]) -> _Ratio:
     """From powers of (cos(theta), n, d). These do not cancel near either pole, as those would."""
     shape = [1 + max((key[axis] for key in terms), default=0) for axis in range(3)]
-    found = np.zeros(shape, object)
+    numerator = np.zeros(shape, object)
     for (power, k, m), c in terms.items():
-        for minus, plus in np.ndindex(power + 1, shape[0] - power):  # (v - u)^power (v + u)^rest
-            ways = math.comb(power, minus) * math.comb(shape[0] - 1 - power, plus)
-            found[minus + plus, k, m] += c * ways * (-1) ** minus
-    return {"numerator": found.tolist(), "denominator": denominator}
+        numerator[:, k, m] += c * np.array(in_half_angles(power, shape[0] - 1), object)
+    return {"numerator": numerator.tolist(), "denominator": denominator}
 
 
 def _from_fractions(polynomial: Bivariate) -> _Ratio:
@@ -84,7 +84,8 @@ def _from_stored(stored: Quotient) -> _Ratio:
 
 
 def _concrete_part(form: Form) -> _Part:
-    shape, square = form.shape, abs(form.signed_square)
+    shape = form.shape
+    square = abs(form.signed_square)
     return {
         "imaginary": int(shape.imaginary),
         "sign": 1 if form.signed_square > 0 else -1,
@@ -104,7 +105,7 @@ def _generic_part(rows: Label, rho: Label, sigma: Label, mu: Label) -> _Part:
     d = GENERIC_DIMENSION
     shipped.require_generic(d, rho, sigma, "a symbolic d")
     part = store.generic_record(rho, sigma, rows, mu)["real"]
-    here, there = (wave_shape(one, rho, sigma, imaginary=False) for one in (d, d + 2))
+    here, there = (wave_shape(dimension, rho, sigma, imaginary=False) for dimension in (d, d + 2))
     slopes = [
         (far - top) // 2 for (top, _), (far, _) in zip(here.binomials, there.binomials, strict=True)
     ]
@@ -153,7 +154,8 @@ def _waves(process: ProcessLabels, is_symbolic: bool) -> dict[_Labels, list[_Par
 def as_json(process: ProcessLabels, is_symbolic: bool) -> str:
     """With `is_symbolic`, the process must be in `GENERIC_DIMENSION`."""
     waves = _waves(process, is_symbolic)
-    places, names = {labels: k for k, labels in enumerate(waves)}, ("rows", "rho", "sigma", "mu")
+    places = {labels: k for k, labels in enumerate(waves)}
+    names = ("rows", "rho", "sigma", "mu")
     document = {
         "format": FORMAT,
         "version": JSON_VERSION,
@@ -196,7 +198,9 @@ def _polynomial(coefficients: object, *variables: str) -> str:
 
 
 def _formula(part: _Part) -> str:
-    n, u, v = f"(J - {Fraction(part['lowest'])})", "((1 - z)/2)", "((1 + z)/2)"
+    n = f"(J - {Fraction(part['lowest'])})"
+    u = "((1 - z)/2)"
+    v = "((1 + z)/2)"
     alpha, beta = (f"({_polynomial(one, 'd')})" for one in (part["alpha"], part["beta"]))
 
     def powers(first: Fraction | int, second: Fraction | int) -> str:

@@ -40,7 +40,7 @@ def _coefficients(entry: PolynomialLike) -> tuple[Sequence[Exact], Sequence[Exac
 
 
 def read_vector(values: Iterable[PolynomialLike], name: str) -> Objects:
-    """Real numbers, exactly."""
+    """A user's real numbers, as a flat array of exact ones."""
     entries = [Polynomial([value]) for value in values]
     if any(entry.degree > 0 or entry.imag for entry in entries):
         raise ValueError(f"{name} must hold real numbers")
@@ -52,6 +52,7 @@ def _is_sequence(value: object) -> bool:
 
 
 def _read_matrix(matrix: Foreign, where: str) -> Objects:
+    """A user's matrix as a square array. `where` names it in an error."""
     rows = list(matrix) if _is_sequence(matrix) else [[matrix]]
     if not rows or not all(_is_sequence(row) and len(row) == len(rows) for row in rows):
         raise ValueError(f"{where} is ragged or not square")
@@ -100,18 +101,32 @@ def _hermitian(given: Objects, where: str) -> Objects:
 
 def _exact_parts(matrix: Objects, where: str) -> dict[tuple[int, int, int, int], Exact]:
     """The coefficients that are not zero, by (is imaginary, power, row, column)."""
-    found = {}
+    coefficients = {}
     for (i, j), entry in np.ndenumerate(matrix):
         try:
             parts = _coefficients(entry)
         except ValueError as error:
             raise ValueError(f"{where} entry [{i}, {j}]: {error}") from None
-        for side, part in enumerate(parts):
-            found.update({(side, p, i, j): c for p, c in enumerate(part) if c != 0})
-    return found
+        for is_imaginary, part in enumerate(parts):
+            coefficients.update(
+                {(is_imaginary, power, i, j): c for power, c in enumerate(part) if c != 0}
+            )
+    return coefficients
+
+
+def _is_exactly_hermitian(parts: dict[tuple[int, int, int, int], Exact]) -> bool:
+    """Whether the coefficients of `_exact_parts` are those of a Hermitian matrix."""
+    for (is_imaginary, power, i, j), coefficient in parts.items():
+        mirror = parts.get((is_imaginary, power, j, i), _ZERO)
+        if type(mirror) is not type(coefficient):
+            return False
+        if coefficient != (-mirror if is_imaginary else mirror):
+            return False
+    return True
 
 
 def _exact_stack(matrices: Sequence[Objects], name: str) -> Stack:
+    """One block in exact numbers, from a matrix of polynomials for each variable."""
     variables = {
         entry.variable
         for matrix in matrices
@@ -127,18 +142,14 @@ def _exact_stack(matrices: Sequence[Objects], name: str) -> Stack:
     for k, matrix in enumerate(matrices):
         where = f"block {name!r}, variable {k},"
         parts = _exact_parts(matrix, where)
-        if not all(
-            type(mirror := parts.get((side, p, j, i))) is type(c)
-            and c == (-mirror if side else mirror)
-            for (side, p, i, j), c in parts.items()
-        ):
+        if not _is_exactly_hermitian(parts):
             parts = _exact_parts(_hermitian(matrix, where), where)
         entries.update({(*index, k): c for index, c in parts.items()})
     degree = max((index[1] for index in entries), default=0)
-    both = np.full((2, 1, degree + 1, *matrices[0].shape, len(matrices)), _ZERO, object)
+    real_and_imag = np.full((2, 1, degree + 1, *matrices[0].shape, len(matrices)), _ZERO, object)
     for (side, *index), value in entries.items():
-        both[side, 0][tuple(index)] = value
-    return real_stack([name], both[0], both[1])
+        real_and_imag[side, 0][tuple(index)] = value
+    return real_stack([name], real_and_imag[0], real_and_imag[1])
 
 
 def real_stack(names: Sequence[str], real: Numbers, imag: Numbers) -> Stack:
@@ -149,7 +160,7 @@ def real_stack(names: Sequence[str], real: Numbers, imag: Numbers) -> Stack:
 
 
 def _float_stack(array: Numbers, names: Sequence[str]) -> Stack:
-    """From (blocks, variables, n, n)."""
+    """Check constant blocks of floats, of shape (blocks, variables, n, n), and stack them."""
     if not np.isfinite(array).all():
         block, k, i, j = np.argwhere(~np.isfinite(array))[0]
         raise ValueError(f"block {names[block]!r}, variable {k}, entry [{i}, {j}] is not finite")
@@ -185,14 +196,16 @@ def read_block(matrices: Iterable[MatrixLike], name: str, count: int) -> Stack:
         raise ValueError(
             f"block {name!r} is ragged: it has {len(given)} matrices for {count} variables"
         )
-    read = [_read_matrix(one, f"block {name!r}, variable {k},") for k, one in enumerate(given)]
-    if len({matrix.shape for matrix in read}) > 1:
+    checked = [
+        _read_matrix(matrix, f"block {name!r}, variable {k},") for k, matrix in enumerate(given)
+    ]
+    if len({matrix.shape for matrix in checked}) > 1:
         raise ValueError(
-            f"block {name!r} is ragged: its matrices have sizes {[len(m) for m in read]}"
+            f"block {name!r} is ragged: its matrices have sizes {[len(m) for m in checked]}"
         )
-    if all(_is_float(entry) for matrix in read for entry in matrix.flat):
-        return _float_stack(np.array([read], np.complex128), [name])
-    return _exact_stack(read, name)
+    if all(_is_float(entry) for matrix in checked for entry in matrix.flat):
+        return _float_stack(np.array([checked], np.complex128), [name])
+    return _exact_stack(checked, name)
 
 
 def read_blocks(given: ArrayLike, name_of: Callable[[int], str], count: int) -> list[Stack]:

@@ -41,7 +41,7 @@ class UnverifiedError(RuntimeError):
 
 
 def quoted(names: list[str]) -> str:
-    """The first few of some blocks' names."""
+    """The first five distinct names of some blocks, in quotes, for a message."""
     distinct = list(dict.fromkeys(repr(name) for name in names if name))
     return ", ".join(distinct[:5] + (["..."] if len(distinct) > 5 else []))
 

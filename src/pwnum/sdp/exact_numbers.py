@@ -10,7 +10,7 @@ from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_poly
 
 from pwnum.arithmetic.conversions import BallMatrix, each, from_matrix
 from pwnum.arithmetic.precision import working_precision
-from pwnum.arithmetic.rational_matrices import unit_matrix
+from pwnum.arithmetic.rational_matrices import relations, unit_matrix
 from pwnum.support.types import Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial
 
@@ -34,10 +34,12 @@ def to_ball(value: Exact | float) -> arb:
 
 def approximation(value: Exact, bits: int = 64) -> fmpq:
     """A rational that has `bits` bits of the number, and so its sign."""
-    value, precision = exact(value), 2 * bits
+    value = exact(value)
+    precision = 2 * bits
     while isinstance(value, Polynomial):
         with working_precision(precision):
-            ball, precision = to_ball(value), 2 * precision
+            ball = to_ball(value)
+        precision *= 2
         if ball.rel_accuracy_bits() >= bits:
             return ball.mid().fmpq()
     return value
@@ -81,16 +83,17 @@ class RootMatrix:
 
     def __matmul__(self, other: "RootMatrix") -> "RootMatrix":
         parts: dict[int, fmpq_mat] = {}
-        for first, left in self.parts.items():
-            for second, right in other.parts.items():
-                common = math.gcd(first, second)
-                radicand, term = first * second // common**2, left * right
+        for left_radicand, left in self.parts.items():
+            for right_radicand, right in other.parts.items():
+                common = math.gcd(left_radicand, right_radicand)
+                radicand = left_radicand * right_radicand // common**2
+                term = left * right
                 term = term * common if common > 1 else term
                 parts[radicand] = parts[radicand] + term if radicand in parts else term
         return RootMatrix(parts)
 
     def entries(self) -> Objects:
-        """An array of `Exact` numbers."""
+        """The matrix as an array of `Exact` numbers."""
         total = from_matrix(self.parts[1])
         for radicand in self.parts.keys() - {1}:
             total = total + from_matrix(self.parts[radicand]) * Polynomial.root(radicand)
@@ -111,15 +114,22 @@ def product(left: Numbers, right: Numbers) -> Objects:
 
 
 def without_direction(basis: Objects, row: Objects, pivot: int) -> Objects:
-    """The combinations of the columns on which `row`, given on those columns, vanishes."""
+    """The combinations of the columns of `basis` on which a linear function vanishes.
+
+    `row` holds its value on each column. The result lacks the column `pivot`, where that is not 0.
+    """
     rest = basis - np.outer(basis[:, pivot], row / row[pivot])
     return each(exact, np.delete(rest, pivot, axis=1))
 
 
 def kernel(rows: Iterable[Objects], count: int) -> Objects:
-    """The columns that span the vectors on which all rows vanish."""
+    """A basis of the vectors on which all the rows vanish, as columns: shape (count, vectors)."""
+    matrix = np.array(list(rows), object).reshape(-1, count)
+    if set(map(type, matrix.flat)) <= {fmpq, int}:
+        return relations(matrix.T).T
+    # flint's elimination takes no square roots.
     basis = unit_matrix(count)
-    for row in rows:
+    for row in matrix:
         values = product(row, basis)
         if values.any():
             basis = without_direction(basis, values, int(np.flatnonzero(values)[0]))

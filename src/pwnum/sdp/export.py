@@ -19,44 +19,52 @@ from pwnum.support.types import Floats, Objects
 _DEFAULT_POINTS = np.unique(
     np.r_[np.tan(np.linspace(0, 1.5, 600)) ** 2, np.geomspace(10, 1e12, 250), np.inf]
 )
-_BITS, _MOST_PASSES = 768, 40
+_BITS = 768
+_MOST_PASSES = 40
 #: Samples have norm 1. Only directions that together they see less than this are stretched: making
 #: all directions alike diverges where many samples are parallel.
 _SEEN = 0.3
 #: In a pass, float64 follows a change of variables up to this condition number, and a sum of floats
 #: may cancel by this much.
-_LARGEST_STRETCH, _HARMLESS_CANCELLATION = 1e9, 2.0**12
+_LARGEST_STRETCH = 1e9
+_HARMLESS_CANCELLATION = 2.0**12
 
 
 def _unit_rows(values: Floats) -> Floats:
     """(..., n, n, variables), after the congruence that makes each row's largest term 1."""
-    sides = np.sqrt(abs(np.einsum("...iik->...ik", values)).max(axis=-1))
-    sides[sides == 0] = 1
-    return np.asarray(values / (sides[..., :, None, None] * sides[..., None, :, None]))
+    row_sizes = np.sqrt(abs(np.einsum("...iik->...ik", values)).max(axis=-1))
+    row_sizes[row_sizes == 0] = 1
+    return np.asarray(values / (row_sizes[..., :, None, None] * row_sizes[..., None, :, None]))
 
 
 def _exactly(stack: Stack, index: int, columns: Objects, x: Floats) -> Floats:
-    """One block at the points, of shape (points, n, n, variables)."""
-    block, places = stack.block(index), triangle(stack.size)[2]
+    """One block on the functionals in `columns`, computed in balls at the points x: shape (points,
+    n, n, variables).
+    """
+    block = stack.block(index)
+    places = triangle(stack.size)[2]
     terms = from_matrix(block.matrix.balls() * RootMatrix.of(columns).balls())
     terms = terms.reshape(block.degree + 1, -1)
-    points = np.array([ENDS[1] if np.isinf(one) else arb(one) for one in x.tolist()])
+    points = np.array([ENDS[1] if np.isinf(point) else arb(point) for point in x.tolist()])
     powers = np.cumprod([np.full(len(x), arb(1)), *[points] * block.degree], axis=0).T
     shape = len(x), -1, columns.shape[1]
     values = from_matrix(to_matrix(powers) * to_matrix(terms)).reshape(shape)[:, places]
     largest = each(lambda ball: abs(ball).mid(), terms).reshape(len(terms), *shape[1:])
     sizes = horner(largest[:, np.diagonal(places)].max(axis=-1), points[:, None])
-    sides = each(lambda size: size.rsqrt() if size > 0 else arb(1), sizes)
-    return np.asarray(values * (sides[:, :, None] * sides[:, None])[..., None], np.float64)
+    row_factors = each(lambda size: size.rsqrt() if size > 0 else arb(1), sizes)
+    return np.asarray(
+        values * (row_factors[:, :, None] * row_factors[:, None])[..., None], np.float64
+    )
 
 
 def _sampled(stack: Stack, columns: Objects, x: Floats) -> Floats:
-    """The shape (blocks, points, n, n, variables), with unit rows."""
+    """A stack on the functionals in `columns`, at the points x and with unit rows: shape (blocks,
+    points, n, n, variables).
+    """
     if not stack.is_float:
-        own = x if stack.degree else np.ones(1)
-        return _unit_rows(
-            np.array([_exactly(stack, k, columns, own) for k in range(len(stack.names))])
-        )
+        points = x if stack.degree else np.ones(1)
+        blocks = [_exactly(stack, k, columns, points) for k in range(len(stack.names))]
+        return _unit_rows(np.array(blocks))
     with np.errstate(all="ignore"):
         floats = each(to_ball, columns).astype(np.float64)
         values = stack.coefficients @ floats
@@ -83,10 +91,9 @@ def _whitened(stacks: list[Stack], columns: Objects, x: Floats) -> Objects:
 def _with_normalization_first(columns: Objects, normalization: Objects) -> Objects:
     """The same span, turned so that the first variable is the normalization itself."""
     row = each(to_ball, product(normalization, columns))
-    turn = np.linalg.qr(
-        (row / max(each(lambda x: abs(x).mid(), row))).astype(float)[:, None], "complete"
-    )[0]
-    turned = product(columns, turn)
+    largest = max(each(lambda x: abs(x).mid(), row))
+    rotation, _ = np.linalg.qr((row / largest).astype(float)[:, None], "complete")
+    turned = product(columns, rotation)
     norms = product(normalization, turned)
     turned[:, 1:] -= np.outer(turned[:, 0], norms[1:] / norms[0])
     return each(exact, turned / norms[0])
@@ -114,28 +121,31 @@ class Arrays:
     ) -> None:
         x = _DEFAULT_POINTS if points is None else points
         self._problem = Problem(problem.objective, problem.normalization, [], [])
-        stacks, self._columns = merged(presolved.stacks), presolved.basis
+        stacks = merged(presolved.stacks)
+        self._columns = presolved.basis
         if presolved.ray is not None:
             self._columns = np.c_[self._columns, presolved.ray]
         with working_precision(_BITS):
             if rescale and stacks and presolved.ray is None:
                 row = Stack([""], problem.normalization[None, None, None, None])
-                few = x[:: 1 + len(x) // 60]
-                white = _whitened([*stacks, row], normalised_basis(presolved), np.r_[few, x[-1]])
-                self._columns = _with_normalization_first(white, problem.normalization)
+                coarse = x[:: 1 + len(x) // 60]
+                whitened = _whitened(
+                    [*stacks, row], normalised_basis(presolved), np.r_[coarse, x[-1]]
+                )
+                self._columns = _with_normalization_first(whitened, problem.normalization)
             # y keeps the length of z. Its last entries do nothing if some variables were removed.
             padding = (0, len(self._columns) - self._columns.shape[1])
             self.objective, self.normalization = (
                 np.pad(each(to_ball, product(vector, self._columns)).astype(np.float64), padding)
                 for vector in (problem.objective, problem.normalization)
             )
-            found: dict[str, Floats] = {}
+            sampled: dict[str, Floats] = {}
             for stack in stacks:
                 values = np.moveaxis(_sampled(stack, self._columns, x), 4, 2)
                 values = np.pad(values, ((0, 0), (0, 0), padding, (0, 0), (0, 0)))
-                found.update(zip(stack.names, values, strict=True))
+                sampled.update(zip(stack.names, values, strict=True))
         names = (name for stack in problem.stacks for name in stack.names)
-        self.blocks = {name: found[name] for name in names if name in found}
+        self.blocks = {name: sampled[name] for name in names if name in sampled}
 
     def linprog(self) -> dict[str, Floats | tuple[None, None]]:
         """The keyword arguments of `scipy.optimize.linprog`, if every block is 1 x 1.
@@ -174,5 +184,5 @@ class Arrays:
             raise ValueError(
                 f"y has shape {np.shape(y)}, not {self.objective.shape}; did the solver fail?"
             )
-        own = np.asarray(y, np.float64)[: self._columns.shape[1]]
-        return solution_of(self._problem, Candidate(product(self._columns, own), status))
+        used = np.asarray(y, np.float64)[: self._columns.shape[1]]
+        return solution_of(self._problem, Candidate(product(self._columns, used), status))

@@ -14,7 +14,7 @@ from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.precision import working_precision
-from pwnum.arithmetic.rational_matrices import echelon, unit_matrix
+from pwnum.arithmetic.rational_matrices import unit_matrix
 from pwnum.sdp.balance import balance
 from pwnum.sdp.errors import InfeasibleError, infeasible
 from pwnum.sdp.exact_numbers import (
@@ -33,6 +33,8 @@ from pwnum.support.types import Flags, Floats, Ints, Objects
 _PRIME = 2**61 - 1
 #: In float64, what is larger than this against its terms is not zero.
 _CLEAR = 1e-9
+#: A block's powers of x, in the order that ends with the leading one: at infinity, and at 0.
+_ENDS = slice(None), slice(None, None, -1)
 
 
 @dataclasses.dataclass
@@ -77,7 +79,7 @@ class Presolved:
     ray: Objects | None
 
     def with_stacks(self, stacks: Sequence[Stack]) -> "Presolved | None":
-        """With further blocks; None if those need another basis."""
+        """This problem with further blocks; None if those need another basis."""
         if self.is_partial:
             return None
         kept, forced = _Subspace(self.basis, self.units).inspect(stacks, [])
@@ -97,104 +99,134 @@ def _degrees(is_present: Flags) -> Ints:
 
 
 def _leading_entries(coefficients: Objects, degrees: Ints) -> Objects:
-    """The limit of large x, once each row and column is over x^(degree / 2)."""
-    twice, (rows, columns) = degrees[:, None] + degrees, np.indices(degrees.shape * 2)
-    found = coefficients[np.maximum(twice // 2, 0), rows, columns]
-    found[(twice % 2 == 1) | (twice < 0)] = fmpq(0)
-    return np.asarray(found)
+    """A block's limit at large x, once each row and column is divided by x^(degree / 2).
+
+    `coefficients` has the shape (power, row, column, variable), and the result (row, ...).
+    """
+    twice_power = degrees[:, None] + degrees
+    rows, columns = np.indices(twice_power.shape)
+    leading = coefficients[np.maximum(twice_power // 2, 0), rows, columns]
+    leading[(twice_power % 2 == 1) | (twice_power < 0)] = fmpq(0)
+    return np.asarray(leading)
 
 
 def at_infinity(coefficients: Objects) -> Objects:
-    """The same for a block's coefficients, at their own degrees."""
+    """A block (power, row, column, variable) at x = infinity: shape (row, column, variable).
+
+    Each row and column is divided by the root of its diagonal entry's highest power of x.
+    """
     return _leading_entries(coefficients, _degrees(np.asarray(coefficients.any(axis=-1))))
 
 
 def _with_lower_row(coefficients: Objects, values: Objects, degrees: Ints) -> Objects | None:
-    """A congruence that lowers the degree of a row, if all leading matrices share a null vector."""
-    leading, size = _leading_entries(values, degrees), len(degrees)
-    for parity in (0, 1):
+    """The block after a congruence that lowers the degree of a row; None if there is none.
+
+    There is one if the leading matrices of all functionals share a null vector. `values` is the
+    block on some random functionals, of shape (power, row, column, functional).
+    """
+    leading = _leading_entries(values, degrees)
+    for parity in (0, 1):  # only rows whose degrees differ by an even number can be combined
         rows = np.flatnonzero(degrees % 2 == parity)
         if len(rows) < 2:
             continue
-        own = leading[np.ix_(rows, rows)]
-        first = RootMatrix.of(own[..., 0]).parts
-        if len(first) == 1 and first[1].det():
+        corner = leading[np.ix_(rows, rows)]
+        on_first = RootMatrix.of(corner[..., 0]).parts
+        if len(on_first) == 1 and on_first[1].det():
             continue
-        nulls = kernel(np.moveaxis(own, 2, 0).reshape(-1, len(rows)), len(rows))
-        if nulls.size:
-            weights = {row: w for row, w in zip(rows.tolist(), nulls[:, 0], strict=True) if w}
-            last = max(weights, key=degrees.__getitem__)
-            room = np.full((int(np.ptp(degrees)), *coefficients.shape[1:]), fmpq(0), object)
-            found = np.concatenate([coefficients, room])
-            for _ in range(2):
-                found[:, last] = sum(
-                    np.roll(found[:, row], (degrees[last] - degrees[row]) // 2, axis=0) * weight
-                    for row, weight in weights.items()
-                )
-                found = found.swapaxes(1, 2)
-            return each(exact, found).reshape(-1, size, size, found.shape[-1])
+        null_vectors = kernel(np.moveaxis(corner, 2, 0).reshape(-1, len(rows)), len(rows))
+        if null_vectors.size:
+            pairs = zip(rows.tolist(), null_vectors[:, 0], strict=True)
+            return _combine_rows(coefficients, degrees, {row: w for row, w in pairs if w})
     return None
+
+
+def _combine_rows(coefficients: Objects, degrees: Ints, weights: dict[int, Exact]) -> Objects:
+    """Replace the highest of some rows by their weighted sum, each raised to that degree by a power
+    of x; and likewise its column.
+    """
+    highest = max(weights, key=degrees.__getitem__)
+    room = np.full((int(np.ptp(degrees)), *coefficients.shape[1:]), fmpq(0), object)
+    combined = np.concatenate([coefficients, room])
+    for _ in ("rows", "columns"):
+        combined[:, highest] = sum(
+            np.roll(combined[:, row], (degrees[highest] - degrees[row]) // 2, axis=0) * weight
+            for row, weight in weights.items()
+        )
+        combined = combined.swapaxes(1, 2)
+    return each(exact, combined)
 
 
 class _Subspace:
     """Random functionals in the span of a basis, and what they show of the blocks."""
 
     def __init__(self, basis: Objects, units: Ints) -> None:
-        self._basis, self._units = basis, units
+        self._basis = basis
+        self._units = units
         self._probes: dict[int, RootMatrix] = {}
 
     def probes(self, count: int) -> RootMatrix:
+        """`count` random functionals of the subspace, as the columns of a matrix (variables,
+        count).
+        """
         if count not in self._probes:
             draws = np.random.default_rng(0).integers(
                 -(2**52), 2**52, (count, self._basis.shape[1])
             )
             shifts = -(exponents(self._basis) - self._units[:, None]).max(axis=0) - 52
             sizes = np.array([fmpq(2) ** shift for shift in shifts.tolist()])
-            self._probes[count] = RootMatrix.of(self._basis) @ RootMatrix.of(
-                (draws.astype(object) * sizes).T
-            )
+            combinations = (draws.astype(object) * sizes).T
+            self._probes[count] = RootMatrix.of(self._basis) @ RootMatrix.of(combinations)
         return self._probes[count]
 
     def _reduced(self, block: Block, forced: list[Objects], edges: list[Objects]) -> Block | None:
-        """The block without its zeros. This lists the entries that must vanish, or be positive."""
+        """The block without the rows and powers of x that vanish on the subspace; None if all do.
+
+        It appends to `forced` the entries that must vanish for the block to be positive. It appends
+        to `edges` the leading terms of the diagonal at both ends of x, which must not be negative.
+        """
         values = block.times(self.probes(block.size + 1))
         is_present = values[..., 0] != 0
         if not is_present.any():
             return None
-        for way in (slice(None), slice(None, None, -1)):  # x -> infinity, and x -> 0
-            degrees = _degrees(is_present[way])
+        for end in _ENDS:
+            degrees = _degrees(is_present[end])
             powers = 2 * np.arange(len(values))[:, None, None]
-            too_high = is_present[way] & (powers > degrees[:, None] + degrees)
+            # Positivity bounds each entry by the geometric mean of two diagonal ones.
+            too_high = is_present[end] & (powers > degrees[:, None] + degrees)
             if too_high.any():
-                forced += list(block.coefficients[way][too_high])
+                forced += list(block.coefficients[end][too_high])
                 return block
         rows = np.flatnonzero(is_present.any(axis=(0, 1)))
-        used = np.flatnonzero(is_present.any(axis=(1, 2)))
-        pick = slice(used[0], used[-1] + 1), rows[:, None], rows
-        is_whole = values[pick].shape == values.shape
-        values, is_present = values[pick], is_present[pick]
-        coefficients = block.coefficients[pick]
+        used_powers = np.flatnonzero(is_present.any(axis=(1, 2)))
+        occupied = slice(used_powers[0], used_powers[-1] + 1), rows[:, None], rows
+        is_whole = values[occupied].shape == values.shape
+        values, is_present = values[occupied], is_present[occupied]
+        coefficients = block.coefficients[occupied]
         if coefficients[~is_present].any():
-            coefficients[~is_present], is_whole = fmpq(0), False
-        for way in (slice(None), slice(None, None, -1))[: 1 + (len(values) > 1)]:
-            degrees = _degrees(is_present[way])
-            lowered = _with_lower_row(coefficients[way], values[way], degrees)
+            coefficients[~is_present] = fmpq(0)
+            is_whole = False
+        for end in _ENDS:
+            degrees = _degrees(is_present[end])
+            lowered = _with_lower_row(coefficients[end], values[end], degrees)
             if lowered is not None:
-                return self._reduced(Block(block.name, lowered[way]), forced, edges)
-            edges += [coefficients[way][power, i, i] for i, power in enumerate(degrees)]
+                return self._reduced(Block(block.name, lowered[end]), forced, edges)
+            edges += [coefficients[end][power, i, i] for i, power in enumerate(degrees)]
+            if len(values) == 1:  # a constant block is the same at both ends
+                break
         return block if is_whole else Block(block.name, coefficients)
 
     def _plain_floats(self, stacks: Sequence[Stack], others: Objects) -> list[Flags]:
         """Which blocks of floats are clearly regular, with no entry that is minus another one."""
-        probes, regular = as_floats(self.probes(2).entries()), []
+        probes = as_floats(self.probes(2).entries())
+        regular = []
         with np.errstate(all="ignore"):
             pairs = [as_floats(product(others, self.probes(2).entries()))]
             for stack in stacks:
                 entries = stack.coefficients[:, 0]
                 totals = entries @ probes
-                sides = np.sqrt(np.diagonal(abs(entries) @ abs(probes[:, 0]), axis1=1, axis2=2))
+                row_sizes = np.sqrt(np.diagonal(abs(entries) @ abs(probes[:, 0]), axis1=1, axis2=2))
                 scaled = np.nan_to_num(
-                    totals[..., 0] / sides[:, :, None] / sides[:, None], posinf=0, neginf=0
+                    totals[..., 0] / row_sizes[:, :, None] / row_sizes[:, None], posinf=0, neginf=0
                 )
                 regular.append(
                     (abs(np.linalg.eigvalsh(scaled)).min(axis=1) > _CLEAR)
@@ -202,30 +234,36 @@ class _Subspace:
                 )
                 pairs.append(np.einsum("biik->bik", totals).reshape(-1, 2))
             angles = np.arctan2(*np.concatenate(pairs).T)
-        ordered, opposite = np.sort(angles), angles - np.copysign(np.pi, angles)
-        is_paired = np.searchsorted(ordered, opposite - 1e-11) < np.searchsorted(
-            ordered, opposite + 1e-11
-        )
-        parts = np.split(is_paired, np.cumsum([len(one) for one in pairs]))[1:-1]
+        # Two linear functions are opposite if their values on the two probes point opposite ways.
+        ordered = np.sort(angles)
+        opposite = angles - np.copysign(np.pi, angles)
+        first_match, past_matches = np.searchsorted(ordered, [opposite - 1e-11, opposite + 1e-11])
+        is_paired = first_match < past_matches
+        parts = np.split(is_paired, np.cumsum([len(values) for values in pairs]))[1:-1]
         return [
-            own & ~part.reshape(len(own), -1).any(axis=1)
-            for own, part in zip(regular, parts, strict=True)
+            is_regular & ~has_opposite.reshape(len(is_regular), -1).any(axis=1)
+            for is_regular, has_opposite in zip(regular, parts, strict=True)
         ]
 
     def inspect(
         self, stacks: Sequence[Stack], positive: list[Objects]
     ) -> tuple[list[Stack], dict[str, list[Objects]]]:
-        """The reduced stacks, and by block the entries that must vanish."""
+        """The reduced stacks; and for each block's name, the linear functions that must vanish.
+
+        `positive` lists further linear functions that cannot be negative. If two such functions are
+        opposite, both vanish.
+        """
         kept: list[Stack] = []
         forced: dict[str, list[Objects]] = {}
         edges = [("", row) for row in positive]
 
         def take(blocks: list[Block]) -> None:
             for block in blocks:
-                zeros, own = list[Objects](), list[Objects]()
-                if reduced := self._reduced(block, zeros, own):
+                zeros: list[Objects] = []
+                block_edges: list[Objects] = []
+                if reduced := self._reduced(block, zeros, block_edges):
                     kept.append(Stack.of(reduced))
-                edges.extend((block.name, row) for row in own)
+                edges.extend((block.name, row) for row in block_edges)
                 if zeros:
                     forced[block.name] = zeros
 
@@ -241,43 +279,47 @@ class _Subspace:
             ratio, is_positive = self._direction(row)
             directions[ratio, is_positive] = name
             if (ratio, not is_positive) in directions:
-                for one in {name, directions[ratio, not is_positive]} - {""}:
-                    forced.setdefault(one, []).append(row)
+                for culprit in {name, directions[ratio, not is_positive]} - {""}:
+                    forced.setdefault(culprit, []).append(row)
         return kept, forced
 
     def _direction(self, row: Objects) -> tuple[Exact, bool]:
-        """Equal for linear functions that are positive multiples of each other."""
+        """A key that is equal for linear functions that are positive multiples of each other."""
         [[first, second]] = (RootMatrix.of(row[None]) @ self.probes(2)).entries()
         return exact(second / first) if first else fmpq(0), bool(approximation(first) > 0)
 
 
 def _rows(stacks: Sequence[Stack], vectors: Sequence[Objects]) -> Iterator[RootMatrix]:
+    """The vectors and each block's entries, as matrices (linear functions, variables)."""
     yield from (RootMatrix.of(vector[None]) for vector in vectors)
-    yield from (one.block(k).matrix for one in stacks for k in range(len(one.names)))
+    yield from (stack.block(k).matrix for stack in stacks for k in range(len(stack.names)))
 
 
 def _are_plainly_independent(stacks: Sequence[Stack], units: Ints) -> bool:
+    """Whether the blocks of floats alone clearly see every direction of z."""
     rows: list[Floats] = []
-    for stack in (one for one in stacks if one.is_float):
+    for stack in (stack for stack in stacks if stack.is_float):
         entries = stack.coefficients.reshape(-1, len(units))
         rows.append(scale(entries, units - (exponents(entries) + units).max(axis=1, keepdims=True)))
     if not rows:
         return False
-    whole = np.concatenate([*rows, np.zeros((len(units),) * 2)])
-    whole /= np.maximum(np.linalg.norm(whole, axis=0), 1e-100)
-    sizes = np.linalg.eigvalsh(whole.T @ whole)
-    return bool(sizes[0] > 1e-11)
+    matrix = np.concatenate([*rows, np.zeros((len(units),) * 2)])
+    matrix /= np.maximum(np.linalg.norm(matrix, axis=0), 1e-100)
+    eigenvalues = np.linalg.eigvalsh(matrix.T @ matrix)
+    return bool(eigenvalues[0] > 1e-11)
 
 
 def _unseen(stacks: Sequence[Stack], vectors: Sequence[Objects], basis: Objects) -> Objects:
     """The combinations of the basis on which all blocks and vectors vanish, as columns."""
-    count, columns = basis.shape[1], RootMatrix.of(basis)
+    count = basis.shape[1]
+    columns = RootMatrix.of(basis)
     if len(columns.parts) == 1:
         # Full rank modulo a prime is full rank, and a few blocks mostly show it.
         def modular(matrix: fmpq_mat) -> nmod_mat:
             return nmod_mat(fmpz_mat(matrix.numer_denom()[0]), _PRIME)
 
-        gram, right = nmod_mat(count, count, _PRIME), modular(columns.parts[1])
+        gram = nmod_mat(count, count, _PRIME)
+        right = modular(columns.parts[1])
         for number, rows in enumerate(_rows(stacks, vectors), 1):
             if len(rows.parts) == 1:
                 reduced = modular(rows.parts[1]) * right
@@ -286,48 +328,61 @@ def _unseen(stacks: Sequence[Stack], vectors: Sequence[Objects], basis: Objects)
                 break
         if gram.rank() == count:
             return unit_matrix(count)[:, :0]
-    total = np.zeros((count, count), object)
+    square = np.zeros((count, count), object)
     for rows in _rows(stacks, vectors):
-        own = rows @ columns
-        total = (
-            total + (RootMatrix({r: p.transpose() for r, p in own.parts.items()}) @ own).entries()
-        )
-    whole = RootMatrix.of(total)
-    if len(whole.parts) == 1:
-        return kernel(echelon(whole.entries())[0], count)
+        on_basis = rows @ columns
+        transposed = RootMatrix({r: part.transpose() for r, part in on_basis.parts.items()})
+        square = square + (transposed @ on_basis).entries()
+    exact_square = RootMatrix.of(square)
+    if len(exact_square.parts) == 1:
+        return kernel(exact_square.entries(), count)
     with working_precision(4096):
-        is_regular = not whole.balls().det().contains(0)
-    return unit_matrix(count)[:, :0] if is_regular else kernel(total, count)
+        is_regular = not exact_square.balls().det().contains(0)
+    return unit_matrix(count)[:, :0] if is_regular else kernel(square, count)
 
 
 def forced_subspace(stacks: Sequence[Stack], count: int) -> Objects:
     """Columns that span the functionals on which the entries that positivity forces vanish."""
-    basis, forced = unit_matrix(count), True
-    while forced and basis.size:
-        stacks, rows = _Subspace(basis, np.zeros(count, np.int64)).inspect(stacks, [])
-        if forced := bool(rows):
-            basis = product(
-                basis,
-                kernel(
-                    product(np.array(list(itertools.chain(*rows.values()))), basis), basis.shape[1]
-                ),
-            )
+    basis = unit_matrix(count)
+    while basis.size:
+        stacks, forced = _Subspace(basis, np.zeros(count, np.int64)).inspect(stacks, [])
+        if not forced:
+            break
+        rows = np.array(list(itertools.chain(*forced.values())))
+        basis = product(basis, kernel(product(rows, basis), basis.shape[1]))
     return basis
+
+
+def _rising_direction(objective: Objects, directions: Objects) -> Objects | None:
+    """One of the columns, scaled so that the objective is 1 on it; None if it is 0 on all."""
+    for direction in directions.T[::-1]:
+        if slope := product(objective, direction)[()]:
+            return each(exact, direction / slope)
+    return None
+
+
+def _redundant_variables(unseen: Objects) -> list[int]:
+    """One variable for each column of `unseen`, which those directions together can set to 0."""
+    redundant = []
+    while unseen.size:
+        variable = int(np.flatnonzero(unseen[:, 0])[-1])
+        redundant.append(variable)
+        unseen = without_direction(unseen, unseen[variable], 0)
+    return redundant
 
 
 def presolve(problem: Problem) -> Presolved:
     """The problem on independent variables, with an interior if simple steps can give it one."""
-    objective, normalization = problem.objective, problem.normalization
+    objective = problem.objective
+    normalization = problem.normalization
     if not any(stack.coefficients.any() for stack in problem.stacks):
         raise ValueError("the program has no block, or only zeros")
-    units, basis = (
-        balance(problem.stacks, [normalization, objective]).units,
-        unit_matrix(len(objective)),
-    )
+    units = balance(problem.stacks, [normalization, objective]).units
+    basis = unit_matrix(len(objective))
     units = units - (exponents(normalization) + units).max()
 
     def impose(row: Objects) -> bool:
-        """Whether the normalization survives."""
+        """Restrict the basis to row . z = 0, and say whether the normalization can still be 1."""
         nonlocal basis
         if (values := product(row, basis)).any():
             basis = without_direction(basis, values, largest_term(basis, values, units))
@@ -339,7 +394,8 @@ def presolve(problem: Problem) -> Presolved:
                 f"the program is infeasible: equality {number} contradicts the normalization, or "
                 "the equalities before it"
             )
-    stacks, causes = list(problem.stacks), []
+    stacks = list(problem.stacks)
+    causes = []
     while True:
         stacks, forced = _Subspace(basis, units).inspect(stacks, [normalization])
         causes += list(forced)
@@ -347,33 +403,26 @@ def presolve(problem: Problem) -> Presolved:
             break
         if not all(map(impose, itertools.chain(*forced.values()))):
             raise infeasible(causes)
-    unseen, ray = basis[:, :0], None
-    if not _are_plainly_independent(stacks, units):
-        unseen = _unseen(stacks, [normalization], basis)
-    if unseen.size:
-        for direction in product(basis, unseen).T:
-            if slope := product(objective, direction)[()]:
-                ray = each(exact, direction / slope)
-        # Each unseen direction makes one variable redundant.
-        dropped = []
-        while unseen.size:
-            dropped.append(int(np.flatnonzero(unseen[:, 0])[-1]))
-            unseen = without_direction(unseen, unseen[dropped[-1]], 0)
-        basis = np.delete(basis, dropped, axis=1)
-        return Presolved(objective, normalization, stacks, basis, units, True, ray)
-    return Presolved(objective, normalization, stacks, basis, units, False, None)
+    if _are_plainly_independent(stacks, units):
+        return Presolved(objective, normalization, stacks, basis, units, False, None)
+    unseen = _unseen(stacks, [normalization], basis)
+    if not unseen.size:
+        return Presolved(objective, normalization, stacks, basis, units, False, None)
+    ray = _rising_direction(objective, product(basis, unseen))
+    basis = np.delete(basis, _redundant_variables(unseen), axis=1)
+    return Presolved(objective, normalization, stacks, basis, units, True, ray)
 
 
 def at_points(stack: Stack, points: Floats) -> Stack:
     """Constant blocks in place of polynomial ones. At infinity that is their leading part."""
     if not stack.degree:
         return stack
-    found = [
-        at_infinity(own)
+    matrices = [
+        at_infinity(block)
         if np.isinf(x)
-        else sum(term * exact(x) ** power for power, term in enumerate(own))
-        for own in stack.coefficients
+        else sum(term * exact(x) ** power for power, term in enumerate(block))
+        for block in stack.coefficients
         for x in points.tolist()
     ]
     names = [f"{name} at x = {x:g}" for name in stack.names for x in points]
-    return Stack(names, each(exact, np.array(found, object)[:, None]))
+    return Stack(names, each(exact, np.array(matrices, object)[:, None]))

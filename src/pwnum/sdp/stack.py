@@ -92,7 +92,7 @@ class Stack:
 
     @classmethod
     def of(cls, block: Block) -> "Stack":
-        """One block."""
+        """The stack that holds a single block."""
         stack = cls([block.name], block.coefficients[None])
         stack._blocks[0] = block
         return stack
@@ -104,7 +104,7 @@ class Stack:
 
     @property
     def size(self) -> int:
-        """The number of rows of a block."""
+        """The number of rows of each block."""
         return int(self.coefficients.shape[2])
 
     @property
@@ -114,23 +114,23 @@ class Stack:
 
     @functools.cached_property
     def diagonal_exponents(self) -> Ints:
-        """Of shape (block, power, variable, row)."""
+        """The binary exponents of the diagonal entries: shape (block, power, variable, row)."""
         return exponents(np.diagonal(self.coefficients, axis1=2, axis2=3))
 
     def block(self, index: int) -> Block:
-        """One block, in exact numbers."""
+        """The block at an index, with its floats turned into exact numbers."""
         if index not in self._blocks:
-            own = self.coefficients[index]
-            entries = each(exact, own.astype(object)) if self.is_float else own
+            coefficients = self.coefficients[index]
+            entries = each(exact, coefficients.astype(object)) if self.is_float else coefficients
             self._blocks[index] = Block(self.names[index], entries)
         return self._blocks[index]
 
     def blocks(self) -> list[Block]:
-        """All of them."""
+        """Every block of the stack, in exact numbers."""
         return [self.block(index) for index in range(len(self.names))]
 
     def select(self, blocks: Ints) -> "Stack":
-        """Some of the blocks."""
+        """The stack of the blocks at some indices."""
         return Stack([self.names[i] for i in blocks.tolist()], self.coefficients[blocks])
 
     def __reduce__(self) -> tuple[type["Stack"], tuple[Sequence[str], Numbers]]:
@@ -139,16 +139,17 @@ class Stack:
 
 def merged(stacks: Iterable[Stack]) -> list[Stack]:
     """The same blocks, with one stack for all floats of one size."""
-    floats, found = defaultdict(list), []
+    floats_by_size = defaultdict(list)
+    exact_stacks = []
     for stack in stacks:
         if stack.is_float:
-            floats[stack.size].append(stack)
+            floats_by_size[stack.size].append(stack)
         else:
-            found.append(stack)
-    return found + [
+            exact_stacks.append(stack)
+    return exact_stacks + [
         Stack(
             [name for stack in group for name in stack.names],
             np.concatenate([stack.coefficients for stack in group]),
         )
-        for group in floats.values()
+        for group in floats_by_size.values()
     ]
