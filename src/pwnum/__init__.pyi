@@ -27,7 +27,7 @@ from .scattering.coupled_channels.channels import Channels as Channels
 from .scattering.coupled_channels.channels import ChannelWaves as ChannelWaves
 from .scattering.coupled_channels.channels import PairState as PairState
 from .scattering.coupled_channels.channels import UnitarityScale as UnitarityScale
-from .scattering.exchanges.channels import Channel as Channel
+from .scattering.exchanges.channels import PairChannel as PairChannel
 from .scattering.exchanges.forward_blocks import ForwardBlock as ForwardBlock
 from .scattering.exchanges.mappings import Vertices as Vertices
 from .scattering.exchanges.vertices import Vertex as Vertex

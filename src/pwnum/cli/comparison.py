@@ -39,7 +39,7 @@ class Case(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
+class Comparison:
     """One comparison. `error` is in units of the tolerance."""
 
     method: str
@@ -71,7 +71,7 @@ def sample_angles(spin: Row | float, chance: random.Random) -> Floats:
     return np.array(angles + ([math.pi - angle for angle in near] if top == math.pi else []))
 
 
-def compare(case: Case, theta: Floats, *, integral: bool = True) -> Iterator[Outcome]:
+def compare(case: Case, theta: Floats, *, integral: bool = True) -> Iterator[Comparison]:
     """The kernels against the generator's exponential, and the integral where it applies."""
     spin = first_row(case.pi)
     values = matrix_element(*case, theta)
@@ -80,11 +80,11 @@ def compare(case: Case, theta: Floats, *, integral: bool = True) -> Iterator[Out
     scales = np.maximum(abs(truth).max(axis=1), np.finfo(float).tiny)
     for angle, value, exact, scale in zip(theta.tolist(), values, truth[:, 2], scales, strict=True):
         error = float(np.nan_to_num(abs(value - exact) / scale / promised_error(spin), nan=np.inf))
-        yield Outcome("exponential", case, angle, error, "agree" if error <= 1 else "disagree")
+        yield Comparison("exponential", case, angle, error, "agree" if error <= 1 else "disagree")
         if integral and has_integral(case.d, case.pi) and spin <= 1000:
             estimate, tolerance = vilenkin(*case, angle), INTEGRAL_TOLERANCE * float(scale)
             error = float(abs(value - estimate.value)) / tolerance
-            yield Outcome("integral", case, angle, error, estimate.verdict(value, tolerance))
+            yield Comparison("integral", case, angle, error, estimate.verdict(value, tolerance))
 
 
 def family_cases(d: int, rho: Label, sigma: Label, above_lowest: int) -> Iterator[Case]:

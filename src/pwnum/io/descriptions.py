@@ -3,7 +3,7 @@
 from typing import Any, TypedDict
 
 from pwnum.irreps.labels import Label, parse_label
-from pwnum.scattering.exchanges.channels import Channel
+from pwnum.scattering.exchanges.channels import PairChannel
 from pwnum.scattering.exchanges.vertices import Vertex
 from pwnum.scattering.exchanges.wave_blocks import Waves
 from pwnum.scattering.particles import Particle
@@ -65,7 +65,7 @@ def read_vertex(fields: dict[str, Any]) -> Vertex:
     """The inverse of `describe_vertex`."""
     terms = tuple(
         (
-            Channel(
+            PairChannel(
                 read_label(t["irrep"]), read_label(t["first"]), read_label(t["second"]), t["copy"]
             ),
             t["sign"],

@@ -6,7 +6,7 @@ An amplitude is M = sum_T T[a, b, c, d] M_T, for the flavours a, b -> c, d of re
 import dataclasses
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ class Flavour:
         return unit_matrix(1)
 
     def representations(self) -> list[Representation]:
-        """Those that two particles can make."""
+        """The flavours of the exchanges that two particles can make."""
         return [Representation("", (1,), unit_matrix(1)[None])]
 
     def values(self, indices: Sequence[int] | None) -> Objects:
@@ -88,16 +88,14 @@ class Charges(Flavour):
     charges: tuple[tuple[str, tuple[int, ...]], ...]
 
     def __init__(self, charges: Mapping[str, Sequence[int] | int]) -> None:
-        given = {name: tuple(np.atleast_1d(own).tolist()) for name, own in charges.items()}
-        if len(set(map(len, given.values()))) != 1 or not {*itertools.chain(*given.values())} <= {
-            0,
-            1,
-        }:
+        given = {field: tuple(np.atleast_1d(listed).tolist()) for field, listed in charges.items()}
+        lengths = set(map(len, given.values()))
+        if len(lengths) != 1 or not set(itertools.chain(*given.values())) <= {0, 1}:
             raise ValueError("each field needs the same number of charges, each of them 0 or 1")
         object.__setattr__(self, "charges", tuple(sorted(given.items())))
 
     def charge(self, field: str) -> tuple[int, ...]:
-        """See `Flavour`."""
+        """A field's charge, 0 or 1, under each Z2."""
         if field not in dict(self.charges):
             raise ValueError(f"Charges has no entry for the field {field!r}")
         return dict(self.charges)[field]
@@ -108,6 +106,7 @@ def _permutation_matrix(images: list[int]) -> Objects:
 
 
 def _three_tensors(*rows: tuple[str, int, Sequence[fmpq | int]]) -> list[Representation]:
+    """Exchanges with one vertex each, from rows (name, sign, weight on each of three tensors)."""
     return [
         Representation(name, (sign,), each(fmpq, np.array([[weights]], object)))
         for name, sign, weights in rows
@@ -115,7 +114,7 @@ def _three_tensors(*rows: tuple[str, int, Sequence[fmpq | int]]) -> list[Represe
 
 
 def _pairings_crossed(permutation: Permutation, partners: Sequence[int]) -> Objects:
-    """For three tensors that each single out the partner of particle 0."""
+    """The crossing matrix (3, 3) of tensors that each single out a partner of particle 0."""
     return _permutation_matrix([partners.index(permutation[0] ^ permutation[k]) for k in partners])
 
 
@@ -134,7 +133,7 @@ class Orthogonal(Flavour):
 
     The exchanges are "singlet", "antisymmetric" and "symmetric".
 
-    >>> [one.name for one in Orthogonal(3).representations()]
+    >>> [exchange.name for exchange in Orthogonal(3).representations()]
     ['singlet', 'antisymmetric', 'symmetric']
     """
 
@@ -145,12 +144,13 @@ class Orthogonal(Flavour):
         object.__setattr__(self, "n", parse_count(self.n, "n", 2))
 
     def crossing(self, permutation: Permutation) -> Objects:
-        """See `Flavour`."""
+        """The matrix (3, 3) by which a permutation of the particles moves A, B and C."""
         return _pairings_crossed(permutation, (1, 2, 3))
 
     def representations(self) -> list[Representation]:
-        """See `Flavour`."""
-        half, trace = fmpq(1, 2), fmpq(1, self.n)
+        """The three irreps in the product of two vectors, each with its projector."""
+        half = fmpq(1, 2)
+        trace = fmpq(1, self.n)
         return _three_tensors(
             ("singlet", 1, (trace, 0, 0)),
             ("antisymmetric", -1, (0, half, -half)),
@@ -158,7 +158,7 @@ class Orthogonal(Flavour):
         )
 
     def values(self, indices: Sequence[int] | None) -> Objects:
-        """See `Flavour`."""
+        """The three products of deltas at four flavours; for None, their means on a, b -> a, b."""
         if indices is None:
             return np.array([fmpq(1, self.n), fmpq(1), fmpq(1, self.n)])
         a, b, c, d = _read_indices(indices, self.n)
@@ -184,15 +184,18 @@ class ColourOrdered(Flavour):
     names = ("0132", "0123", "0213")
 
     def crossing(self, permutation: Permutation) -> Objects:
-        """See `Flavour`. An ordering is known by the particle opposite to particle 0."""
+        """The matrix (3, 3) by which a permutation of the particles moves the orderings.
+
+        An ordering is known by the particle opposite to particle 0.
+        """
         return _pairings_crossed(permutation, (3, 2, 1))
 
     def representations(self) -> list[Representation]:
-        """See `Flavour`."""
+        """The symmetric and the antisymmetric adjoint, which are all that a single trace holds."""
         return _three_tensors(("d", 1, (1, 1, 0)), ("f", -1, (1, -1, 0)))
 
     def values(self, indices: Sequence[int] | None) -> Objects:
-        """See `Flavour`."""
+        """1 for the given ordering and 0 for the other two: shape (3,)."""
         ordering = read_permutation((0, 1, 3, 2) if indices is None else indices)
         return np.asarray(unit_matrix(3)[3 - (ordering[0] ^ ordering[2])])
 
@@ -207,7 +210,7 @@ class InvariantTensors(Flavour):
 
     >>> unit = np.eye(3)
     >>> group = InvariantTensors([np.einsum("ab,cd->abcd", unit, unit)])
-    >>> [one.name for one in group.representations()]
+    >>> [exchange.name for exchange in group.representations()]
     ['1+', '3-', '5+']
     """
 
@@ -217,10 +220,11 @@ class InvariantTensors(Flavour):
         if len(shapes) != 1 or given[0].ndim != 4 or len(set(given[0].shape)) != 1:
             raise ValueError(f"the tensors need one shape (n, n, n, n), not {sorted(shapes)}")
         if any(
-            np.iscomplex(one).any() or not np.isfinite(one.astype(complex)).all() for one in given
+            np.iscomplex(tensor).any() or not np.isfinite(tensor.astype(complex)).all()
+            for tensor in given
         ):
             raise ValueError("the tensors must be real and finite; use a real basis of the fields")
-        self.tensors = _closure([one.astype(complex).real for one in given])
+        self.tensors = _closure([tensor.astype(complex).real for tensor in given])
         self.tensors.flags.writeable = False
         self.names = tuple(f"T{index}" for index in range(len(self.tensors)))
 
@@ -234,17 +238,17 @@ class InvariantTensors(Flavour):
         return f"<{len(self.tensors)} invariant tensors of {self.tensors.shape[1]} flavours>"
 
     def _expanded(self, tensors: Floats) -> Objects:
-        """The rational coefficients, as columns."""
+        """Tensors (count, n, n, n, n) on our own: rational coefficients of shape (ours, count)."""
         basis = self.tensors.reshape(len(self.tensors), -1).T
-        found = np.linalg.lstsq(basis, tensors.reshape(len(tensors), -1).T, rcond=None)[0]
-        return _fractions(found.astype(np.float64))
+        coefficients = np.linalg.lstsq(basis, tensors.reshape(len(tensors), -1).T, rcond=None)[0]
+        return _fractions(coefficients.astype(np.float64))
 
     def crossing(self, permutation: Permutation) -> Objects:
-        """See `Flavour`."""
+        """The matrix (tensors, tensors) by which a permutation moves their coefficients."""
         return self._expanded(self.tensors.transpose(0, *(1 + np.argsort(permutation))))
 
     def values(self, indices: Sequence[int] | None) -> Objects:
-        """See `Flavour`."""
+        """Each tensor at four flavours; for None, its mean over a, b -> a, b."""
         count = self.tensors.shape[1]
         if indices is None:
             return np.asarray(_fractions(np.einsum("tabab->t", self.tensors)) / count**2)
@@ -252,7 +256,7 @@ class InvariantTensors(Flavour):
         return each(recognised, self.tensors[:, a, b, c, d])
 
     def representations(self) -> list[Representation]:
-        """See `Flavour`."""
+        """The irreps in the product of two fields, with their vertices."""
         return self._representations
 
     @functools.cached_property
@@ -261,44 +265,63 @@ class InvariantTensors(Flavour):
 
         Those are the eigenspaces of multiplying by a generic symmetric element from the right.
         """
-        count, unit = len(self.tensors), unit_matrix(len(self.tensors))
+        count = len(self.tensors)
         # table[i, j] expands T_i T_j, and rows are elements.
-        table = np.array([self._expanded(_products(one, self.tensors)).T for one in self.tensors])
-        adjoint, swap = self.crossing((2, 3, 0, 1)).T, self.crossing(_OUTGOING_SWAP).T
+        table = np.array([self._expanded(_products(left, self.tensors)).T for left in self.tensors])
+        adjoint = self.crossing((2, 3, 0, 1)).T
+        swap = self.crossing(_OUTGOING_SWAP).T
         traces = self.values(None) * self.tensors.shape[1] ** 2
         element = each(fmpq, np.random.default_rng(0).integers(1, 10**6, count).astype(object))
         for symmetry in (adjoint, self.crossing((1, 0, 3, 2)).T):
             element = element + times(element, symmetry)
         on_right = to_rational_matrix(times(table.swapaxes(1, 2), element[:, None])[..., 0])
-        found: dict[tuple[fmpq, ...], Representation] = {}
-        for factor, _ in on_right.minpoly().factor()[1]:
-            value = fmpq_mat(count, count)
-            for coefficient in reversed(factor.coeffs()):
-                value = value * on_right + to_rational_matrix(unit) * coefficient
-            ideal = relations(from_matrix(value))
-            parts = [restricted(ideal, times(ideal, swap) - ideal * sign) for sign in (1, -1)]
-            vertices = np.concatenate(parts)
-            left = times(vertices, table.reshape(count, -1)).reshape(-1, count, count)
-            weights = np.array([times(times(vertices, adjoint), one) for one in left])
-            # Copies of one representation span the same two-sided ideal.
-            span = echelon(times(left.reshape(-1, count), unit))[0]
-            signs = (1,) * len(parts[0]) + (-1,) * len(parts[1])
-            found.setdefault(
-                tuple(span.flat), Representation(_name(span, table, traces, signs), signs, weights)
+        by_span: dict[tuple[fmpq, ...], Representation] = {}
+        for ideal in _eigenspaces(on_right):
+            symmetric, antisymmetric = (
+                restricted(ideal, times(ideal, swap) - ideal * sign) for sign in (1, -1)
             )
-        ordered = sorted(found.values(), key=lambda one: (len(one.name.rstrip("+-")), one.name))
-        names = [one.name for one in ordered]
-        return [
-            one._replace(name=one.name + "'" * names[:k].count(one.name))
-            for k, one in enumerate(ordered)
-        ]
+            vertices = np.concatenate([symmetric, antisymmetric])
+            signs = (1,) * len(symmetric) + (-1,) * len(antisymmetric)
+            # [vertex, tensor] expands that vertex times that tensor.
+            products = times(vertices, table.reshape(count, -1)).reshape(-1, count, count)
+            weights = np.array([times(times(vertices, adjoint), product) for product in products])
+            # Copies of one representation span the same two-sided ideal.
+            span = echelon(products.reshape(-1, count))[0]
+            name = _name(span, table, traces, signs)
+            by_span.setdefault(tuple(span.flat), Representation(name, signs, weights))
+        return _with_distinct_names(by_span.values())
+
+
+def _eigenspaces(matrix: fmpq_mat) -> Iterator[Objects]:
+    """For each irreducible factor of the minimal polynomial, the rows that it sends to zero."""
+    size = matrix.nrows()
+    unit = to_rational_matrix(unit_matrix(size))
+    for factor, _ in matrix.minpoly().factor()[1]:
+        value = fmpq_mat(size, size)
+        for coefficient in reversed(factor.coeffs()):
+            value = value * matrix + unit * coefficient
+        yield relations(from_matrix(value))
+
+
+def _with_distinct_names(exchanges: Iterable[Representation]) -> list[Representation]:
+    """The exchanges by ascending dimension, with primes on a name that comes again."""
+    ordered = sorted(
+        exchanges, key=lambda exchange: (len(exchange.name.rstrip("+-")), exchange.name)
+    )
+    names = [exchange.name for exchange in ordered]
+    return [
+        exchange._replace(name=exchange.name + "'" * names[:k].count(exchange.name))
+        for k, exchange in enumerate(ordered)
+    ]
 
 
 def _name(ideal: Objects, table: Objects, traces: Objects, signs: tuple[int, ...]) -> str:
-    """The ideal's unit is the projector, and its trace counts the states of all copies."""
+    """An exchange's dimension and symmetry. The unit of its two-sided ideal is its projector, whose
+    trace counts the states of all copies.
+    """
     count = len(table)
     products = times(ideal, table.reshape(count, -1)).reshape(-1, count, count)
-    equations = np.array([times(ideal, one).ravel() for one in products])
+    equations = np.array([times(ideal, product).ravel() for product in products])
     [solution] = relations(np.concatenate([equations, -ideal.reshape(1, -1)]))
     states = times(solution[:-1], ideal) @ traces / solution[-1]
     size = to_fraction(states) * Fraction(len(signs), len(ideal))
@@ -311,19 +334,21 @@ def _products(first: Floats, others: Floats) -> Floats:
 
 
 def _fractions(values: Floats) -> Objects:
-    found = each(recognised, values)
-    if any(x.q > 10**6 for x in found.flat):
+    """The short fractions that some floats were rounded from. It raises if there are none."""
+    fractions = each(recognised, values)
+    if any(x.q > 10**6 for x in fractions.flat):
         raise ValueError(
             "the tensors' permutations and products must be rational combinations of them; "
             "normalise each so that they are, and give them to full float64 precision"
         )
-    return found
+    return fractions
 
 
 def _closure(tensors: list[Floats]) -> Floats:
     """A basis of all that permutations and products make, which starts with the unit."""
     unit = np.eye(len(tensors[0]))
-    pending, basis = [np.einsum("ac,bd->abcd", unit, unit), *tensors], list[Floats]()
+    pending = [np.einsum("ac,bd->abcd", unit, unit), *tensors]
+    basis: list[Floats] = []
     directions = np.zeros((0, pending[0].size))
     while pending:
         tensor = pending.pop(0)
@@ -336,6 +361,6 @@ def _closure(tensors: list[Floats]) -> Floats:
                 )
             basis.append(tensor)
             directions = np.r_[directions, [rest / np.linalg.norm(rest)]]
-            pending += [tensor.transpose(one) for one in itertools.permutations(IDENTITY)]
+            pending += [tensor.transpose(order) for order in itertools.permutations(IDENTITY)]
             pending += list(_products(tensor, np.array(basis)))
     return np.array(basis)

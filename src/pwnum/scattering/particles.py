@@ -55,12 +55,12 @@ def read_particles(d: int, particles: object) -> tuple[Particle, ...]:
     given = list(particles) if isinstance(particles, list | tuple) else [particles] * 4
     if len(given) != 4:
         raise ValueError(f"a process has four particles, not {len(given)}")
-    four = tuple(_read_particle(d, particle) for particle in given)
-    if sum(labels.is_spinor(particle.spin) for particle in four) % 2:
+    checked = tuple(_read_particle(d, particle) for particle in given)
+    if sum(labels.is_spinor(particle.spin) for particle in checked) % 2:
         raise ValueError(
             "an odd number of the four particles are fermions, so there is no amplitude"
         )
-    return four
+    return checked
 
 
 def _read_particle(d: int, particle: object) -> Particle:

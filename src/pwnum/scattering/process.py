@@ -487,12 +487,13 @@ class Process(ProcessLabels):
         """
         from pwnum.scattering.structures.smeared import exchange_moments, grid_shape
 
-        def moments(family: Family, own: Numbers) -> Numbers:
+        def moments(family: Family, family_spins: Numbers) -> Numbers:
             return family.moments(
-                own, x, powers, digits, kernel=kernel, subtract=subtract, executor=executor
+                family_spins, x, powers, digits, kernel=kernel, subtract=subtract, executor=executor
             )
 
-        twice_spins, shape = read_twice_spins(self, j_max, spins), grid_shape(x, powers)
+        twice_spins = read_twice_spins(self, j_max, spins)
+        shape = grid_shape(x, powers)
         return exchange_moments(self, twice_spins, shape, moments, digits)
 
     def impact_moments(
@@ -509,7 +510,7 @@ class Process(ProcessLabels):
 
         The keys are like `forward_blocks`, and name the tower's rows and vertices.
 
-        >>> [one.shape for one in Process(4, "scalar").impact_moments([1.0], [0, 1]).values()]
+        >>> [tower.shape for tower in Process(4, "scalar").impact_moments([1.0], [0, 1]).values()]
         [(1, 1, 2, 1, 1)]
         """
         from pwnum.scattering.structures.smeared import grid_shape, tower_moments

@@ -56,15 +56,15 @@ class ProcessLabels:
 
 
 def read_twice_spins(process: ProcessLabels, j_max: object, spins: object) -> Ints:
-    """Twice each J that is asked for, ascending."""
+    """Twice each J that a user asks for by `j_max` or by `spins`, ascending."""
     if (j_max is None) == (spins is None):
         raise TypeError("give exactly one of j_max and spins")
-    odd = sum(labels.is_spinor(particle.spin) for particle in process.particles[:2]) % 2
+    is_fermionic = sum(labels.is_spinor(particle.spin) for particle in process.particles[:2]) % 2
     if spins is None:
-        return np.arange(odd, int(2 * labels.parse_j_max(j_max)) + 1, 2)
+        return np.arange(is_fermionic, int(2 * labels.parse_j_max(j_max)) + 1, 2)
     twice = np.unique(inputs.read_spins(spins))
-    if (refused := twice[(twice < 0) | (twice % 2 != odd)]).size:
+    if (refused := twice[(twice < 0) | (twice % 2 != is_fermionic)]).size:
         wrong = int(refused[0])
-        rule = "J >= 0" if wrong < 0 else f"J {'half-integer' if odd else 'integer'}"
+        rule = "J >= 0" if wrong < 0 else f"J {'half-integer' if is_fermionic else 'integer'}"
         raise ValueError(f"J = {halve(wrong)} breaks {rule}, for these particles")
     return twice

@@ -21,7 +21,7 @@ from pwnum.irreps.labels import Label, first_row, magnitude
 from pwnum.scattering.amplitudes import crossing, massive
 from pwnum.scattering.amplitudes.crossing import DOUBLE_SWAPS, S_WITH_T, S_WITH_U
 from pwnum.scattering.amplitudes.massive import FRAME
-from pwnum.scattering.exchanges.channels import Channel
+from pwnum.scattering.exchanges.channels import PairChannel
 from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
 from pwnum.scattering.exchanges.joint_towers import JointTower, JointVertex
 from pwnum.scattering.exchanges.mappings import exchange_vertices
@@ -45,7 +45,7 @@ class _Irreps:
     def __init__(self, d: int, tower: JointTower, order: int) -> None:
         irreps = {channel.irrep for one in tower.vertices for _, channel, _ in one.terms}
         self._vertices = {
-            irrep: Vertex(irrep, 0, None, ((Channel(irrep, (), ()), 1),)) for irrep in irreps
+            irrep: Vertex(irrep, 0, None, ((PairChannel(irrep, (), ()), 1),)) for irrep in irreps
         }
         vertices = exchange_vertices(self._vertices.values(), self._vertices.values(), True)
         self._block = ForwardBlock(

@@ -17,7 +17,7 @@ from pwnum.bootstrap.primal.rho_overlaps import Rule, overlaps
 from pwnum.bootstrap.primal.rho_terms import RhoTerms
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, first_row, show, strip
-from pwnum.scattering.exchanges.channels import Channel
+from pwnum.scattering.exchanges.channels import PairChannel
 from pwnum.scattering.projection.bands import PolynomialStructure
 from pwnum.scattering.projection.entries import Entries
 from pwnum.sdp.stack import triangle
@@ -115,7 +115,10 @@ class AnsatzWaves:
         self.top = max(structure.top for structure in structures)
         bands = np.array([one.homogeneous_band(self.top)[::2] for one in structures])
         matrices = entries.matrices(np.concatenate([bands, bands[:, :1] * 0], axis=1), acb(0))
-        columns, beyond = [], defaultdict[Label, dict[tuple[Channel, Channel], Objects]](dict)
+        columns, beyond = (
+            [],
+            defaultdict[Label, dict[tuple[PairChannel, PairChannel], Objects]](dict),
+        )
         for pi, vertices in entries.exchanges.items():
             is_imposed, parities = first_row(pi) <= j_max, [one.parity for one in vertices]
             for parity in dict.fromkeys(parities) if is_imposed else ():

@@ -68,7 +68,7 @@ class ContactTerm:
 
     @property
     def derivatives(self) -> int:
-        """N."""
+        """The number N of derivatives."""
         return self.polynomial.derivatives
 
     @property
@@ -100,10 +100,12 @@ class ContactTerm:
 
 @functools.lru_cache(maxsize=1024)
 def _coefficients(d: int, ranks: Ranks, term: PolynomialAmplitude) -> Objects:
-    found, unit = np.full(term.rational.shape, Polynomial(), object), 1j if term.is_imaginary else 1
+    """A term's coefficients on the structures E_a: constant `Polynomial`s (structures, m + 1)."""
+    coefficients = np.full(term.rational.shape, Polynomial(), object)
+    unit = 1j if term.is_imaginary else 1
     for a, j in np.argwhere(term.rational != 0):
-        found[a, j] = unit / roots(d, ranks)[a] * term.rational[a, j]
-    return found
+        coefficients[a, j] = unit / roots(d, ranks)[a] * term.rational[a, j]
+    return coefficients
 
 
 @functools.lru_cache(maxsize=1024)
@@ -117,12 +119,14 @@ def _float_coefficients(d: int, ranks: Ranks, term: PolynomialAmplitude) -> Comp
 def _in_channel(
     d: int, ranks: Ranks, term: PolynomialAmplitude, swap: Permutation
 ) -> PolynomialAmplitude:
+    """The same term, written for the particles in the order `swap`."""
     return dataclasses.replace(term, rational=permuted(d, ranks, swap, term.rational[None])[0])
 
 
 def _on_structures(
     d: int, ranks: Ranks, term: PolynomialAmplitude, s: Numbers, t: Numbers, root: Numbers
 ) -> Numbers:
+    """A term's f_a (structures, points), at s, t and root = sqrt(stu)."""
     degree = term.rational.shape[1] - 1
     monomials = np.array([s ** (degree - j) * t**j for j in range(degree + 1)])
     monomials = monomials * root if term.derivatives % 2 else monomials
@@ -135,6 +139,7 @@ def _on_structures(
 def _in_s_channel(
     d: int, ranks: Ranks, terms: Sequence[PolynomialAmplitude], p: Numbers, e: Numbers
 ) -> Numbers:
+    """The values (terms, points), from the rest frame of particles 1 and 2."""
     particles = [Particle(rank) for rank in ranks]
     _, sine, energy, w = resolve(particles, p, e)
     s, t = (minkowski_dot(p[:, 0], p[:, i]) * -2 for i in (1, 2))
@@ -145,14 +150,14 @@ def _in_s_channel(
     )
     root = energy**3 * sine * 4
     return np.array(
-        [(_on_structures(d, ranks, one, s, t, root)[used] * values).sum(axis=0) for one in terms]
+        [(_on_structures(d, ranks, term, s, t, root)[used] * values).sum(axis=0) for term in terms]
     )
 
 
 def amplitude_values(
     d: int, ranks: Ranks, terms: Sequence[PolynomialAmplitude], given_p: object, given_e: object
 ) -> Numbers:
-    """Of shape (terms, ...). Each point is taken in the channel of its largest invariant.
+    """The values (terms, ...) of contact terms, each point in the channel of its largest invariant.
 
     A small s has a centre-of-mass frame that is boosted far, where the terms would cancel.
     """
@@ -161,14 +166,15 @@ def amplitude_values(
     sizes = abs(minkowski_dot(p[:, :1], p[:, 1:]).astype(complex))
     if not sizes.any(axis=1).all():
         raise ValueError("s = t = u = 0 has no centre-of-mass frame")
-    channels, values = (sizes * [2, 1, 1]).argmax(axis=1), np.empty((len(terms), len(p)), p.dtype)
+    channels = (sizes * [2, 1, 1]).argmax(axis=1)
+    values = np.empty((len(terms), len(p)), p.dtype)
     for channel, swap in enumerate((IDENTITY, S_WITH_T, S_WITH_U)):
         if (points := np.flatnonzero(channels == channel)).size:
-            own, pick = (
-                [_in_channel(d, ranks, term, swap) for term in terms],
-                (points[:, None], swap),
+            crossed_terms = [_in_channel(d, ranks, term, swap) for term in terms]
+            legs = points[:, None], swap
+            values[:, points] = _in_s_channel(
+                d, crossed(ranks, swap), crossed_terms, p[legs], e[legs]
             )
-            values[:, points] = _in_s_channel(d, crossed(ranks, swap), own, p[pick], e[pick])
     return values.reshape(len(terms), *whole_p.shape[:-2])
 
 
@@ -180,16 +186,19 @@ class ContactTerms(Sequence[ContactTerm]):
     """
 
     def __init__(self, process: ProcessLabels, derivatives: int) -> None:
-        self._process, self.derivatives = process, parse_count(derivatives, "derivatives")
+        self._process = process
+        self.derivatives = parse_count(derivatives, "derivatives")
         if self.derivatives > MAX_DERIVATIVES:
             raise ValueError(f"derivatives = {derivatives} is past the limit of {MAX_DERIVATIVES}")
         self._terms = [
             ContactTerm(
                 process,
-                PolynomialAmplitude(self.derivatives, parity, is_imaginary(process.d, sign), one),
+                PolynomialAmplitude(
+                    self.derivatives, parity, is_imaginary(process.d, sign), rational
+                ),
             )
             for parity, sign in parity_sectors(process)
-            for one in local_amplitudes(process, self.derivatives, sign)
+            for rational in local_amplitudes(process, self.derivatives, sign)
         ]
 
     def __len__(self) -> int:
@@ -215,19 +224,34 @@ class ContactTerms(Sequence[ContactTerm]):
         """
         p, e = sample_points(self._process, 4 * len(self) + 300)
         ranks = massless_ranks(self._process, "a contact term")
-        terms, columns = [term.polynomial for term in self], np.zeros((0, len(p)), complex)
-        columns = amplitude_values(self._process.d, ranks, terms, p, e) if terms else columns
+        if len(self):
+            terms = [term.polynomial for term in self]
+            columns = amplitude_values(self._process.d, ranks, terms, p, e)
+        else:
+            columns = np.zeros((0, len(p)), complex)
         return fitted(columns.T, sampled(amplitude, p, e), self.derivatives)
 
 
 def parity_sectors(process: ProcessLabels) -> list[tuple[int, int]]:
     """Each allowed parity, and its sign under a reflection."""
     intrinsic = math.prod(particle.parity for particle in process.particles)
-    return [(parity, parity * intrinsic) for parity in ((1,) if process.parity else (1, -1))]
+    parities = (1,) if process.parity else (1, -1)
+    return [(parity, parity * intrinsic) for parity in parities]
+
+
+def _generators_at(process: ProcessLabels, derivatives: int) -> list[ContactTerm]:
+    """The contact terms with this many derivatives that the lower ones do not generate."""
+    indices = []
+    offset = 0
+    for _, reflection in parity_sectors(process):
+        indices += [offset + k for k in new_generators(process, derivatives, reflection)]
+        offset += len(local_amplitudes(process, derivatives, reflection))
+    terms = ContactTerms(process, derivatives)
+    return [terms[index] for index in indices]
 
 
 def contact_generators(process: ProcessLabels) -> list[ContactTerm]:
-    """See `Process.contact_generators`.
+    """The fewest contact terms that give all others, times symmetric polynomials in s, t and u.
 
     In d > 4 locality is a condition on each of the lines s, t, u = 0 alone. So the terms are a
     reflexive module over polynomials in two variables, which is free: it has as many generators as
@@ -235,15 +259,16 @@ def contact_generators(process: ProcessLabels) -> list[ContactTerm]:
     """
     rank = structure_count(process.d, process.particles, process.identical, process.parity)
     last = last_generator(process) if process.d == 4 else MAX_DERIVATIVES
-    found: list[ContactTerm] = []
-    for derivatives in progress(range(last + 1 if last <= MAX_DERIVATIVES else 0), "contact terms"):
-        new, offset = [], 0
-        for _, reflection in parity_sectors(process):
-            new += [offset + k for k in new_generators(process, derivatives, reflection)]
-            offset += len(local_amplitudes(process, derivatives, reflection))
-        found += map(ContactTerms(process, derivatives).__getitem__, new) if new else []
-        if derivatives == last if process.d == 4 else len(found) >= rank:
-            return found
-    raise ValueError(
+    too_many = ValueError(
         f"some generators may have more than the limit of {MAX_DERIVATIVES} derivatives"
     )
+    if last > MAX_DERIVATIVES:
+        raise too_many
+    generators: list[ContactTerm] = []
+    for derivatives in progress(range(last + 1), "contact terms"):
+        generators += _generators_at(process, derivatives)
+        if process.d > 4 and len(generators) >= rank:
+            return generators
+    if process.d > 4:
+        raise too_many
+    return generators

@@ -2,6 +2,7 @@
 
 Each structure is E_a = sqrt(r_a) R_a, where R_a is rational on spin vectors whose last (d-2)//2
 components are imaginary. All matrices here are rational, and act on the coefficients of the R_a.
+The method is in the last section of docs/crossing.md.
 """
 
 import functools
@@ -69,16 +70,23 @@ def structures_of(d: int, ranks: Ranks) -> list[Structure]:
 
 
 def _points(d: int, ranks: Ranks) -> Ints:
-    """(particle, component, point). Structures are traceless, so these need not be null."""
+    """Random transverse spin vectors, as integers (particle, component, point).
+
+    Structures are traceless, so the vectors need not be null.
+    """
     shape = 4, min(d - 2, _MOST_COMPONENTS), len(structures_of(d, ranks)) + _SPARE_POINTS
     return np.random.default_rng(0).integers(-30, 31, shape)
 
 
 def _values(d: int, ranks: Ranks, points: Ints | Objects) -> list[Surd]:
+    """Each structure at points (particle, component, point), as a root times rationals."""
     real = points.shape[1] - points.shape[1] // 2
     w = [
-        [Surd(1 if k < real else -1, each(fmpq, row.astype(object))) for k, row in enumerate(one)]
-        for one in points
+        [
+            Surd(1 if k < real else -1, each(fmpq, row.astype(object)))
+            for k, row in enumerate(vector)
+        ]
+        for vector in points
     ]
     return transverse_values(d, structures_of(d, ranks), w, Surd.root)
 
@@ -90,14 +98,15 @@ def rational_values(d: int, ranks: Ranks, points: Objects) -> Objects:
     """
     return np.array(
         [
-            np.broadcast_to(np.asarray(one.value), points.shape[2])
-            for one in _values(d, ranks, points)
+            np.broadcast_to(np.asarray(surd.value), points.shape[2])
+            for surd in _values(d, ranks, points)
         ]
     )
 
 
 @functools.lru_cache(maxsize=64)
 def _reference(d: int, ranks: Ranks) -> list[Surd]:
+    """Each structure at the fixed `_points`, on which all matrices are fitted."""
     return _values(d, ranks, _points(d, ranks))
 
 
@@ -106,12 +115,12 @@ def roots(d: int, ranks: Ranks) -> Objects:
     """The sqrt(r_a), as constant `Polynomial`s."""
     if HALF in ranks:
         return np.full(len(structures_of(d, ranks)), Polynomial([1]), object)
-    return np.fromiter((Polynomial.root(one.radicand) for one in _reference(d, ranks)), object)
+    return np.fromiter((Polynomial.root(surd.radicand) for surd in _reference(d, ranks)), object)
 
 
 def _matrix(d: int, ranks: Ranks, target: Ranks, moved: Ints) -> Objects:
     """X with R(moved points) = X^T R_target(points)."""
-    values = [one.value for one in (*_reference(d, target), *_values(d, ranks, moved))]
+    values = [surd.value for surd in (*_reference(d, target), *_values(d, ranks, moved))]
     basis, pivots = echelon(np.array(values).T)
     count = len(values) // 2
     if pivots != list(range(count)):
@@ -121,10 +130,13 @@ def _matrix(d: int, ranks: Ranks, target: Ranks, moved: Ints) -> Objects:
 
 @functools.lru_cache(maxsize=256)
 def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
-    """M(p[order], e[order]) has the coefficients X f, at the permuted invariants."""
+    """The X (structures, structures) for which M(p[order], e[order]) has the coefficients X f, at
+    the permuted invariants.
+    """
     if HALF in ranks:
         return weyl_matrix(structures_of(d, ranks), permutation, 1)
-    target, signs = crossed(ranks, permutation), np.array([[1], [-1], [1], [-1]])
+    target = crossed(ranks, permutation)
+    signs = np.array([[1], [-1], [1], [-1]])
     points = _points(d, target)
     points[:, 0] *= signs
     points = points[list(permutation)]
@@ -145,13 +157,13 @@ def reflection_matrix(d: int, ranks: Ranks) -> Objects:
 
 
 def exact_crossing(process: ProcessLabels, given: Iterable[int]) -> Objects:
-    """The matrix on the structures themselves, of constant `Polynomial`s."""
-    d, ranks, permutation = process.d, massless_ranks(process, "crossing"), read_permutation(given)
-    matrix, inverses = (
-        crossing_matrix(d, ranks, permutation),
-        1 / roots(d, crossed(ranks, permutation)),
-    )
-    found = np.full(matrix.shape, Polynomial(), object)
+    """The crossing matrix on the structures E_a themselves, of constant `Polynomial`s."""
+    d = process.d
+    ranks = massless_ranks(process, "crossing")
+    permutation = read_permutation(given)
+    matrix = crossing_matrix(d, ranks, permutation)
+    inverse_roots = 1 / roots(d, crossed(ranks, permutation))
+    entries = np.full(matrix.shape, Polynomial(), object)
     for a, b in np.argwhere(matrix != 0):
-        found[a, b] = inverses[a] * roots(d, ranks)[b] * matrix[a, b]
-    return found
+        entries[a, b] = inverse_roots[a] * roots(d, ranks)[b] * matrix[a, b]
+    return entries

@@ -1,13 +1,14 @@
 """The space of local amplitudes: polynomials that are finite sums of waves in every channel.
 
 An amplitude is an array [a, j] of rationals, for R_a s^(m-j) t^j, with m = N/2. For odd N it has
-m = (N-3)/2 and a factor sqrt(stu).
+m = (N-3)/2 and a factor sqrt(stu). The method is in the last section of docs/crossing.md.
 """
 
 import functools
 import itertools
 import operator
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 from flint import fmpq_poly
@@ -44,7 +45,7 @@ MAX_DERIVATIVES = 60
 
 
 def degree_in_s(derivatives: int) -> int:
-    """m, which is negative for one derivative."""
+    """The degree m in s and t of an amplitude with this many derivatives; -1 for one derivative."""
     return derivatives // 2 - derivatives % 2
 
 
@@ -68,26 +69,54 @@ def substitution(permutation: Permutation, degree: int) -> Objects:
 
 
 def _on_structures(matrix: Objects, amplitudes: Objects) -> Objects:
+    """A matrix applied to the middle axis of amplitudes (terms, structures, m + 1)."""
     return times(amplitudes.swapaxes(1, 2), matrix.T).swapaxes(1, 2)
+
+
+def crossed_terms(matrix: Objects, permutation: Permutation, amplitudes: Objects) -> Objects:
+    """Amplitudes (terms, components, m + 1) with their particles permuted.
+
+    `matrix` is the permutation's crossing matrix on the components, which may include flavour.
+    """
+    moved = times(amplitudes, substitution(permutation, amplitudes.shape[2] - 1))
+    return _on_structures(matrix, moved)
+
+
+def symmetric_terms(amplitudes: Objects, crossings: Mapping[Permutation, Objects]) -> Objects:
+    """The reduced basis of the combinations of some amplitudes that some permutations leave alone.
+
+    The amplitudes and the result have the shape (terms, components, m + 1). `crossings` maps each
+    permutation to its crossing matrix on the components.
+    """
+    for permutation, matrix in crossings.items():
+        if len(amplitudes):
+            defects = crossed_terms(matrix, permutation, amplitudes) - amplitudes
+            amplitudes = restricted(amplitudes, defects)
+    if not len(amplitudes):
+        return amplitudes
+    return echelon(amplitudes.reshape(len(amplitudes), -1))[0].reshape(-1, *amplitudes.shape[1:])
 
 
 def permuted(d: int, ranks: Ranks, permutation: Permutation, amplitudes: Objects) -> Objects:
     """The amplitudes (terms, structures, m + 1) with their particles permuted."""
     if permutation == IDENTITY:
         return amplitudes
-    moved = times(amplitudes, substitution(permutation, amplitudes.shape[2] - 1))
-    return _on_structures(crossing_matrix(d, ranks, permutation), moved)
+    return crossed_terms(crossing_matrix(d, ranks, permutation), permutation, amplitudes)
 
 
 @functools.lru_cache(maxsize=16)
 def _conditions(d: int, ranks: Ranks, derivatives: int) -> list[tuple[list[int], Objects]]:
     """For each pair of channels: its structures, and rows that vanish on sums of its waves."""
-    groups, structures, top = defaultdict(list), structures_of(d, ranks), derivatives // 2
+    indices_by_channels = defaultdict(list)
+    structures = structures_of(d, ranks)
+    top = derivatives // 2
     for index, structure in enumerate(structures):
-        groups[structure.outgoing, structure.incoming].append(index)
-    found = []
-    for (outgoing, incoming), indices in groups.items():
-        rho, sigma, waves = outgoing.irrep, incoming.irrep, list[Objects]()
+        indices_by_channels[structure.outgoing, structure.incoming].append(index)
+    by_channels = []
+    for (outgoing, incoming), indices in indices_by_channels.items():
+        rho = outgoing.irrep
+        sigma = incoming.irrep
+        waves: list[Objects] = []
         for rows in set(lower_rows(d - 2, rho)) & set(lower_rows(d - 2, sigma)):
             family = shared_family(d, rho, sigma, rows)
             for spin in family.spins(top).tolist():
@@ -102,11 +131,16 @@ def _conditions(d: int, ranks: Ranks, derivatives: int) -> list[tuple[list[int],
                 waves += parts.values()
         columns = np.array(waves, object).reshape(len(waves), len(indices) * 2 * (top + 1)).T
         conditions = relations(columns).reshape(-1, len(indices), 2, top + 1)
-        found.append((indices, conditions[:, :, derivatives % 2, : degree_in_s(derivatives) + 1]))
-    return found
+        by_channels.append(
+            (indices, conditions[:, :, derivatives % 2, : degree_in_s(derivatives) + 1])
+        )
+    return by_channels
 
 
 def _defects(d: int, ranks: Ranks, derivatives: int, amplitudes: Objects) -> Objects:
+    """Numbers (terms, conditions) that all vanish if an amplitude is a finite sum of waves in the s
+    channel.
+    """
     parts = [
         times(amplitudes[:, indices].reshape(len(amplitudes), -1), rows.reshape(len(rows), -1).T)
         for indices, rows in _conditions(d, ranks, derivatives)
@@ -120,7 +154,9 @@ def _defects(d: int, ranks: Ranks, derivatives: int, amplitudes: Objects) -> Obj
 
 
 def local_amplitudes(process: ProcessLabels, derivatives: int, reflection: int) -> Objects:
-    """`local_basis`, with the symmetries of a process."""
+    """A basis (terms, structures, m + 1) of the local amplitudes that have a process's symmetries,
+    and take the sign `reflection` under a reflection.
+    """
     ranks = massless_ranks(process, "a contact term")
     return local_basis(process.d, ranks, derivatives, reflection, tuple(symmetries(process)))
 
@@ -129,17 +165,20 @@ def local_amplitudes(process: ProcessLabels, derivatives: int, reflection: int) 
 def local_basis(
     d: int, ranks: Ranks, derivatives: int, reflection: int, group: tuple[Permutation, ...]
 ) -> Objects:
-    """A basis (terms, structures, m + 1) of those that take the sign `reflection`."""
-    size, powers = len(structures_of(d, ranks)), degree_in_s(derivatives) + 1
+    """A basis (terms, structures, m + 1) of the local amplitudes that the permutations in `group`
+    leave alone, and that take the sign `reflection` under a reflection.
+    """
+    size = len(structures_of(d, ranks))
+    power_count = degree_in_s(derivatives) + 1
     basis = unit_matrix(size)[:, :, None]
     basis = restricted(
         basis, _on_structures(reflection_matrix(d, ranks), basis) - basis * reflection
     )
     for permutation in set(group) & {*DOUBLE_SWAPS, (3, 2, 1, 0)}:
         basis = restricted(basis, permuted(d, ranks, permutation, basis) - basis)
-    if not powers or not len(basis):
-        return zeros(0, size, powers)
-    basis = (basis[:, None] * unit_matrix(powers)[:, None]).reshape(-1, size, powers)
+    if not power_count or not len(basis):
+        return zeros(0, size, power_count)
+    basis = (basis[:, None] * unit_matrix(power_count)[:, None]).reshape(-1, size, power_count)
     # Two channels see all three of s = 0, t = 0 and u = 0.
     for permutation in (IDENTITY, S_WITH_T):
         if len(basis) and (permutation == IDENTITY or permutation not in group):
@@ -148,14 +187,14 @@ def local_basis(
     swaps = [
         permutation for permutation in group if sum(map(operator.ne, permutation, IDENTITY)) == 2
     ]
-    for permutation in swaps[:3]:  # with the double swaps, these generate the group
-        basis = restricted(basis, permuted(d, ranks, permutation, basis) - basis)
-    return echelon(basis.reshape(len(basis), size * powers))[0].reshape(-1, size, powers)
+    generators = swaps[:3]  # with the double swaps, these generate the group
+    return symmetric_terms(basis, {swap: crossing_matrix(d, ranks, swap) for swap in generators})
 
 
 def new_generators(process: ProcessLabels, derivatives: int, reflection: int) -> list[int]:
     """Which of `local_amplitudes` are no sums of lower ones times symmetric polynomials."""
-    basis, products = local_amplitudes(process, derivatives, reflection), []
+    basis = local_amplitudes(process, derivatives, reflection)
+    products = []
     if not len(basis):
         return []
     for degree in range(1, min(3, degree_in_s(derivatives)) + 1):
@@ -179,7 +218,8 @@ def last_generator(process: ProcessLabels) -> int:
     polynomials generate from degree 3 at most. Below the total helicity, some components are
     missing.
     """
-    spins, most = massless_ranks(process, "a contact term"), 0
+    spins = massless_ranks(process, "a contact term")
+    most = 0
     for signs in itertools.product((1, -1), repeat=4):
         h = [int(spin) * sign for spin, sign in zip(spins, signs, strict=True)]
         brackets = sum(abs(2 * (h[0] + h[k]) - sum(h)) for k in (1, 2, 3))

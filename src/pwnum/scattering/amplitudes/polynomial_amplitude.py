@@ -15,7 +15,8 @@ from pwnum.support.types import Complexes, Numbers, NumbersLike, Objects
 #: A function of momenta and polarisations (..., 4, d), with values of shape (...).
 Amplitude: TypeAlias = Callable[[Numbers, Numbers], NumbersLike]
 #: Relative to an amplitude's size: a misfit that is more than rounding, and a term that is less.
-_MISFIT, _ROUNDING = 1e-9, 1e-11
+_MISFIT = 1e-9
+_ROUNDING = 1e-11
 #: Momenta are scaled by 2 to these powers, as far as the amplitude stays within float64's range.
 _SCALES = (0, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
 
@@ -43,15 +44,16 @@ def is_imaginary(d: int, reflection: int) -> bool:
 
 
 def sample_points(process: ProcessLabels, count: int) -> tuple[Numbers, Numbers]:
-    """Random momenta of order 1, with polarisations in a random gauge."""
-    chance, threshold = (
-        np.random.default_rng(0),
-        4 * max(one.mass for one in process.particles) ** 2,
+    """Random momenta of order 1, and polarisations in a random gauge: each (count, 4, d)."""
+    generator = np.random.default_rng(0)
+    threshold = 4 * max(particle.mass for particle in process.particles) ** 2
+    s = generator.uniform(0.8, 1.25, count) + 2 * threshold
+    theta = generator.uniform(0.1, 3.04, count)
+    p, e = frames.kinematics(process, s, theta, None, generator)
+    is_gauged = np.array(
+        [[bool(particle.spin) and not particle.mass] for particle in process.particles]
     )
-    s, theta = chance.uniform(0.8, 1.25, count) + 2 * threshold, chance.uniform(0.1, 3.04, count)
-    p, e = frames.kinematics(process, s, theta, None, chance)
-    is_gauged = np.array([[bool(one.spin) and not one.mass] for one in process.particles])
-    return p, e + p * is_gauged * chance.normal(size=(count, 4, 1))
+    return p, e + p * is_gauged * generator.normal(size=(count, 4, 1))
 
 
 def sampled(amplitude: Amplitude, p: Numbers, e: Numbers) -> Complexes:
@@ -97,13 +99,19 @@ def fitted(columns: Complexes, given: Complexes, derivatives: int) -> Complexes:
     """The coefficients of contact terms, from their values (points, terms) and an amplitude's."""
     if not np.isfinite(given).all():
         raise ValueError("the amplitude must give one finite number at each point")
-    sizes, size = np.linalg.norm(columns, axis=0), np.linalg.norm(given)
-    found = np.linalg.lstsq(columns / sizes, given, rcond=None)[0]
-    if (misfit := np.linalg.norm(columns / sizes @ found - given)) > _MISFIT * size:
+    column_norms = np.linalg.norm(columns, axis=0)
+    amplitude_norm = np.linalg.norm(given)
+    coefficients = np.linalg.lstsq(columns / column_norms, given, rcond=None)[0]
+    if (
+        misfit := np.linalg.norm(columns / column_norms @ coefficients - given)
+    ) > _MISFIT * amplitude_norm:
         raise ValueError(
             f"the amplitude is not local with {derivatives} derivatives: contact terms miss "
-            f"{misfit / size:.1e} of it. It must be a gauge-invariant polynomial of that degree in "
-            "p, with the symmetries of its particles, and more than the rounding of zero"
+            f"{misfit / amplitude_norm:.1e} of it. It must be a gauge-invariant polynomial of that "
+            "degree in p, with the symmetries of its particles, and more than the rounding of zero"
         )
-    real, imag = (part * (abs(part) > _ROUNDING * size) for part in (found.real, found.imag))
-    return np.asarray((real + 1j * imag) / sizes)
+    real, imag = (
+        part * (abs(part) > _ROUNDING * amplitude_norm)
+        for part in (coefficients.real, coefficients.imag)
+    )
+    return np.asarray((real + 1j * imag) / column_norms)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -39,13 +38,12 @@ _GENERIC = fmpq(-1000003, 2718281)
 
 
 def _exact_terms(process: ProcessLabels, amplitude: Amplitude) -> tuple[int, Objects]:
-    """Its derivatives, and its rational coefficients (real and imaginary, structure, power of
-    t).
+    """An amplitude's number of derivatives, and its rational coefficients, of shape (real and
+    imaginary, structure, power of t).
     """
     free = ProcessLabels(process.d, process.particles, identical=False)
-    if (
-        isinstance(amplitude, ContactTerm)
-        and dataclasses.astuple(amplitude.process)[:2] == dataclasses.astuple(free)[:2]
+    if isinstance(amplitude, ContactTerm) and (
+        amplitude.process.d == process.d and amplitude.process.particles == process.particles
     ):
         terms: Sequence[ContactTerm] = [amplitude]
         values = np.ones(1, complex)
@@ -53,14 +51,16 @@ def _exact_terms(process: ProcessLabels, amplitude: Amplitude) -> tuple[int, Obj
         p, e = sample_points(free, 8)
         terms = ContactTerms(free, count_derivatives(lambda k: sampled(amplitude, p * k, e)))
         values = terms.expand(amplitude)
-    values = values * [1j if one.polynomial.is_imaginary else 1 for one in terms]
+    values = values * [1j if term.polynomial.is_imaginary else 1 for term in terms]
     size = abs(np.r_[values.real, values.imag]).max()
     shares = each(recognised, np.array([values.real, values.imag]) / size) * recognised(size)
-    return terms[0].derivatives, np.tensordot(shares, [one.polynomial.rational for one in terms], 1)
+    return terms[0].derivatives, np.tensordot(
+        shares, [term.polynomial.rational for term in terms], 1
+    )
 
 
 def _rank(parts: Objects) -> tuple[int, list[int]]:
-    """Of complex rows (2, rows, columns); and columns that have it."""
+    """The rank of a matrix (real and imaginary, rows, columns), and columns that have it."""
     real, imag = parts
     columns = np.stack([np.r_[real, imag], np.r_[-imag, real]], axis=2).reshape(2 * len(real), -1)
     pivots = echelon(columns)[1]
@@ -83,14 +83,15 @@ class StructureBasis:
     """
 
     def __init__(self, process: ProcessLabels, structures: Sequence[Amplitude]) -> None:
-        self._process, self._ranks = (
-            process,
-            crossing.massless_ranks(process, "a basis of structures"),
-        )
+        self._process = process
+        self._ranks = crossing.massless_ranks(process, "a basis of structures")
         if not len(structures):
             raise ValueError("the basis is incomplete: it is empty")
-        self._terms = [_exact_terms(process, one) for one in structures]
-        generic = [own @ [_GENERIC**j for j in range(own.shape[2])] for _, own in self._terms]
+        self._terms = [_exact_terms(process, structure) for structure in structures]
+        generic = [
+            rational @ [_GENERIC**j for j in range(rational.shape[2])]
+            for _, rational in self._terms
+        ]
         values = np.array(generic).swapaxes(0, 1)
         rank, self._pivots = _rank(values)
         if rank < len(structures):
@@ -110,35 +111,38 @@ class StructureBasis:
             )
 
     def _symmetries(self) -> list[Objects]:
+        """The matrices on the structures of those symmetries that leave s, t and u alone."""
         process = self._process
         swaps = set(symmetries(process)) & {*crossing.DOUBLE_SWAPS, (3, 2, 1, 0)}
-        found = [crossing.crossing_matrix(process.d, self._ranks, one) for one in swaps]
+        matrices = [crossing.crossing_matrix(process.d, self._ranks, swap) for swap in swaps]
         if process.parity:
-            sign = int(np.prod([one.parity for one in process.particles]))
-            found.append(crossing.reflection_matrix(process.d, self._ranks) * sign)
-        return found
+            sign = int(np.prod([particle.parity for particle in process.particles]))
+            matrices.append(crossing.reflection_matrix(process.d, self._ranks) * sign)
+        return matrices
 
     @functools.cached_property
     def _inverse(self) -> Matrix:
-        """From the pivots' components to the structures, at s = 1 and without their sqrt(stu)."""
+        """The matrix from the pivots' components to the user's structures, at s = 1 and without
+        their sqrt(stu).
+        """
         sympy = optional("sympy", "sympy")
         t = (sympy.Symbol("z") - 1) / 2
-        columns = [
-            [
-                sympy.expand(
-                    sum(
-                        (sympy.Rational(str(x)) + sympy.I * sympy.Rational(str(y))) * t**j
-                        for j, (x, y) in enumerate(own[:, a].T)
-                    )
-                )
-                for a in self._pivots
-            ]
-            for _, own in self._terms
-        ]
+
+        def in_t(coefficients: Objects) -> Expr:
+            """The polynomial whose coefficients have the shape (real and imaginary, power)."""
+            terms = (
+                (sympy.Rational(str(real)) + sympy.I * sympy.Rational(str(imag))) * t**power
+                for power, (real, imag) in enumerate(coefficients.T)
+            )
+            return sympy.expand(sum(terms))
+
+        columns = [[in_t(rational[:, a]) for a in self._pivots] for _, rational in self._terms]
         return sympy.Matrix(columns).T.to_DM().to_field().inv().to_Matrix()
 
     def _rows(self) -> Objects:
-        """From the coefficients on `Process.structures` to the pivots' averaged components."""
+        """The matrix from the coefficients on `Process.structures` to the pivots' averaged
+        components.
+        """
         return np.asarray(
             self._average[self._pivots] * crossing.roots(self._process.d, self._ranks)
         )
@@ -166,17 +170,17 @@ class StructureBasis:
             )
 
         waves = Structures(self._process).exact_wave(pi, outgoing, incoming) @ self._rows().T
-        even, odd = (self._inverse * sympy.Matrix(list(map(expression, one))) for one in waves)
-        found = []
-        for (derivatives, _), first, second in zip(self._terms, even, odd, strict=True):
-            total = sympy.factor(first) + sympy.factor(second) * sympy.sin(theta)
+        even, odd = (
+            self._inverse * sympy.Matrix(list(map(expression, polynomials)))
+            for polynomials in waves
+        )
+        expressions = []
+        for (derivatives, _), even_part, odd_part in zip(self._terms, even, odd, strict=True):
+            total = sympy.factor(even_part) + sympy.factor(odd_part) * sympy.sin(theta)
             total *= (2 / sympy.sin(theta)) ** (derivatives % 2) / sympy.sqrt(s) ** derivatives
-            found.append(
-                total.xreplace({z: sympy.cos(theta)})
-                if total.has(sympy.sin)
-                else sympy.factor(total.xreplace({z: sympy.cos(theta)}))
-            )
-        return found
+            in_theta = total.xreplace({z: sympy.cos(theta)})
+            expressions.append(in_theta if total.has(sympy.sin) else sympy.factor(in_theta))
+        return expressions
 
     def wave(
         self,
@@ -206,16 +210,21 @@ class StructureBasis:
         waves = Structures(self._process).wave(
             pi, outgoing, incoming, angles.ravel(), digits=digits
         )
-        found = np.zeros((len(self._terms), angles.size), complex)
+        coefficients = np.zeros((len(self._terms), angles.size), complex)
         with working_precision(2 * bits_for(digits)):
             rows = each(lambda x: acb(Polynomial([x]).to_balls()[0]), self._rows())
-            sides = from_matrix(acb_mat(rows.tolist()) * acb_mat(each(acb, waves).tolist()))
+            right_sides = from_matrix(acb_mat(rows.tolist()) * acb_mat(each(acb, waves).tolist()))
             for k, angle in enumerate(map(arb, angles.ravel().tolist())):
-                t, columns = -((angle / 2).sin() ** 2), []
-                for derivatives, own in self._terms:
-                    real, imag = own[:, self._pivots] @ [t**j for j in range(own.shape[2])]
+                t = -((angle / 2).sin() ** 2)
+                columns = []
+                for derivatives, rational in self._terms:
+                    real, imag = rational[:, self._pivots] @ [
+                        t**j for j in range(rational.shape[2])
+                    ]
                     factor = arb(s).sqrt() ** derivatives * (angle.sin() / 2) ** (derivatives % 2)
                     columns.append([acb(x, y) * factor for x, y in zip(real, imag, strict=True)])
-                solved = acb_mat(columns).transpose().solve(acb_mat(sides[:, k, None].tolist()))
-                found[:, k] = list(map(complex, solved.entries()))
-        return found.reshape(-1, *angles.shape)
+                solved = (
+                    acb_mat(columns).transpose().solve(acb_mat(right_sides[:, k, None].tolist()))
+                )
+                coefficients[:, k] = list(map(complex, solved.entries()))
+        return coefficients.reshape(-1, *angles.shape)

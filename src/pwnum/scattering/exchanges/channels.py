@@ -22,7 +22,7 @@ from pwnum.irreps.labels import Label, Row, first_row, is_spinor, magnitude
 from pwnum.scattering.particles import Particle, transverse_irreps
 
 
-class Channel(NamedTuple):
+class PairChannel(NamedTuple):
     """One copy of `irrep` in `first` x `second`, the particles' own Spin(d-2) irreps."""
 
     irrep: Label
@@ -32,21 +32,21 @@ class Channel(NamedTuple):
 
     @property
     def helicities(self) -> tuple[Row, Row]:
-        """Those of the two particles in d = 4. The second moves backwards."""
+        """The helicities of the two particles in d = 4. The second moves backwards."""
         return sum(self.first), -sum(self.second)
 
-    def mirrored(self, n: int) -> "Channel":
+    def mirrored(self, n: int) -> "PairChannel":
         """The image under a reflection."""
-        return Channel(
+        return PairChannel(
             mirror(self.irrep, n), mirror(self.first, n), mirror(self.second, n), self.copy
         )
 
-    def exchanged(self, n: int) -> "Channel":
+    def exchanged(self, n: int) -> "PairChannel":
         """The image under the exchange of the particles, which also turns each one around."""
-        return Channel(self.irrep, self.second, self.first, self.copy).mirrored(n)
+        return PairChannel(self.irrep, self.second, self.first, self.copy).mirrored(n)
 
 
-class Signs(NamedTuple):
+class ChannelSigns(NamedTuple):
     """The signs that a channel takes under the two symmetries."""
 
     exchange: int
@@ -56,13 +56,13 @@ class Signs(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def channels(
     d: int, first: Particle, second: Particle, top: Row | None = None
-) -> tuple[Channel, ...]:
+) -> tuple[PairChannel, ...]:
     """The channels of a pair, with a first row up to `top`. The second particle moves along -e1."""
     limit = math.inf if top is None else top
     lefts = transverse_irreps(d, first, backwards=False)
     rights = transverse_irreps(d, second, backwards=True)
     return tuple(
-        Channel(irrep, left, right, copy)
+        PairChannel(irrep, left, right, copy)
         for left, right in itertools.product(lefts, rights)
         if magnitude(first_row(left) - first_row(right)) <= limit
         for irrep, count in characters.tensor_product(left, right, d - 2).items()
@@ -71,45 +71,45 @@ def channels(
     )
 
 
-def signs(channel: Channel, n: int) -> Signs:
+def signs(channel: PairChannel, n: int) -> ChannelSigns:
     """The signs of a channel of Spin(n)."""
     return _signs(channel.first, channel.second, n)[channel.irrep][channel.copy]
 
 
 @functools.lru_cache(maxsize=4096)
-def _signs(first: Label, second: Label, n: int) -> dict[Label, list[Signs]]:
-    # The traces of exchange, parity and their product over the copies of each irrep.
+def _signs(first: Label, second: Label, n: int) -> dict[Label, list[ChannelSigns]]:
+    """For each irrep in first x second, the signs of each of its copies."""
+    # Exchange and parity commute and square to 1, so their traces over the copies of an irrep,
+    # and that of their product, count the copies with each pair of signs.
     square = characters.square_difference(first, n) if second in (first, mirror(first, n)) else {}
     exchange_traces = characters.unreflected(characters.restricted(square, n), n)
     left, right = (characters.reflected({label: 1}, n) for label in (first, second))
     parity_traces = characters.unreflected(characters.multiply(left, right, n - 1), n)
 
-    found = {}
+    by_irrep = {}
     for irrep, count in characters.tensor_product(first, second, n).items():
-        channel = Channel(irrep, first, second)
+        channel = PairChannel(irrep, first, second)
         alternation = -1 if sum(irrep) % 2 else 1
-        exchange, parity = alternation * exchange_traces.get(irrep, 0), parity_traces.get(irrep, 0)
+        exchange = alternation * exchange_traces.get(irrep, 0)
+        parity = parity_traces.get(irrep, 0)
         if is_spinor(first) and is_spinor(second):
-            parity = (
-                -parity
-            )  # on spinors a reflection anticommutes with turning the particle around
+            # On spinors a reflection anticommutes with turning the particle around.
+            parity = -parity
         product = alternation * square.get(irrep, 0) * (-1 if is_spinor(first) else 1)
-        keeps_exchange, keeps_parity = (
-            channel.exchanged(n) == channel,
-            channel.mirrored(n) == channel,
-        )
+        keeps_exchange = channel.exchanged(n) == channel
+        keeps_parity = channel.mirrored(n) == channel
         if keeps_exchange and keeps_parity:
             counts = {
-                Signs(e, p): (count + e * exchange + p * parity + e * p * product) // 4
+                ChannelSigns(e, p): (count + e * exchange + p * parity + e * p * product) // 4
                 for e in (1, -1)
                 for p in (1, -1)
             }
         elif keeps_parity:
-            counts = {Signs(p, p): (count + p * parity) // 2 for p in (1, -1)}
+            counts = {ChannelSigns(p, p): (count + p * parity) // 2 for p in (1, -1)}
         else:
             trace = exchange if keeps_exchange else product if first == second else count
-            counts = {Signs(e, 1): (count + e * trace) // 2 for e in (1, -1)}
-        found[irrep] = [pair for pair, copies in counts.items() for _ in range(copies)]
-        if len(found[irrep]) != count:
+            counts = {ChannelSigns(e, 1): (count + e * trace) // 2 for e in (1, -1)}
+        by_irrep[irrep] = [pair for pair, copies in counts.items() for _ in range(copies)]
+        if len(by_irrep[irrep]) != count:
             raise ArithmeticError(f"the symmetries of {first} x {second} do not add up")
-    return found
+    return by_irrep

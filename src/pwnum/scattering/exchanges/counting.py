@@ -13,16 +13,17 @@ def _trace(
     d: int, first: Particle, second: Particle, exchange: bool, reflection: bool
 ) -> Character:
     """For each mu of Spin(d-3), the trace of a symmetry over its copies in a pair's states."""
-    n, terms = d - 2, []
+    n = d - 2
+    terms = []
     for channel in channels(d, first, second):
-        image, sign = channel, 1
+        image = channel
+        sign = 1
         if exchange:
-            image, sign = image.exchanged(n), signs(channel, n).exchange
+            image = image.exchanged(n)
+            sign = signs(channel, n).exchange
         if reflection:
-            image, sign = (
-                image.mirrored(n),
-                sign * signs(channel, n).parity * first.parity * second.parity,
-            )
+            image = image.mirrored(n)
+            sign = sign * signs(channel, n).parity * first.parity * second.parity
         if image == channel:
             irreps = restrict(n, channel.irrep)
             terms += [(mu, sign) for mu in irreps if not reflection or mu == mirror(mu, n - 1)]
@@ -38,7 +39,9 @@ def structure_count(d: int, particles: Sequence[Particle], identical: bool, pari
     reflections = (False, True) if parity else (False,)
 
     def traces(left: Sequence[Particle], right: Sequence[Particle], exchange: bool) -> list[int]:
-        """Without a reflection, and with parity also with one."""
+        """A symmetry's trace over the structures: without a reflection, and with parity also with
+        one.
+        """
         return [
             overlap(*(_trace(d, a, b, exchange, reflection) for a, b in (left, right)))
             for reflection in reflections

@@ -20,6 +20,12 @@ from pwnum.symbolic.polynomial import Polynomial
 _J = Polynomial([0, 1], "J")
 
 
+def _vertex_factor(d: int, rows: Label, base: Label) -> Polynomial:
+    """The factors linear in J that a vertex brings, for the boxes by which it exceeds `base`."""
+    binomials = spin_binomials(d, rows, base)
+    return math.prod((_J + top - i for top, count in binomials for i in range(count)), start=_J**0)
+
+
 class ForwardBlock:
     """The waves of pi = (J, *rows) about theta = 0, for J = first + step x with x = 0, 1, 2...
 
@@ -51,15 +57,7 @@ class ForwardBlock:
         lengths = {vertex: tuple(map(magnitude, vertex.irrep)) for vertex in self.vertices}
         base = strip(map(min, itertools.zip_longest(*lengths.values(), fillvalue=0)))
         self.factors: dict[Vertex, Polynomial] = {
-            vertex: math.prod(
-                (
-                    _J + top - i
-                    for top, count in spin_binomials(process.d, rows, base)
-                    for i in range(count)
-                ),
-                start=_J**0,
-            )
-            for vertex, rows in lengths.items()
+            vertex: _vertex_factor(process.d, rows, base) for vertex, rows in lengths.items()
         }
 
     def __repr__(self) -> str:
@@ -69,6 +67,7 @@ class ForwardBlock:
     def _scaled(
         self, series: ForwardSeries, square: Polynomial, weight: Polynomial
     ) -> ForwardSeries:
+        """A series times `weight` and the root of `square`, which absorbs the series' own root."""
         front = weight * (square * series.root_squared).sqrt()
         coefficients = tuple(front * term for term in series.coefficients)
         if self.step == 0:
@@ -106,23 +105,22 @@ class ForwardBlock:
         }
 
     def _matrix(self, mu: LabelLike, power: int, field: str) -> Objects:
-        mu, power = parse_label(mu, "mu"), parse_count(power, "power")
+        """The coefficient (out, in) of sin(theta/2)^power, from the named field of each series."""
+        mu = parse_label(mu, "mu")
+        power = parse_count(power, "power")
         if all(
             mu != component[2]
-            for one in self._vertex_pairs.values()
-            for component in one.components
+            for vertex_pair in self._vertex_pairs.values()
+            for component in vertex_pair.components
         ):
             raise ValueError(f"no vertex of {self} contains mu = {show(mu)}")
         matrix = np.full((len(self.vertices.outgoing), len(self.vertices.incoming)), _J * 0, object)
         for row, column in np.ndindex(matrix.shape):
             for component, series in self.series(row, column, power // 2).items():
+                if component[2] != mu:
+                    continue
                 for part, unit in ((series, 1), (series.imaginary, 1j)):
-                    if (
-                        component[2] == mu
-                        and part
-                        and power >= part.power
-                        and (power - part.power) % 2 == 0
-                    ):
+                    if part and power >= part.power and (power - part.power) % 2 == 0:
                         k = (power - part.power) // 2
                         matrix[row, column] += getattr(part, field)[k] * 2**k * unit
         return matrix

@@ -18,7 +18,7 @@ def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> l
     entries = helicity_letters(given) if isinstance(given, str) else given
     if len(entries) != 4:
         raise ValueError(f"{given!r} must have a helicity for each of the four particles")
-    found = []
+    helicities = []
     for i, (particle, entry) in enumerate(zip(process.particles, entries, strict=True)):
         spin = first_row(particle.spin)
         letters = {"L": 0} | ({"+": spin, "-": -spin} if spin else {})
@@ -26,15 +26,19 @@ def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> l
         label = parse_label(value, "a helicity")
         if label not in transverse_irreps(4, particle, backwards=False):
             raise ValueError(f"particle {i + 1} has no helicity {entry}")
-        found.append(label[0] if label else 0)
-    return found
+        helicities.append(label[0] if label else 0)
+    return helicities
 
 
 def helicity_weights(vertices: Sequence[Vertex], pair: Sequence[Row]) -> Floats:
     """The overlap of each vertex with one pair of helicities."""
     return np.array(
         [
-            sum(weight for one, weight in channel_weights(vertex) if one.helicities == tuple(pair))
+            sum(
+                weight
+                for channel, weight in channel_weights(vertex)
+                if channel.helicities == tuple(pair)
+            )
             for vertex in vertices
         ],
         float,

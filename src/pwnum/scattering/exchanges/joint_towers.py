@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pwnum.irreps.branching import lower_rows, mirror
 from pwnum.irreps.labels import Label, strip
-from pwnum.scattering.exchanges.channels import Channel, signs
+from pwnum.scattering.exchanges.channels import PairChannel, signs
 from pwnum.scattering.exchanges.vertices import Vertex, pair_vertices
 from pwnum.scattering.particles import Particle
 
@@ -21,7 +21,7 @@ class JointVertex(NamedTuple):
     flavour: int
     vertex: Vertex
     #: Each ordered pair of fields, its channel, and a sign.
-    terms: tuple[tuple[tuple[int, int], Channel, int], ...]
+    terms: tuple[tuple[tuple[int, int], PairChannel, int], ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,19 +38,19 @@ class JointTower:
     vertices: tuple[JointVertex, ...]
 
     def exchange(self, spin: int) -> Label:
-        """pi at a spin."""
+        """The irrep pi = (spin, *rows)."""
         return strip((spin, *self.rows))
 
     def name(self, spin: int | str) -> str:
-        """As in "singlet (4,1)+"."""
+        """The name of the exchange at a spin, as in "singlet (4,1)+"."""
         sign = {None: "", 1: "+", -1: "-"}[self.parity]
         return f"{self.flavour} ({','.join(map(str, (spin, *self.rows)))}){sign}".strip()
 
 
 def _vertices(
     d: int, particles: Sequence[Particle], pair: tuple[int, int], sign: int, parity: bool
-) -> Iterator[tuple[Vertex, tuple[tuple[tuple[int, int], Channel, int], ...]]]:
-    """Those on which exchanging the particles gives `sign` (-1)^|pi|."""
+) -> Iterator[tuple[Vertex, tuple[tuple[tuple[int, int], PairChannel, int], ...]]]:
+    """The vertices on which exchanging the particles gives `sign` (-1)^|pi|, with their terms."""
     i, j = pair
     # The phases of `signs` are those of equal spins. Turning a spin vector around gives the rest.
     turned = sign * (-1 if (sum(particles[i].spin) - sum(particles[j].spin)) % 2 else 1)
@@ -75,15 +75,17 @@ def joint_towers(
     parity: bool,
 ) -> Iterator[JointTower]:
     """The towers that these pairs i <= j of fields couple to, in one flavour."""
-    found = defaultdict(list)
-    for sign, pair, (k, own) in itertools.product((1, -1), pairs, enumerate(flavour_signs)):
-        for vertex, terms in _vertices(d, particles, pair, sign * own, parity):
+    by_tower = defaultdict(list)
+    for sign, pair, (k, flavour_sign) in itertools.product(
+        (1, -1), pairs, enumerate(flavour_signs)
+    ):
+        for vertex, terms in _vertices(d, particles, pair, sign * flavour_sign, parity):
             for rows in lower_rows(d - 2, vertex.irrep):
                 # Parity maps an exchange with a signed last row to its mirror image.
                 is_chiral = (1, *rows) != mirror((1, *rows), d - 1)
                 key = rows, -sign, 0 if is_chiral else -(vertex.parity or 0)
-                found[key].append(JointVertex(pair, k, vertex, terms))
-    for (rows, minus_sign, minus_parity), vertices in sorted(found.items()):
-        lowest = int(min(one.vertex.lowest_spin for one in vertices))
+                by_tower[key].append(JointVertex(pair, k, vertex, terms))
+    for (rows, minus_sign, minus_parity), vertices in sorted(by_tower.items()):
+        lowest = int(min(joint.vertex.lowest_spin for joint in vertices))
         first = lowest + int((lowest + sum(rows)) % 2 != (minus_sign > 0))
         yield JointTower(flavour, rows, -minus_parity or None, first, tuple(vertices))

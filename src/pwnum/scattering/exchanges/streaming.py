@@ -40,7 +40,7 @@ class Evaluation:
         threads: object = None,
         executor: Executor | None = None,
     ) -> "Evaluation":
-        """From the user's arguments."""
+        """Check the arguments of `Process.waves`."""
         given, by_cosine = inputs.one_of(theta, cos_theta)
         order, in_cosine = inputs.read_derivative(derivative, wrt, by_cosine)
         digits = inputs.optional_digits(digits, executor)
@@ -87,7 +87,8 @@ class BlockSequence(Sequence[WaveBlock]):
 
     def _layout(self, index: int) -> tuple[tuple[int, ...], bool]:
         """A block's shape, and whether it is complex."""
-        (vertex_pair, spins), theta = self._jobs[index], self._evaluation.theta
+        vertex_pair, spins = self._jobs[index]
+        theta = self._evaluation.theta
         components = sum(len(family.components) for family, _ in vertex_pair.parts)
         is_complex = theta.dtype.kind == "c" or vertex_pair.parts[0][0].is_complex
         return (len(spins), components, *theta.shape), is_complex
@@ -97,8 +98,11 @@ class BlockSequence(Sequence[WaveBlock]):
         return math.prod(shape) * number_bytes(self._evaluation.digits, is_complex)
 
     def _block(self, index: int, memory: Floats | None) -> WaveBlock:
-        (vertex_pair, spins), (shape, is_complex) = self._jobs[index], self._layout(index)
-        parts, dtype = vertex_pair.parts, COMPLEX if is_complex else FLOAT
+        """The block at an index. Its floats go into `memory`, if that is given."""
+        vertex_pair, spins = self._jobs[index]
+        shape, is_complex = self._layout(index)
+        parts = vertex_pair.parts
+        dtype = COMPLEX if is_complex else FLOAT
         require_memory(self._bytes(index) if memory is None else 0)
         if self._evaluation.digits:
             values = self._precise(vertex_pair, spins, self._evaluation.digits)
@@ -119,6 +123,7 @@ class BlockSequence(Sequence[WaveBlock]):
         )
 
     def _precise(self, vertex_pair: VertexPair, spins: Numbers, digits: int) -> Objects:
+        """A block's values (spins, components, *theta.shape), as mpmath numbers."""
         from flint import arb
 
         from pwnum.arguments.results import to_digits

@@ -61,7 +61,7 @@ class VertexPair:
         return twice_spins.compress((offsets >= 0) & (offsets % (2 * self.step) == 0))
 
     def exchanges(self, twice_spins: Ints) -> list[Label]:
-        """The pi for doubled spins."""
+        """The irrep pi at each of some doubled spins."""
         return [strip((halve(twice), *self.rows)) for twice in twice_spins.tolist()]
 
 
@@ -91,6 +91,7 @@ class _Sector:
         return 1 if self.sign is None else 2
 
     def first_from(self, spin: Row) -> Row:
+        """The lowest spin of the sector that is not below `spin`."""
         return spin + (self.sign is not None and (spin + sum(self.rows)) % 2 != (self.sign < 0))
 
     def of_parity(self, parity: int | None) -> "_Sector":
@@ -118,24 +119,26 @@ def _sectors(process: ProcessLabels, top: Row | None = None) -> list[_Sector]:
 
 @functools.lru_cache(maxsize=64)
 def _sectors_up_to(process: ProcessLabels, top: Row | None) -> list[_Sector]:
-    d, pairs = process.d, (process.particles[2:], process.particles[:2])
+    d = process.d
+    pairs = (process.particles[2:], process.particles[:2])
 
     @functools.cache
     def by_rows(first: Particle, second: Particle, sign: int | None) -> dict[Label, list[Vertex]]:
-        found = defaultdict(list)
+        vertices = defaultdict(list)
         for vertex in pair_vertices(d, first, second, sign, process.parity, top):
             check_vertex_limits(vertex.irrep, d, "the two-particle irrep")
             for rows in lower_rows(d - 2, vertex.irrep):
                 # Parity maps an exchange with a signed last row to its mirror image.
                 is_chiral = (1, *rows) != mirror((1, *rows), d - 1)
-                found[rows].append(
+                vertices[rows].append(
                     dataclasses.replace(vertex, parity=None) if is_chiral else vertex
                 )
-        return found
+        return vertices
 
     is_identical = [process.identical and first == second for first, second in pairs]
     sectors = []
-    for sign in (1, -1) if any(is_identical) else (None,):
+    exchange_signs = (1, -1) if any(is_identical) else (None,)
+    for sign in exchange_signs:
         outgoing, incoming = (
             by_rows(*pair, sign if symmetric else None)
             for pair, symmetric in zip(pairs, is_identical, strict=True)
@@ -150,20 +153,25 @@ def _top(twice_spins: Ints) -> Row:
 
 def vertex_pairs_at(process: ProcessLabels, twice_spins: Ints) -> list[tuple[VertexPair, Ints]]:
     """The vertex pairs that occur at some of the doubled spins, each with those spins."""
-    chosen = ((one, one.among(twice_spins)) for one in all_vertex_pairs(process, _top(twice_spins)))
+    chosen = (
+        (vertex_pair, vertex_pair.among(twice_spins))
+        for vertex_pair in all_vertex_pairs(process, _top(twice_spins))
+    )
     return [(vertex_pair, twice) for vertex_pair, twice in chosen if twice.size]
 
 
 @functools.lru_cache(maxsize=16)
 def all_vertex_pairs(process: ProcessLabels, top: Row | None = None) -> list[VertexPair]:
-    """Those that meet at some spin, or at one up to `top`."""
-    return [
-        VertexPair(process.d, sector.rows, *pair, sector.first_from(spin), sector.step)
-        for sector in _sectors(process, top)
-        for pair in itertools.product(*sector.sides)
-        if pair[0].parity == pair[1].parity
-        for spin in [max(pair[0].lowest_spin, pair[1].lowest_spin)]
-    ]
+    """The vertex pairs that meet at some spin, or at a spin up to `top`."""
+    vertex_pairs = []
+    for sector in _sectors(process, top):
+        for outgoing, incoming in itertools.product(sector.outgoing, sector.incoming):
+            if outgoing.parity == incoming.parity:
+                first = sector.first_from(max(outgoing.lowest_spin, incoming.lowest_spin))
+                vertex_pairs.append(
+                    VertexPair(process.d, sector.rows, outgoing, incoming, first, sector.step)
+                )
+    return vertex_pairs
 
 
 def find_vertex_pair(
@@ -183,25 +191,34 @@ def find_vertex_pair(
 
 def towers(process: ProcessLabels, *, by_parity: bool) -> Iterator[Tower]:
     """Each tower, after the single spins below it, which lack some of its vertices."""
-    for whole in _sectors(process):
-        parities = dict.fromkeys(vertex.parity for vertex in whole.outgoing)
-        for sector in map(whole.of_parity, parities) if by_parity else [whole]:
-            lowest = [vertex.lowest_spin for vertex in sector.at(math.inf, False)]
-            if lowest:
-                spin, last = sector.first_from(min(lowest)), sector.first_from(max(lowest))
-                while spin <= last:
-                    if vertices := sector.at(spin, process.is_elastic):
-                        yield Tower(sector.rows, spin, sector.step * (spin == last), vertices)
-                    spin += sector.step
+    for sector in _sectors(process):
+        if by_parity:
+            for parity in dict.fromkeys(vertex.parity for vertex in sector.outgoing):
+                yield from _towers_of(sector.of_parity(parity), process.is_elastic)
+        else:
+            yield from _towers_of(sector, process.is_elastic)
+
+
+def _towers_of(sector: _Sector, is_elastic: bool) -> Iterator[Tower]:
+    """A sector's single low spins, and then the tower that has all its vertices."""
+    lowest_spins = [vertex.lowest_spin for vertex in sector.at(math.inf, False)]
+    if not lowest_spins:
+        return
+    spin = sector.first_from(min(lowest_spins))
+    complete = sector.first_from(max(lowest_spins))
+    while spin <= complete:
+        if vertices := sector.at(spin, is_elastic):
+            yield Tower(sector.rows, spin, sector.step if spin == complete else 0, vertices)
+        spin += sector.step
 
 
 def exchange_table(process: ProcessLabels, twice_spins: Ints) -> ByExchange[Vertices]:
     """The vertices of every exchange at the given doubled spins."""
-    found = {}
+    table = {}
     for sector in _sectors(process, _top(twice_spins)):
         longest = max(vertex.lowest_spin for side in sector.sides for vertex in side)
         vertices_at = functools.cache(functools.partial(sector.at, is_elastic=process.is_elastic))
         for spin in map(halve, twice_spins.tolist()):
             if sector.first_from(spin) == spin and (vertices := vertices_at(min(spin, longest))):
-                found[strip((spin, *sector.rows))] = vertices
-    return ByExchange(found)
+                table[strip((spin, *sector.rows))] = vertices
+    return ByExchange(table)

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import SupportsIndex, TypeAlias
 
 from pwnum.irreps.labels import Label, LabelLike, Row, first_row, pad, parse_label, show
-from pwnum.scattering.exchanges.channels import Channel, channels, signs
+from pwnum.scattering.exchanges.channels import PairChannel, channels, signs
 from pwnum.scattering.particles import Particle
 
 
@@ -36,7 +36,7 @@ class Vertex:
     irrep: Label
     multiplicity: int
     parity: int | None
-    terms: tuple[tuple[Channel, int], ...]
+    terms: tuple[tuple[PairChannel, int], ...]
 
     @property
     def lowest_spin(self) -> Row:
@@ -74,13 +74,13 @@ VertexLike: TypeAlias = Vertex | SupportsIndex | LabelLike
 
 def irrep_signs(vertex: Vertex) -> dict[Label, int]:
     """The one or two irreps of a vertex, each with the sign of its first channel."""
-    found: dict[Label, int] = {}
+    by_irrep: dict[Label, int] = {}
     for channel, sign in vertex.terms:
-        found.setdefault(channel.irrep, sign)
-    return found
+        by_irrep.setdefault(channel.irrep, sign)
+    return by_irrep
 
 
-def channel_weights(vertex: Vertex) -> list[tuple[Channel, float]]:
+def channel_weights(vertex: Vertex) -> list[tuple[PairChannel, float]]:
     """The coefficient of each channel."""
     return [(channel, sign / math.sqrt(len(vertex.terms))) for channel, sign in vertex.terms]
 
@@ -125,8 +125,9 @@ def pair_vertices(
     ordered = sorted(
         channels(d, first, second, top), key=lambda c: (min(c.irrep, default=0) < 0, c)
     )
-    for parity in (1, -1) if with_parity else (None,):
-        seen: set[Channel] = set()
+    parities = (1, -1) if with_parity else (None,)
+    for parity in parities:
+        seen: set[PairChannel] = set()
         for channel in ordered:
             if channel in seen:
                 continue

@@ -39,7 +39,7 @@ class Weight(NamedTuple):
         return mantissa, exponent + shift
 
     def rounded(self, digits: int | None = None) -> float | mpf:
-        """A float, or an mpmath number."""
+        """The weight as a float, or with `digits` as an mpmath number."""
         if digits is not None:
             with working_precision(bits_for(digits) + 16):
                 return to_mpmath(self.ball(), bits_for(digits))
@@ -51,15 +51,17 @@ class Weight(NamedTuple):
 
 def common_weight(process: ProcessLabels) -> Weight:
     """2^(d-1) (2 pi)^(d-2) / vol(S^(d-2)), times sqrt(2) for each pair of identical particles."""
-    d, (one, two, three, four) = process.d, process.particles
+    d = process.d
+    particles = process.particles
     # Gamma((d-1)/2), without its sqrt(pi) in even d
     gamma = math.prod((Fraction(k, 2) for k in range(d - 3, 0, -2)), start=Fraction(1))
-    pairs = process.identical * ((one == two) + (three == four))
+    pairs = process.identical * ((particles[0] == particles[1]) + (particles[2] == particles[3]))
     return Weight((4 ** (d - 2) * gamma) ** 2 * 2**pairs, d - 2 - (d - 1) // 2)
 
 
 def weight(process: ProcessLabels, pi: Label, outgoing: Vertex, incoming: Vertex) -> Weight:
     """The common weight times dim(pi) / sqrt(dim(rho) dim(sigma))."""
-    d, common = process.d, common_weight(process)
+    d = process.d
+    common = common_weight(process)
     vertices = dimension(outgoing.irrep, d - 2) * dimension(incoming.irrep, d - 2)
     return Weight(common.square * dimension(pi, d - 1) ** 2 / vertices, common.power)

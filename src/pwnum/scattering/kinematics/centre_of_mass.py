@@ -50,8 +50,15 @@ def _align(vectors: Numbers, target: Numbers, axis: int) -> Ints:
     if normal.dtype == object:  # any exact vector gives an exact reflection
         normal = each(lambda x: acb(x).mid(), normal)
     length = np.sqrt(minkowski_dot(normal, normal) * (1 if axis else -1))
-    size, whole = (np.linalg.norm(one.astype(complex), axis=-1) for one in (normal, target))
-    if axis == 2 and ((abs(length.astype(complex)) < 1e-4 * size) & (size > 1e-12 * whole)).any():
+    normal_size, target_size = (
+        np.linalg.norm(vector.astype(complex), axis=-1) for vector in (normal, target)
+    )
+    if (
+        axis == 2
+        and (
+            (abs(length.astype(complex)) < 1e-4 * normal_size) & (normal_size > 1e-12 * target_size)
+        ).any()
+    ):
         raise ValueError(
             "these complex momenta have stu = 0, or nearly, but are not collinear; no real or "
             "complex angle describes them"
@@ -74,8 +81,8 @@ def resolve(
     """
     vectors = np.concatenate([p, e], axis=1)
 
-    def point_along(axis: int, is_wrong: Numbers) -> Ints:
-        is_flipped = is_wrong.astype(complex).real < 0
+    def point_along(axis: int, component: Numbers) -> Ints:
+        is_flipped = component.astype(complex).real < 0
         vectors[is_flipped, :, axis] *= -1
         return np.where(is_flipped, -1, 1)
 
@@ -83,10 +90,12 @@ def resolve(
     sign *= _align(vectors, vectors[:, 0], 1) * point_along(1, vectors[:, 0, 1] / vectors[:, 0, 0])
     sign *= _align(vectors, vectors[:, 2], 2) * point_along(2, -vectors[:, 2, 2])
     vectors[sign < 0, :, -1] *= -1
-    k, w = vectors[:, :4], vectors[:, 4:, 1:]
+    k = vectors[:, :4]
+    w = vectors[:, 4:, 1:]
     size = np.sqrt(k[:, 2, 1] ** 2 + k[:, 2, 2] ** 2) if particles[2].mass else -k[:, 2, 0]
     cosine, sine = (-k[:, 2, axis, None] / size[:, None] for axis in (1, 2))
-    x, y = w[:, 2:, 0].copy(), w[:, 2:, 1].copy()
+    x = w[:, 2:, 0].copy()
+    y = w[:, 2:, 1].copy()
     w[:, 2:, 0], w[:, 2:, 1] = cosine * x + sine * y, cosine * y - sine * x
     for i, particle in enumerate(particles):
         # This undoes the boost of a massive particle, and drops the pure gauge of a massless one.

@@ -30,10 +30,14 @@ def read_s(particles: Sequence[Particle], s: object) -> Floats:
 
 
 def read_exact_s(particles: Sequence[Particle], s: object, digits: int) -> Objects:
-    """The same as fractions, with no rounding."""
+    """Values of s above both thresholds, as fractions with no rounding."""
     numbers = exact_array(s, digits)
     threshold = (
-        max(sum(Fraction(one.mass) for one in pair) for pair in (particles[:2], particles[2:])) ** 2
+        max(
+            sum(Fraction(particle.mass) for particle in pair)
+            for pair in (particles[:2], particles[2:])
+        )
+        ** 2
     )
     if any(
         number.imag or number.real is None or number.real <= threshold for number in numbers.flat
@@ -43,48 +47,56 @@ def read_exact_s(particles: Sequence[Particle], s: object, digits: int) -> Objec
 
 
 def _masses(s: Numbers, *particles: Particle) -> list[Ball]:
-    return [arb(one.mass) if s.dtype == object else one.mass for one in particles]
+    """The masses, as balls if s holds balls."""
+    return [arb(particle.mass) if s.dtype == object else particle.mass for particle in particles]
 
 
 def momentum(first: Particle, second: Particle, s: Numbers) -> Numbers:
-    """The size of each particle's momentum, at floats or balls."""
-    one, two = _masses(s, first, second)
-    return np.asarray(np.sqrt((s - (one + two) ** 2) * (1 - s**-1 * (one - two) ** 2)) / 2)
+    """The momentum of either particle of a pair in its rest frame, at s in floats or balls."""
+    m1, m2 = _masses(s, first, second)
+    return np.asarray(np.sqrt((s - (m1 + m2) ** 2) * (1 - s**-1 * (m1 - m2) ** 2)) / 2)
 
 
-def energy(own: Particle, other: Particle, s: Numbers) -> Numbers:
-    """The energy of one particle of a pair."""
-    one, two = _masses(s, own, other)
-    if not own.mass:
-        return momentum(own, other, s)
-    return np.asarray((s + (one - two) * (one + two)) / np.sqrt(s) / 2)
+def energy(particle: Particle, partner: Particle, s: Numbers) -> Numbers:
+    """The energy of a particle in the rest frame of its pair, shaped like s."""
+    m1, m2 = _masses(s, particle, partner)
+    if not particle.mass:
+        return momentum(particle, partner, s)
+    return np.asarray((s + (m1 - m2) * (m1 + m2)) / np.sqrt(s) / 2)
 
 
 def transfers(
     particles: Sequence[Particle], s: Numbers, forward: Numbers, backward: Numbers
 ) -> tuple[Numbers, Numbers]:
     """t and u, from sin(theta/2)^2 and cos(theta/2)^2, so that neither cancels near a pole."""
-    one, two, three, four = particles
-    before, after = momentum(one, two, s), momentum(three, four, s)
-    a, b, c, e = (mass * mass for mass in _masses(s, *particles))
+    p_in = momentum(particles[0], particles[1], s)
+    p_out = momentum(particles[2], particles[3], s)
+    squares = [mass * mass for mass in _masses(s, *particles)]
 
-    def least(c: Ball, e: Ball) -> Numbers:
-        """t at theta = 0. Where that cancels, it follows from its product with t at theta = pi."""
+    def forward_t(a: Ball, b: Ball, c: Ball, e: Ball) -> Numbers:
+        """t at theta = 0, for the squared masses a, b -> c, e.
+
+        Where that cancels, it follows from its product with t at theta = pi.
+        """
         shift = (a - b - c + e) * (a - b - c + e) / s / 4
-        near, far = (shift - np.square(before + after * sign) for sign in (-1, 1))
+        near, far = (shift - np.square(p_in + p_out * sign) for sign in (-1, 1))
         product = (a + e - b - c) * (a * e - b * c) / s + (a - c) * (b - e)
         is_smaller = abs(np.asarray(near, complex)) < abs(np.asarray(far, complex)) / 2
         return np.asarray(np.where(is_smaller, product / np.where(is_smaller, far, 1), near))
 
-    width = before * after * 4
-    return least(c, e) - forward * width, least(e, c) - backward * width
+    width = p_in * p_out * 4
+    t = forward_t(*squares) - forward * width
+    u = forward_t(squares[0], squares[1], squares[3], squares[2]) - backward * width
+    return t, u
 
 
 def ball_phase_space(process: ProcessLabels, s: Objects) -> Objects:
     """`Process.phase_space` at balls, whose range has no limit."""
-    one, two, three, four = process.particles
+    particles = process.particles
     flat = s.ravel()
-    momenta = momentum(one, two, flat) * momentum(three, four, flat)
+    momenta = momentum(particles[0], particles[1], flat) * momentum(
+        particles[2], particles[3], flat
+    )
     return np.asarray(np.sqrt((momenta * 4) ** (process.d - 3) / flat)).reshape(s.shape)
 
 
@@ -96,16 +108,18 @@ def _minus_square(s: Floats, root: Fraction) -> Floats:
 
 def split_phase_space(process: ProcessLabels, s: Floats) -> tuple[Floats, Ints]:
     """`Process.phase_space` as mantissas and binary exponents, since it may be out of range."""
-    masses, product = [Fraction(one.mass) for one in process.particles], np.ones_like(s)
-    for one, two in (masses[:2], masses[2:]):
-        product = product * np.sqrt(
-            _minus_square(s, one + two) / s * (_minus_square(s, one - two) / s)
-        )
-    (first, shift), (second, more) = np.frexp(product), np.frexp(s)
-    twice = (process.d - 3) * shift.astype(np.int64) + (process.d - 4) * more
-    return np.sqrt(
-        first ** (process.d - 3) * second ** (process.d - 4) * (1 + twice % 2)
-    ), twice // 2
+    d = process.d
+    masses = [Fraction(particle.mass) for particle in process.particles]
+    velocities = np.ones_like(s)  # the product of 2 p / sqrt(s) over both pairs
+    for m1, m2 in (masses[:2], masses[2:]):
+        square = _minus_square(s, m1 + m2) / s * (_minus_square(s, m1 - m2) / s)
+        velocities = velocities * np.sqrt(square)
+    # The phase space is the root of velocities^(d-3) s^(d-4).
+    velocity_mantissa, velocity_exponent = np.frexp(velocities)
+    s_mantissa, s_exponent = np.frexp(s)
+    exponent = (d - 3) * velocity_exponent.astype(np.int64) + (d - 4) * s_exponent
+    mantissa = velocity_mantissa ** (d - 3) * s_mantissa ** (d - 4) * (1 + exponent % 2)
+    return np.sqrt(mantissa), exponent // 2
 
 
 def phase_space(process: ProcessLabels, s: object, digits: int | None) -> Numbers:

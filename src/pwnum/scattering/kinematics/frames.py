@@ -30,7 +30,8 @@ def random_spin_vectors(d: int, particles: Sequence[Particle], count: int, seed:
     generator = np.random.default_rng(seed)
     vectors = np.zeros((count, 4, d - 1), np.complex128)
     for i, particle in enumerate(particles):
-        rank, start = tensor_rank(d, particle), 0 if particle.mass else 1
+        rank = tensor_rank(d, particle)
+        start = 0 if particle.mass else 1
         x, y = generator.normal(size=(2, count, d - 1 - start))
         if rank >= 2:
             x /= np.linalg.norm(x, axis=1, keepdims=True)
@@ -48,16 +49,19 @@ def read_helicities(particles: Sequence[Particle], signs: str) -> str:
     if len(letters) != 4:
         raise ValueError(f"{signs!r} must have one of +, -, L and 0 for each of the four particles")
     for i, (particle, letter) in enumerate(zip(particles, letters, strict=True)):
-        allowed = (
-            "0" if not particle.spin else "+-L" if particle.mass and particle.spin == (1,) else "+-"
-        )
+        if not particle.spin:
+            allowed = "0"
+        elif particle.mass and particle.spin == (1,):
+            allowed = "+-L"
+        else:
+            allowed = "+-"
         if letter not in allowed:
             raise ValueError(f"particle {i + 1} takes {' or '.join(allowed)}, not {letter!r}")
     return letters
 
 
 def helicity_vectors(d: int, particles: Sequence[Particle], signs: str) -> Complexes:
-    """See `Process.helicities`."""
+    """The unit spin vectors (4, d - 1) of four letters, as `Process.helicities` defines them."""
     w = np.zeros((4, d - 1), np.complex128)
     for i, letter in enumerate(read_helicities(particles, signs)):
         tensor_rank(d, particles[i])
@@ -69,8 +73,10 @@ def helicity_vectors(d: int, particles: Sequence[Particle], signs: str) -> Compl
 
 def _rotate_outgoing(vectors: Numbers, theta: Numbers, axis: int) -> None:
     """Apply exp(-theta L12) to particles 3 and 4, whose e1 component has the index `axis`."""
-    sine, cosine = np.sin(theta[..., None]), np.cos(theta[..., None])
-    x, y = vectors[..., 2:, axis].copy(), vectors[..., 2:, axis + 1].copy()
+    sine = np.sin(theta[..., None])
+    cosine = np.cos(theta[..., None])
+    x = vectors[..., 2:, axis].copy()
+    y = vectors[..., 2:, axis + 1].copy()
     vectors[..., 2:, axis], vectors[..., 2:, axis + 1] = (
         cosine * x - sine * y,
         sine * x + cosine * y,
@@ -85,17 +91,18 @@ def build(
     if w.dtype == object:
         p, e = np.full(shape, acb(0), object), np.full(shape, acb(0), object)
     else:
-        p, e = np.zeros(shape), np.zeros(shape, np.complex128)
+        p = np.zeros(shape)
+        e = np.zeros(shape, np.complex128)
     e[..., 1:] = w
     for i, particle in enumerate(particles):
-        k, own = (
-            momentum(particle, particles[i ^ 1], s) * (-1) ** i,
-            energy(particle, particles[i ^ 1], s),
-        )
-        p[..., i, 0] += own
-        p[..., i, 1] += k
-        if particle.mass:
-            e[..., i, 0], e[..., i, 1] = (w[..., i, 0] * part / particle.mass for part in (k, own))
+        partner = particles[i ^ 1]
+        along_e1 = momentum(particle, partner, s) * (-1) ** i
+        along_time = energy(particle, partner, s)
+        p[..., i, 0] += along_time
+        p[..., i, 1] += along_e1
+        if particle.mass:  # the boost of the longitudinal component
+            e[..., i, 0] = w[..., i, 0] * along_e1 / particle.mass
+            e[..., i, 1] = w[..., i, 0] * along_time / particle.mass
     _rotate_outgoing(p, theta, 1)
     _rotate_outgoing(e, theta, 1)
     p[..., 2:, :] *= -1
@@ -125,7 +132,7 @@ def call(
 
 
 def minkowski_dot(x: Numbers, y: Numbers) -> Numbers:
-    """Over the last axis, with the metric mostly plus."""
+    """The product of vectors along their last axis, with the metric mostly plus."""
     return np.asarray((x[..., 1:] * y[..., 1:]).sum(axis=-1) - x[..., 0] * y[..., 0])
 
 
@@ -133,7 +140,8 @@ def read(
     d: int, particles: Sequence[Particle], given_p: object, given_e: object
 ) -> tuple[Numbers, Numbers]:
     """A user's momenta and polarisations, broadcast to one shape and checked."""
-    p, e = inputs.numeric(given_p, "p"), inputs.numeric(given_e, "e").astype(np.complex128)
+    p = inputs.numeric(given_p, "p")
+    e = inputs.numeric(given_e, "e").astype(np.complex128)
     for array, name in ((p, "p"), (e, "e")):
         if array.shape[-2:] != (4, d):
             raise ValueError(f"{name} has shape {array.shape}, not (..., 4, {d})")
@@ -145,18 +153,17 @@ def read(
     ranks = np.array([tensor_rank(d, particle) for particle in particles])
     masses = np.array([particle.mass for particle in particles])
     p_size, e_size = np.linalg.norm(p, axis=-1), np.linalg.norm(e, axis=-1)
+    is_unbalanced = np.linalg.norm(p.sum(axis=-2), axis=-1) > _TOLERANCE * p_size.sum(axis=-1)
+    has_wrong_sign = p[..., 0] * [1, 1, -1, -1] <= 0
+    is_off_shell = abs(minkowski_dot(p, p) + masses**2) > _TOLERANCE * p_size**2
+    is_not_transverse = abs(minkowski_dot(e, p)) > _TOLERANCE * p_size * e_size
+    is_not_null = abs(minkowski_dot(e, e)) > _TOLERANCE * e_size**2
     failures = {
-        "the momenta do not add up to zero; all four count as incoming": (
-            np.linalg.norm(p.sum(axis=-2), axis=-1) > _TOLERANCE * p_size.sum(axis=-1)
-        ),
-        "particles 1 and 2 need positive energy, and 3 and 4 negative": p[..., 0] * [1, 1, -1, -1]
-        <= 0,
-        "a momentum is off its mass shell, p^2 = -m^2": abs(minkowski_dot(p, p) + masses**2)
-        > _TOLERANCE * p_size**2,
-        "a polarisation is not transverse, e.p = 0": (ranks > 0)
-        & (abs(minkowski_dot(e, p)) > _TOLERANCE * p_size * e_size),
-        "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1)
-        & (abs(minkowski_dot(e, e)) > _TOLERANCE * e_size**2),
+        "the momenta do not add up to zero; all four count as incoming": is_unbalanced,
+        "particles 1 and 2 need positive energy, and 3 and 4 negative": has_wrong_sign,
+        "a momentum is off its mass shell, p^2 = -m^2": is_off_shell,
+        "a polarisation is not transverse, e.p = 0": (ranks > 0) & is_not_transverse,
+        "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1) & is_not_null,
     }
     for message, failed in failures.items():
         if failed.any():
@@ -183,9 +190,11 @@ def read_spin_vectors(d: int, spin_vectors: object) -> Complexes:
 def kinematics(
     process: ProcessLabels, s: object, theta: object, spin_vectors: object, seed: Seed
 ) -> tuple[Floats, Complexes]:
-    """See `Process.kinematics`."""
-    d, particles = process.d, process.particles
-    energies, angles = read_s(particles, s), inputs.numeric(theta, "theta", is_angle=True)
+    """Momenta and polarisations (..., 4, d), from the arguments of `Process.kinematics`."""
+    d = process.d
+    particles = process.particles
+    energies = read_s(particles, s)
+    angles = inputs.numeric(theta, "theta", is_angle=True)
     if angles.dtype.kind == "c":
         raise ValueError("theta must be real")
     if spin_vectors is None:

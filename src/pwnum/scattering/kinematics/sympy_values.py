@@ -25,8 +25,11 @@ if TYPE_CHECKING:
 
 
 def _gamma(z: Numbers) -> Numbers:
-    """Beside the real axis it is real to first order, which SciPy's complex version is not."""
-    x, y = z.real, z.imag
+    """Euler's Gamma. Beside the real axis it is real to first order, which SciPy's complex version
+    is not.
+    """
+    x = z.real
+    y = z.imag
     beside_axis = special.gamma(x) * (1 + 1j * y * special.psi(x))
     return np.where(abs(y) <= 1e-30 * abs(x), beside_axis, special.gamma(z))
 
@@ -68,7 +71,9 @@ def _on_reals(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
 
 
 def _by_mpmath(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
-    """One point at a time. A function of s alone is thus computed once for all angles."""
+    """An expression's values, one point at a time. A function of s alone is thus computed once for
+    all angles.
+    """
 
     @functools.cache
     def at_point(function: Callable[..., complex], *point: complex) -> complex:
@@ -89,7 +94,7 @@ def _by_mpmath(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
 
 
 def in_floats(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
-    """At arrays of one shape, by their names."""
+    """An expression's values in float64. `values` maps each symbol's name to an array."""
     name = type(expression).__name__
     if not expression.free_symbols:
         return np.array(_constant(expression))
@@ -119,7 +124,7 @@ def in_floats(expression: Expr, values: Mapping[str, Numbers]) -> Numbers:
 
 
 def in_balls(expression: Expr, values: Mapping[str, Objects]) -> Objects:
-    """At arrays of acb of one shape, by their names."""
+    """An expression's values in balls. `values` maps each symbol's name to an array of acb."""
     if not expression.free_symbols:
         parts = expression.evalf(ctx.dps + 5).as_real_imag()
         return np.array(acb(*map(str, parts)))

@@ -1,6 +1,7 @@
 """A polynomial structure T, projected once: a^pi[T f] = sum_l R^pi_l <C_l f>.
 
-C_l is the scalar wave. R is zero unless J - l is within T's degree in the angle.
+C_l is the scalar wave. R is zero unless J - l is within T's degree in the angle. See the section
+"Method" of docs/projection.md.
 """
 
 import math
@@ -29,7 +30,8 @@ from pwnum.scattering.projection.samplers import (
 from pwnum.support.types import Complexes, Floats, Ints, Numbers, Objects
 
 #: The highest degree in the angle, and the size below which a harmonic is rounding.
-MAX_DEGREE, _ROUNDING = 40, 1e-10
+MAX_DEGREE = 40
+_ROUNDING = 1e-10
 #: The band is found for this many spins at once, so that it never fills a whole matrix.
 _SPINS_AT_ONCE = 96
 _NOT_POLYNOMIAL = (
@@ -49,16 +51,16 @@ class Band(NamedTuple):
 
 
 def scalar_family(d: int) -> Family:
-    """The C_l."""
+    """The family of the scalar waves C_l."""
     return shared_family(d, (), (), ())
 
 
 def log_product(left: Floats, right: Floats) -> Floats:
     """A bound on a product of matrices, in logarithms."""
-    found = np.full((len(left), right.shape[1]), -np.inf)
+    largest = np.full((len(left), right.shape[1]), -np.inf)
     for column, row in zip(left.T, right, strict=True):
-        found = np.maximum(found, column[:, None] + row)
-    return np.asarray(found + np.log10(np.maximum(np.isfinite(right).sum(axis=0), 1)))
+        largest = np.maximum(largest, column[:, None] + row)
+    return np.asarray(largest + np.log10(np.maximum(np.isfinite(right).sum(axis=0), 1)))
 
 
 class PolynomialStructure:
@@ -66,16 +68,19 @@ class PolynomialStructure:
 
     def __init__(self, entries: Entries, structure: Amplitude | None, digits: int | None) -> None:
         process = entries.process
-        self._entries, self._digits = entries, digits
+        self._entries = entries
+        self._digits = digits
         if structure is None and any(particle.spin for particle in process.particles):
             raise ValueError("the structure None is the constant 1, which only scalars allow")
-        self._is_one = structure is None
+        self._is_constant = structure is None
         self.sampler: ContactSampler | PolarisationSampler = (
             ContactSampler(structure)
             if isinstance(structure, ContactTerm)
             and (structure.process.d, structure.process.particles) == (process.d, process.particles)
             else PolarisationSampler(
-                process.d, process.particles, _one if structure is None else structure
+                process.d,
+                process.particles,
+                _constant_amplitude if structure is None else structure,
             )
         )
         self.degree, self._power = (0, 0) if structure is None else self._degrees()
@@ -86,6 +91,7 @@ class PolynomialStructure:
 
     @staticmethod
     def _near(spins: Floats, reach: int) -> Ints:
+        """The l >= 0 that are within `reach` of some of the spins."""
         every = np.unique(np.unique(spins).astype(np.int64)[:, None] + np.arange(-reach, reach + 1))
         return every[every >= 0]
 
@@ -113,7 +119,8 @@ class PolynomialStructure:
         A term that is negligible at one energy leads at another, so this looks at all scales.
         """
         base = 4 * sum(particle.mass for particle in self._entries.process.particles) ** 2
-        count, theta = 2 * MAX_DEGREE + 10, np.array([0.9, 2.1])
+        count = 2 * MAX_DEGREE + 10
+        theta = np.array([0.9, 2.1])
         if not self._sampled(base or 1.0, theta).any():
             return 0, None
         powers = None if base else momentum_powers(lambda k: self._unless_overflowing(k * k, theta))
@@ -121,7 +128,8 @@ class PolynomialStructure:
             if powers[1] // 2 > MAX_DEGREE:
                 raise ValueError(_NOT_POLYNOMIAL)
             return powers[1] // 2, powers[0] if powers[0] == powers[1] else None
-        orders, degrees = np.minimum(np.arange(count), count - np.arange(count)), list[int]()
+        orders = np.minimum(np.arange(count), count - np.arange(count))
+        degrees: list[int] = []
         for s in (base or 1.0) * 4.0 ** np.array([0, 4, 8, 16, 32, 64]):
             with np.errstate(all="ignore"):
                 values = self._unless_overflowing(s, np.arange(0.5, count) * 2 * np.pi / count)
@@ -136,9 +144,12 @@ class PolynomialStructure:
         return max(degrees) if max(degrees) < 14 else min(MAX_DEGREE, 3 * max(degrees) // 2), None
 
     def _project(self, s: Fraction, entries: Entries, places: Ints) -> Band:
-        """For some consecutive spins. Two more l on each side show whether T has its degree."""
-        d, spins = entries.process.d, self._near(entries.spins, self.degree + 2)
-        if self._is_one:
+        """The band R of some consecutive spins at one s. Two more l on each side show whether T has
+        its degree.
+        """
+        d = entries.process.d
+        spins = self._near(entries.spins, self.degree + 2)
+        if self._is_constant:
             unit = np.eye(len(places), dtype=int)
             with np.errstate(divide="ignore"):
                 logs = np.log10(unit)
@@ -159,51 +170,51 @@ class PolynomialStructure:
             )
             products = waves * sizes[:, None, None] * samples.coefficients
             values = entries.sums(quadrature, products)[0]
-            noise = max(
-                -digits + 5
-                if digits
-                else -14.3 + math.log10(1 + entries.top / 10 + self.degree / 10),
-                np.log10(samples.misfit),
-            )
+            if digits:
+                rounding: float = -digits + 5
+            else:
+                rounding = -14.3 + math.log10(1 + entries.top / 10 + self.degree / 10)
+            noise = max(rounding, np.log10(samples.misfit))
             errors = overlap_bounds(products, entries.states, quadrature, entries.norms) + noise
             is_outside = abs(spins[:, None] - entries.spins) > self.degree
             if (log_sizes(values) > errors + 1.5)[is_outside].any():
                 raise ValueError(_NOT_POLYNOMIAL)
             kept = ~is_outside.all(axis=1)
-            values, errors = values[kept], np.where(is_outside, -np.inf, errors)[kept]
+            values = values[kept]
+            errors = np.where(is_outside, -np.inf, errors)[kept]
             values[(log_sizes(values) < errors) | (errors == -np.inf)] = acb(0) if digits else 0
             return Band(spins[kept], places, values, log_sizes(values), errors)
 
     def _bands_at(self, s: Fraction) -> list[Band]:
-        bands, spins = self._bands.get(s), np.unique(self._entries.spins)
+        """R at one s, as a band for each batch of spins. The last few are kept."""
+        bands = self._bands.get(s)
+        spins = np.unique(self._entries.spins)
         if bands is None:
             bands = []
             for start in range(0, len(spins), _SPINS_AT_ONCE):
-                some = spins[start : start + _SPINS_AT_ONCE]
-                own = (
-                    self._entries
-                    if len(some) == len(spins)
-                    else Entries(self._entries.process, (2 * some).astype(np.int64))
-                )
-                bands.append(
-                    self._project(s, own, np.flatnonzero(np.isin(self._entries.spins, some)))
-                )
+                batch = spins[start : start + _SPINS_AT_ONCE]
+                if len(batch) == len(spins):
+                    entries = self._entries
+                else:
+                    entries = Entries(self._entries.process, (2 * batch).astype(np.int64))
+                places = np.flatnonzero(np.isin(self._entries.spins, batch))
+                bands.append(self._project(s, entries, places))
             self._bands = dict([*self._bands.items(), (s, bands)][-32:])
         return bands
 
     @property
     def power_of_energy(self) -> int:
-        """That of sqrt(s), for a structure that is homogeneous."""
+        """The power of sqrt(s) in a structure that is homogeneous."""
         if self._power is None:
             raise ValueError("the structure must have one number of derivatives")
         return self._power
 
     def homogeneous_band(self, top: int) -> Objects:
         """R at s = 1, in balls, as a whole matrix (l up to `top`, entries)."""
-        found = np.full((top + 1, self._entries.spins.size), acb(0), object)
+        matrix = np.full((top + 1, self._entries.spins.size), acb(0), object)
         for band in self._bands_at(Fraction(1)):
-            found[band.spins[:, None], band.entries] = each(acb, band.values)
-        return found
+            matrix[band.spins[:, None], band.entries] = each(acb, band.values)
+        return matrix
 
     def groups(self, energies: Ints) -> list[Ints]:
         """The rows that share one R, given the index of each one's energy."""
@@ -217,22 +228,20 @@ class PolynomialStructure:
         key = exact_number(energies[0] if self._power is None else 1, 0).real or Fraction()
         factors = np.sqrt(np.array(energies))[:, None] ** (self._power or 0)
         shape = len(scalars.values), self._entries.spins.size
-        both, (bounds, noise) = (
-            np.zeros((2, *shape), object if self._digits else complex),
-            np.full((2, *shape), -np.inf),
-        )
+        sums = np.zeros((2, *shape), object if self._digits else complex)
+        bounds, noise = np.full((2, *shape), -np.inf)
         for band in self._bands_at(key):
             columns = np.searchsorted(spins, band.spins)
-            own = np.array([scalars.values[:, columns], scalars.checks[:, columns]])
-            own = own * factors if self._power else own
-            both[..., band.entries] = contract(own, band.values)
+            overlaps = np.array([scalars.values[:, columns], scalars.checks[:, columns]])
+            overlaps = overlaps * factors if self._power else overlaps
+            sums[..., band.entries] = contract(overlaps, band.values)
             bounds[:, band.entries] = log_product(
                 scalars.bounds[:, columns], band.sizes
             ) + log_sizes(factors)
             if not self._digits:  # with digits, R is exact down to the floor
-                noise[:, band.entries] = log_product(log_sizes(own[0]), band.errors)
-        return QuadratureSums(both[0], both[1], bounds, noise)
+                noise[:, band.entries] = log_product(log_sizes(overlaps[0]), band.errors)
+        return QuadratureSums(sums[0], sums[1], bounds, noise)
 
 
-def _one(p: Numbers, e: Numbers) -> int:
+def _constant_amplitude(p: Numbers, e: Numbers) -> int:
     return 1

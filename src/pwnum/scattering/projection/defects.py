@@ -37,28 +37,30 @@ class Defects:
     def inspect(self, entries: Entries, samples: StructureSamples, quadrature: Quadrature) -> None:
         """Look at the fit, and at the symmetries of the process."""
         self.note_fit(samples)
-        process, found = entries.process, []
+        process = entries.process
+        by_symmetry = []
         values = samples.coefficients * np.sqrt(entries.states)[:, None]
-        d, structures = process.d, all_structures(process.d, process.particles)
+        d = process.d
+        structures = all_structures(process.d, process.particles)
         for side, (first, second) in enumerate((process.particles[2:], process.particles[:2])):
             if process.identical and first == second:
                 statistics = "Fermi" if is_spinor(first.spin) else "Bose"
                 name = f"is not {statistics} symmetric (identical=False lifts that)"
-                found.append((name, symmetry.exchange_defects(d, structures, values, side)))
+                by_symmetry.append((name, symmetry.exchange_defects(d, structures, values, side)))
         if process.parity:
             intrinsic = math.prod(particle.parity for particle in process.particles)
-            found.append(
+            by_symmetry.append(
                 ("violates parity", symmetry.parity_defects(d, structures, values, intrinsic))
             )
-        for name, defects in found:
+        for name, defects in by_symmetry:
             self._note(name, relative_size(defects, values, quadrature.pole_distances))
 
     def refuse(self, rounding: float = 0.0) -> None:
         """Raise if any defect is more than rounding: the projection's, or the amplitude's own."""
-        found = [
+        complaints = [
             f"{name}, by {size:.1e} of its size"
             for name, size in self.sizes.items()
             if size > max(_DEFECT, 300 * rounding)
         ]
-        if found:
-            raise SymmetryError(f"the amplitude {'; and it '.join(found)}")
+        if complaints:
+            raise SymmetryError(f"the amplitude {'; and it '.join(complaints)}")

@@ -33,7 +33,8 @@ class Entries:
     """The entries of every vertex pair at each of its spins: a^pi times the common weight."""
 
     def __init__(self, process: ProcessLabels, twice_spins: Ints) -> None:
-        self.process, self.exchanges = process, exchange_table(process, twice_spins)
+        self.process = process
+        self.exchanges = exchange_table(process, twice_spins)
         self._jobs = vertex_pairs_at(process, twice_spins)
         self.top = -(-int(twice_spins.max(initial=0)) // 2)
         self.spins = np.concatenate([np.zeros(0), *(twice / 2 for _, twice in self._jobs)])
@@ -44,22 +45,29 @@ class Entries:
         self.norms = np.concatenate([np.zeros(0), *norms])
         structures = all_structures(process.d, process.particles)
         self._index = {structure: i for i, structure in enumerate(structures)}
-        self.states = np.array([float(dimension(one.mu, process.d - 3)) for one in structures])
+        self.states = np.array(
+            [float(dimension(structure.mu, process.d - 3)) for structure in structures]
+        )
         self._sums: dict[tuple[Family, bytes], WaveSums] = {}
 
     def __reduce__(self) -> tuple[type["Entries"], tuple[ProcessLabels, Ints]]:
         return Entries, (self.process, np.unique(2 * self.spins).astype(np.int64))
 
     def sums(self, quadrature: Quadrature, values: Numbers) -> Numbers:
-        """From values (functions, structures, angles): the two sums (2, functions, entries)."""
-        d, found = self.process.d, [np.zeros((2, len(values), 0), values.dtype)]
+        """The quadrature's sum and its check, (2, functions, entries), from an amplitude's
+        coefficients (functions, structures, angles).
+        """
+        d = self.process.d
+        by_vertex_pair = [np.zeros((2, len(values), 0), values.dtype)]
         root = ball_root if quadrature.digits else float_root
         for vertex_pair, twice in self._jobs:
-            count, parts = len(vertex_pair.outgoing.terms) * len(vertex_pair.incoming.terms), []
+            count = len(vertex_pair.outgoing.terms) * len(vertex_pair.incoming.terms)
+            parts = []
             for family, terms in structure_terms(vertex_pair):
-                data = total(
-                    values[:, [self._index[one] for one in row]] * (1 if weight > 0 else -1)
-                    for row, weight in terms
+                combined = total(
+                    values[:, [self._index[structure] for structure in structures]]
+                    * (1 if weight > 0 else -1)
+                    for structures, weight in terms
                 )
                 vertices = dimension(family.rho, d - 2) * dimension(family.sigma, d - 2) * count
                 shares = [
@@ -67,9 +75,9 @@ class Entries:
                 ]
                 if (key := (family, twice.tobytes())) not in self._sums:
                     self._sums[key] = WaveSums(family.forms, twice)
-                parts.append(self._sums[key](quadrature, data * np.array(shares)[:, None]))
-            found.append(total(parts))
-        return np.concatenate(found, axis=2)
+                parts.append(self._sums[key](quadrature, combined * np.array(shares)[:, None]))
+            by_vertex_pair.append(total(parts))
+        return np.concatenate(by_vertex_pair, axis=2)
 
     @functools.cached_property
     def _places(self) -> list[tuple[Label, int, int]]:
@@ -85,14 +93,17 @@ class Entries:
         ]
 
     def matrices(self, flat: Numbers, absent: object) -> dict[Label, Numbers]:
-        """From (..., entries) to (..., outgoing, incoming) for each pi."""
-        found = {
+        """For each pi the matrix (..., outgoing, incoming), from an array (..., entries).
+
+        `absent` stands where parity forbids a wave.
+        """
+        by_exchange = {
             pi: np.full((*flat.shape[:-1], len(v.outgoing), len(v.incoming)), absent, flat.dtype)
             for pi, v in self.exchanges.items()
         }
         for k, (pi, row, column) in enumerate(self._places):
-            found[pi][..., row, column] = flat[..., k]
-        return found
+            by_exchange[pi][..., row, column] = flat[..., k]
+        return by_exchange
 
     def expansion(
         self, s: Numbers, values: Numbers, errors: Floats, digits: int | None

@@ -73,8 +73,11 @@ class Expansion(ByExchange[Numbers]):
         digits: int | None = None,
     ) -> None:
         super().__init__(matrices)
-        self.process, self.s, self.exchanges = process, s, exchanges
-        self.errors, self.digits = ByExchange(errors), digits
+        self.process = process
+        self.s = s
+        self.exchanges = exchanges
+        self.errors = ByExchange(errors)
+        self.digits = digits
         self.error = max((float(error.max(initial=0)) for error in errors.values()), default=0.0)
 
     @property
@@ -98,7 +101,8 @@ class Expansion(ByExchange[Numbers]):
         >>> round(a.at_helicities(0, "++--").real, 12), abs(a.at_helicities(0, "++++"))
         (np.float64(1.0), np.float64(0.0))
         """
-        given, vertices = read_helicities(self.process, helicities), self.exchanges[spin]
+        given = read_helicities(self.process, helicities)
+        vertices = self.exchanges[spin]
         weights = np.outer(
             helicity_weights(vertices.outgoing, given[2:]),
             helicity_weights(vertices.incoming, given[:2]),
@@ -120,10 +124,14 @@ class Expansion(ByExchange[Numbers]):
         )
 
     def _float_transitions(self) -> dict[Label, Numbers]:
+        """phase_space(s) a^pi for each pi, in complex128."""
         if self.digits:
-            return {pi: one.astype(complex) for pi, one in transition_matrices(self, self).items()}
+            return {
+                pi: matrix.astype(complex) for pi, matrix in transition_matrices(self, self).items()
+            }
         mantissas, exponents = (
-            one[..., None, None] for one in map(np.asarray, split_phase_space(self.process, self.s))
+            part[..., None, None]
+            for part in map(np.asarray, split_phase_space(self.process, self.s))
         )
         with np.errstate(over="ignore", invalid="ignore"):
             return {

@@ -1,4 +1,4 @@
-"""From amplitudes to their matrices a^pi, at many energies."""
+"""From amplitudes to their matrices a^pi, at many energies (docs/projection.md, "Method")."""
 
 import copy
 import functools
@@ -48,10 +48,12 @@ class Source(Protocol):
     def estimate(
         self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None
     ) -> QuadratureSums:
-        """For the listed functions, which run over (energies, *shape). The first call has all."""
+        """The sums (functions, entries) of one rule. `which` lists some of the functions, which run
+        over (energies, *shape); the first call has None, for all.
+        """
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
-        """See `AmplitudeSampler`."""
+        """Enough values (any, angles) to show the features of the functions at one s."""
 
 
 class Amplitudes:
@@ -59,7 +61,9 @@ class Amplitudes:
 
     def __init__(self, entries: Entries, sampler: AmplitudeSampler, has_digits: bool) -> None:
         self._has_digits = has_digits
-        self._entries, self._sampler, self.top = entries, sampler, entries.top
+        self._entries = entries
+        self._sampler = sampler
+        self.top = entries.top
         self.shape: tuple[int, ...] = ()
         self._roundings: dict[float, float] = {}
 
@@ -71,32 +75,37 @@ class Amplitudes:
         return self._roundings[s]
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
-        """See `Source`."""
+        """Enough values (any, angles) to show the amplitude's features at one s."""
         values = self._sampler.probe(s, theta)
         return values * 0 if self._rounding(s) == math.inf else values
 
     def estimate(
         self, energies: Sequence[Ball], quadrature: Quadrature, which: Ints | None
     ) -> QuadratureSums:
-        """See `Source`."""
-        entries, size = self._entries, math.prod(self.shape)
+        """The sums (functions, entries) of one rule. The first call also checks the symmetries."""
+        entries = self._entries
+        size = math.prod(self.shape)
         require_memory(
             48 * len(energies) * size * entries.states.size * quadrature.theta.size,
             "the sampled amplitude",
         )
-        values, misfits = [], []
-        for index in range(len(energies)) if which is None else np.unique(which // size).tolist():
+        values = []
+        misfits = []
+        active = np.arange(len(energies)) if which is None else np.unique(which // size)
+        for index in active.tolist():
             samples = self._sampler.sample(energies[index], quadrature)
             if (rounding := self._rounding(energies[index])) == math.inf:
-                samples, rounding = StructureSamples(samples.coefficients * 0), 0.0
-            own = slice(None) if which is None else which[which // size == index] % size
-            values.append(samples.coefficients[own])
+                samples = StructureSamples(samples.coefficients * 0)
+                rounding = 0.0
+            wanted = slice(None) if which is None else which[which // size == index] % size
+            values.append(samples.coefficients[wanted])
             misfits += [max(samples.misfit, 10 * rounding)] * len(values[-1])
             if which is None:
                 defects = Defects()
                 defects.inspect(entries, samples, quadrature)
                 defects.refuse(rounding)
-        self.shape, joined = self._sampler.shape, np.concatenate(values)
+        self.shape = self._sampler.shape
+        joined = np.concatenate(values)
         sums = entries.sums(quadrature, joined)
         bounds = overlap_bounds(joined, entries.states, quadrature, entries.norms)
         return QuadratureSums(sums[0], sums[1], bounds, bounds + np.log10(misfits)[:, None])
@@ -119,7 +128,9 @@ def _project_energies(
     named: list[Fraction],
 ) -> tuple[Numbers, Floats]:
     """Entries and errors of shape (energies, *shape, entries)."""
-    source, found = copy.copy(given), []  # threads must not share what a source remembers
+    # threads must not share what a source remembers
+    source = copy.copy(given)
+    by_group = []
 
     def probe(s: float | Fraction, theta: Numbers) -> Numbers:
         return source.probe(
@@ -133,32 +144,34 @@ def _project_energies(
         same_cuts = tuple(group)
 
         def integrate(
-            quadrature: Quadrature, which: Ints | None, some: tuple[Ball, ...] = same_cuts
+            quadrature: Quadrature, which: Ints | None, group_energies: tuple[Ball, ...] = same_cuts
         ) -> QuadratureSums:
             return source.estimate(
-                [rational_ball(s) for s in some] if digits else some, quadrature, which
+                [rational_ball(s) for s in group_energies] if digits else group_energies,
+                quadrature,
+                which,
             )
 
         try:
-            found.append(
+            by_group.append(
                 checked_quadrature(integrate, process.d, source.top, digits, nodes)
                 if nodes
                 else refine(integrate, process.d, source.top, digits, None, cuts)
             )
-            if not found[-1].is_resolved:
+            if not by_group[-1].is_resolved:
                 raise unresolved("the amplitude")
         except ValueError:
             for theta in map(float, cuts):
                 if is_pole(functools.partial(probe, same_cuts[0]), theta, digits):
                     raise _physical_pole(process, float(same_cuts[0]), theta) from None
             raise
-    shape = len(energies), *source.shape, found[0].values.shape[1]
-    values = np.concatenate([overlaps.values for overlaps in found]).reshape(shape)
-    return values, np.concatenate([overlaps.errors for overlaps in found]).reshape(shape)
+    shape = len(energies), *source.shape, by_group[0].values.shape[1]
+    values = np.concatenate([overlaps.values for overlaps in by_group]).reshape(shape)
+    return values, np.concatenate([overlaps.errors for overlaps in by_group]).reshape(shape)
 
 
 def read_energies(process: ProcessLabels, s: object, digits: int | None) -> Numbers:
-    """Floats, or with digits fractions."""
+    """A user's values of s, checked: floats, or with `digits` fractions."""
     particles = process.particles
     return read_exact_s(particles, s, digits) if digits else read_s(particles, s)
 
@@ -184,11 +197,12 @@ def project(
         for start in range(0, s.size, size)
     ]
     results = list(run_tasks(_project_energies, tasks, executor, "projecting"))
-    values, errors = [one[0] for one in results], [one[1] for one in results]
+    values = [part for part, _ in results]
+    errors = [part for _, part in results]
 
     def joined(parts: list[Numbers]) -> Numbers:
-        whole = np.moveaxis(np.concatenate(parts or [np.zeros((0, entries.spins.size))]), 0, -2)
-        return whole.reshape(*whole.shape[:-2], *s.shape, whole.shape[-1])
+        stacked = np.moveaxis(np.concatenate(parts or [np.zeros((0, entries.spins.size))]), 0, -2)
+        return stacked.reshape(*stacked.shape[:-2], *s.shape, stacked.shape[-1])
 
     return entries.expansion(s, joined(values), joined(errors), digits)
 
@@ -203,14 +217,16 @@ def project_sampler(
     features: Sequence[NumberLike],
     theta_min: NumberLike,
 ) -> Expansion:
-    """See `Process.project`."""
-    digits, entries = inputs.optional_digits(digits), Entries(process, twice_spins)
+    """The matrices a^pi of a sampled amplitude, with the options of `Process.project`."""
+    digits = inputs.optional_digits(digits)
+    entries = Entries(process, twice_spins)
     energies = read_energies(process, s, digits)
     angle = exact_array(theta_min, digits or 16, is_angle=True).item()
     if angle.imag or angle.real is None or not 0 <= angle.real < math.pi / 2:
         raise ValueError(f"theta_min = {theta_min} must be an angle from 0 to below pi/2")
     if angle.real:
-        sampler, features = CutSampler(sampler, angle.real), [*features, angle.real]
+        sampler = CutSampler(sampler, angle.real)
+        features = [*features, angle.real]
     return project(
         entries,
         Amplitudes(entries, sampler, bool(digits)),

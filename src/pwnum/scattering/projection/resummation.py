@@ -52,15 +52,15 @@ def _series(process: ProcessLabels, a: Matrices) -> tuple[list[Series], tuple[in
     for pi, matrix in matrices.items():
         if pi not in exchanges:
             raise ValueError(f"pi = {show(pi)} is not exchanged in this process")
-        outgoing, incoming = exchanges[pi].outgoing, exchanges[pi].incoming
+        outgoing = exchanges[pi].outgoing
+        incoming = exchanges[pi].incoming
         if matrix.shape != (*batch, len(outgoing), len(incoming)):
             raise ValueError(
                 f"a[{show(pi)}] has shape {matrix.shape}, "
                 f"not {(*batch, len(outgoing), len(incoming))}"
             )
-        if matrix[
-            ..., np.array([[o.parity != i.parity for i in incoming] for o in outgoing])
-        ].any():
+        is_forbidden = np.array([[o.parity != i.parity for i in incoming] for o in outgoing])
+        if matrix[..., is_forbidden].any():
             raise ValueError(f"a[{show(pi)}] joins vertices of opposite parity")
 
     def coefficient(vertex_pair: VertexPair, pi: Label) -> Complexes:
@@ -87,19 +87,18 @@ def _coefficients(
     series: Sequence[Series], index: int, theta: Numbers, is_bound: bool = False
 ) -> dict[Structure, Numbers]:
     """The coefficient of each structure at one value of s; or a sum of its terms' sizes."""
-    found: dict[Structure, Numbers] = defaultdict(lambda: np.zeros(theta.shape))
+    by_structure: dict[Structure, Numbers] = defaultdict(lambda: np.zeros(theta.shape))
     for vertex_pair, spins, coefficients in series:
         for family, terms in structure_terms(vertex_pair):
             if is_bound:
                 sums = np.tensordot(abs(coefficients[index]), abs(family.evaluate(spins, theta)), 1)
             else:
                 sums = family.synthesize(spins, coefficients[index], theta)
-            for row, factor in terms:
-                for structure, values in zip(row, sums, strict=True):
-                    found[structure] = found[structure] + values * (
-                        abs(factor) if is_bound else factor
-                    )
-    return found
+            for structures, factor in terms:
+                scale = abs(factor) if is_bound else factor
+                for structure, values in zip(structures, sums, strict=True):
+                    by_structure[structure] = by_structure[structure] + values * scale
+    return by_structure
 
 
 def at_polarisations(
@@ -151,7 +150,7 @@ def _refuse_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> No
 def resum(
     process: ProcessLabels, a: Matrices, given_p: object, given_e: object, is_checked: bool
 ) -> tuple[Numbers, Numbers]:
-    """See `Process.resum`: the amplitude and its error."""
+    """The amplitude and a bound on its error, at momenta and polarisations (..., 4, d)."""
     p, e = frames.read(process.d, process.particles, given_p, given_e)
     series, batch = _series(process, a)
     try:
@@ -179,30 +178,34 @@ def resum(
 
 
 def _float_errors(a: Expansion) -> dict[Label, Numbers]:
-    """The sum is in float64, whatever the expansion is."""
+    """An expansion's errors, with the rounding to float64 in which it is summed."""
     return {pi: (a.errors[pi] + abs(a[pi]) * 1e-15).astype(np.float64) for pi in a}
 
 
 def resum_helicities(
     process: ProcessLabels, a: Matrices, theta: object, given: Sequence[RowLike]
 ) -> tuple[Numbers, Numbers]:
-    """See `Process.resum_helicities`: the amplitude and its error."""
+    """One helicity amplitude and a bound on its error, each (*s.shape, *theta.shape)."""
     wanted = tuple(parse_row(helicity, "a helicity") for helicity in given)
-    known = {helicities(one): one for one in structure_values.all_structures(4, process.particles)}
+    known = {
+        helicities(candidate): candidate
+        for candidate in structure_values.all_structures(4, process.particles)
+    }
     if wanted not in known:
         raise ValueError(f"the four particles have no helicities {show(wanted)}")
-    structure, angles = known[wanted], inputs.numeric(theta, "theta", is_angle=True)
+    structure = known[wanted]
+    angles = inputs.numeric(theta, "theta", is_angle=True)
     series, batch = _series(process, a)
 
-    def summed(every: list[Series], is_bound: bool) -> Numbers:
-        own = [
-            one
-            for one in every
-            if any(structure in row for _, terms in structure_terms(one[0]) for row, _ in terms)
-        ]
+    def holds_structure(vertex_pair: VertexPair) -> bool:
+        terms = (term for _, terms in structure_terms(vertex_pair) for term in terms)
+        return any(structure in structures for structures, _ in terms)
+
+    def summed(all_series: list[Series], is_bound: bool) -> Numbers:
+        relevant = [series for series in all_series if holds_structure(series.vertex_pair)]
         total = np.zeros((math.prod(batch), *angles.shape), float if is_bound else complex)
         for index in range(len(total)):
-            total[index] = _coefficients(own, index, angles, is_bound)[structure]
+            total[index] = _coefficients(relevant, index, angles, is_bound)[structure]
         return total.reshape(batch + angles.shape)[()]
 
     values = summed(series, False)

@@ -13,7 +13,8 @@ from pwnum.scattering.projection.samplers import AmplitudeSampler
 _ANGLES = np.linspace(0.11, 3.02, 24)
 #: Against the amplitude's size: more rounding than the first is refused, and less than the second
 #: is no more than a projection's own.
-_MOST, _LEAST = 1e-4, 1e-12
+_MOST = 1e-4
+_LEAST = 1e-12
 
 
 def _is_zero(sampler: AmplitudeSampler, s: float, size: float) -> bool:
@@ -27,8 +28,8 @@ def _is_zero(sampler: AmplitudeSampler, s: float, size: float) -> bool:
 
 
 def relative_rounding(sampler: AmplitudeSampler, s: float) -> float:
-    """From its scatter when the angles move in their last digits. It is infinite for a zero, such
-    as s + t + u of massless particles.
+    """An amplitude's rounding over its size, from its scatter when the angles move in their last
+    digits. It is infinite for a zero, such as s + t + u of massless particles.
     """
     with np.errstate(all="ignore"):
         values, moved = (sampler.probe(s, _ANGLES * (1 + k * 2.0**-48)) for k in (0, 1))

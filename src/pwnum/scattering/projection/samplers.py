@@ -100,17 +100,25 @@ class PolarisationSampler:
     def __init__(
         self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
     ) -> None:
-        self._d, self._particles, self._amplitude = d, particles, amplitude
+        self._d = d
+        self._particles = particles
+        self._amplitude = amplitude
         float_design(d, particles)  # this refuses what cannot be fitted
         count = len(structure_values.all_structures(d, particles))
         self.shape: tuple[int, ...] = ()
-        self._is_gauged = np.array([[bool(one.spin) and not one.mass] for one in particles])
+        self._is_gauged = np.array(
+            [[bool(particle.spin) and not particle.mass] for particle in particles]
+        )
         # Null vectors in d = 4 have pure helicity, so a few samples would miss most violations.
         self._shifted = int(self._is_gauged.any()) * (2 * count if d == 4 else 2)
 
     def _call(self, s: Ball, angles: Numbers, w: Numbers, shifted: int) -> Numbers:
-        """The shape (functions, samples, angles). The last samples are in another gauge."""
-        values, size, is_ball = [], max(1, _NUMBERS_PER_CALL // w.size), angles.dtype == object
+        """The amplitude's values (functions, samples, angles), the last `shifted` samples in
+        another gauge.
+        """
+        values = []
+        size = max(1, _NUMBERS_PER_CALL // w.size)
+        is_ball = angles.dtype == object
         energy = above_the_cut(np.array([s])) if is_ball else np.array([s])
         # All at once, since a term such as e1.e2 changes only if both are shifted.
         shifts = np.random.default_rng(0).integers(8, 16, (shifted, 4, 1)) / 8 * self._is_gauged
@@ -119,14 +127,14 @@ class PolarisationSampler:
             if shifted:
                 e[:, -shifted:] += p[:, -shifted:] / p[:, -shifted:, :, :1] * shifts
             given = frames.call(self._amplitude, for_user(p), for_user(e))
-            found = checked_values(given, p.shape[:2], is_ball)
-            self.shape = found.shape[:-2]
-            values.append(found.reshape(-1, *p.shape[:2]).swapaxes(1, 2))
+            checked = checked_values(given, p.shape[:2], is_ball)
+            self.shape = checked.shape[:-2]
+            values.append(checked.reshape(-1, *p.shape[:2]).swapaxes(1, 2))
         return np.concatenate(values, axis=2)
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
-        """See `AmplitudeSampler`. One polarisation is enough, but null vectors in d = 4 need a
-        few.
+        """Values (any, angles) that show the amplitude's features. One polarisation is enough, but
+        null vectors in d = 4 need a few.
         """
         w = float_design(self._d, self._particles).spin_vectors[: 1 if self._d > 4 else 4]
         return self._call(s, theta, each(acb, w) if theta.dtype == object else w, 0).reshape(
@@ -138,7 +146,8 @@ class PolarisationSampler:
         key = self._d, self._particles
         design = ball_design(*key, quadrature.digits) if quadrature.digits else float_design(*key)
         w = design.all_vectors()
-        count, repeated = len(w), np.arange(self._shifted) % len(w)
+        count = len(w)
+        repeated = np.arange(self._shifted) % len(w)
         values = self._call(s, quadrature.theta, np.concatenate([w, w[repeated]]), self._shifted)
         values = finite_values(values, quadrature, "the amplitude")
         coefficients, misfit = design.fit(values[:, :count].swapaxes(0, 1))
@@ -165,20 +174,20 @@ class HelicitySampler:
         """Call the amplitude once for each set of helicities."""
         is_ball = theta.dtype == object
         energy = above_the_cut(np.array([s]))[0] if is_ball else s
-        found = [
+        by_structure = [
             checked_values(
-                self._amplitude(energy, for_user(theta.copy()), helicities(one)),
+                self._amplitude(energy, for_user(theta.copy()), helicities(structure)),
                 theta.shape,
                 is_ball,
             )
-            for one in self._structures
+            for structure in self._structures
         ]
-        values = np.stack(np.broadcast_arrays(*found), axis=-2)
+        values = np.stack(np.broadcast_arrays(*by_structure), axis=-2)
         self.shape = values.shape[:-2]
         return values.reshape(-1, len(theta))
 
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
-        """See `AmplitudeSampler`."""
+        """The helicity amplitudes at the rule's angles, which are the structures' coefficients."""
         values = self.probe(s, quadrature.theta).reshape(
             -1, len(self._structures), len(quadrature.theta)
         )
@@ -195,11 +204,13 @@ class MandelstamSampler:
     """For a function of s, t and u, on scalars."""
 
     def __init__(self, particles: tuple[Particle, ...], amplitude: Mandelstam) -> None:
-        self._particles, self._amplitude = particles, amplitude
+        self._particles = particles
+        self._amplitude = amplitude
         self.shape: tuple[int, ...] = ()
 
     def _call(self, s: Ball, squares: Numbers) -> Numbers:
-        energy, is_ball = np.array([s]), squares.dtype == object
+        energy = np.array([s])
+        is_ball = squares.dtype == object
         t, u = transfers(self._particles, energy, *squares)
         given = self._amplitude.at(
             *np.broadcast_arrays(above_the_cut(energy) if is_ball else energy, t, u)
@@ -209,11 +220,11 @@ class MandelstamSampler:
         return values.reshape(-1, len(t))
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
-        """See `AmplitudeSampler`."""
+        """The function's values (functions, angles) at one s."""
         return self._call(s, half_angle_squares(theta, False))
 
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
-        """See `AmplitudeSampler`."""
+        """The function at the rule's angles, as the coefficient of the one structure of scalars."""
         values = self._call(s, half_angle_squares(quadrature.theta, True))[:, None]
         return StructureSamples(finite_values(values, quadrature, "the amplitude"))
 
@@ -221,8 +232,8 @@ class MandelstamSampler:
 def amplitude_sampler(
     d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
 ) -> AmplitudeSampler:
-    """For any amplitude(p, e)."""
-    if isinstance(amplitude, Mandelstam) and not any(one.spin for one in particles):
+    """The sampler that suits a user's amplitude(p, e)."""
+    if isinstance(amplitude, Mandelstam) and not any(particle.spin for particle in particles):
         return MandelstamSampler(particles, amplitude)
     return PolarisationSampler(d, particles, amplitude)
 
@@ -231,19 +242,18 @@ class CutSampler:
     """Another sampler, as zero nearer than an angle to 0 or pi."""
 
     def __init__(self, sampler: AmplitudeSampler, angle: Fraction) -> None:
-        self._sampler, self._angle = sampler, angle
+        self._sampler = sampler
+        self._angle = angle
         self.shape: tuple[int, ...] = ()
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
-        """See `AmplitudeSampler`. The cut itself is known, so this does not show it."""
+        """Values (any, angles) that show the amplitude's features, without the known cut."""
         return self._sampler.probe(s, theta)
 
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
-        """See `AmplitudeSampler`."""
-        theta, angle = (
-            quadrature.theta,
-            rational_ball(self._angle) if quadrature.digits else float(self._angle),
-        )
+        """The coefficients at the rule's angles, with zeros inside the cut."""
+        theta = quadrature.theta
+        angle = rational_ball(self._angle) if quadrature.digits else float(self._angle)
         count = int((theta < angle).sum())
         kept = slice(count, len(theta) - count)
         inner = Quadrature(
@@ -267,8 +277,6 @@ class ContactSampler:
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
         """The coefficients at the rule's angles."""
         energies = quadrature.theta * 0 + s
-        t, root = (
-            -energies * np.sin(quadrature.theta / 2) ** 2,
-            energies * np.sqrt(energies) * np.sin(quadrature.theta) / 2,
-        )
+        t = -energies * np.sin(quadrature.theta / 2) ** 2
+        root = energies * np.sqrt(energies) * np.sin(quadrature.theta) / 2
         return StructureSamples(self._term.on_structures(energies, t, root)[None])

@@ -34,11 +34,15 @@ def exact_spin_vectors(d: int, spin_vectors: NumbersLike) -> Objects:
 
 
 def exact_helicities(given: NumbersLike) -> Objects:
-    """Floats stand for themselves, but a rounded 1/sqrt(2) for the root."""
+    """A user's numbers as constant `Polynomial`s. A rounded 1/sqrt(2) stands for the root, and any
+    other float for itself.
+    """
 
     def entry(value: NumberLike) -> Polynomial:
         number = Polynomial([value])
-        for unit in (1, -1, 1j, -1j) if isinstance(value, float | complex) else ():
+        if not isinstance(value, float | complex):
+            return number
+        for unit in (1, -1, 1j, -1j):
             if abs(value - unit * 0.5**0.5) < 3e-16:
                 return Polynomial.root(Fraction(1, 2)) * unit
         return number
@@ -91,7 +95,8 @@ class Structures(Sequence[Structure]):
         >>> Process(8, "photon").structures.values([[0, 1, 0, 0, 0, 0, 0]] * 4, exact=True)[0]
         1/6
         """
-        d, particles = self._process.d, self._process.particles
+        d = self._process.d
+        particles = self._process.particles
         is_float = digits is None and not exact
         w = (frames.read_spin_vectors if is_float else exact_spin_vectors)(d, spin_vectors)
         for i, particle in enumerate(particles):
@@ -105,9 +110,9 @@ class Structures(Sequence[Structure]):
                     f"particle {i + 1} is massless, so its spin vector has no part along e1"
                 )
         root = float_root if is_float else Polynomial.root
-        found = structure_values.evaluate(d, particles, self._all, w.reshape(-1, 4, d - 1), root)
-        found = found.reshape(len(self), *w.shape[:-2])
-        return found if is_float else rounded(found, digits, exact)
+        values = structure_values.evaluate(d, particles, self._all, w.reshape(-1, 4, d - 1), root)
+        values = values.reshape(len(self), *w.shape[:-2])
+        return values if is_float else rounded(values, digits, exact)
 
     def wave(
         self,
@@ -131,14 +136,16 @@ class Structures(Sequence[Structure]):
             for family, _ in vertex_pair.parts
         }
         shape = next(iter(tables.values())).shape[1:]
-        found: Numbers = np.zeros(
+        coefficients: Numbers = np.zeros(
             (len(self), *shape), complex if digits is None else np.dtype(object)
         )
         with working_precision(2 * bits_for(digits or 16)):
             for structure, family, component, weight in exact_terms(vertex_pair):
                 factor = complex(weight) if digits is None else weight.to_balls()[0]
-                found[self._index[structure]] = tables[family][component] * factor
-            return found if digits is None else to_digits(found, digits, is_complex=True)
+                coefficients[self._index[structure]] = tables[family][component] * factor
+            return (
+                coefficients if digits is None else to_digits(coefficients, digits, is_complex=True)
+            )
 
     def exact_wave(self, pi: LabelLike, outgoing: VertexLike, incoming: VertexLike) -> Objects:
         """`wave` as P(z) + sin(theta) Q(z) with z = cos(theta), for bosons.
@@ -151,11 +158,12 @@ class Structures(Sequence[Structure]):
         pi, vertex_pair = find_vertex_pair(self._process, pi, outgoing, incoming)
         if is_spinor(pi):
             raise ValueError(f"the wave of pi = {show(pi)} has half angles; see wave_expression")
-        found, u = np.full((2, len(self)), Polynomial(), object), Polynomial(["1/2", "-1/2"], "z")
+        polynomials = np.full((2, len(self)), Polynomial(), object)
+        u = Polynomial(["1/2", "-1/2"], "z")
         for structure, family, component, weight in exact_terms(vertex_pair):
             even, odd = exact_component(family, component, int(first_row(pi)))
-            found[:, self._index[structure]] = even(u) * weight, odd(u) * weight / 2
-        return found
+            polynomials[:, self._index[structure]] = even(u) * weight, odd(u) * weight / 2
+        return polynomials
 
     def forward(self, block: ForwardBlock, power: int) -> Objects:
         """The coefficient of sin(theta/2)^power in the waves of one of `Process.forward_blocks`.
@@ -168,11 +176,13 @@ class Structures(Sequence[Structure]):
         -1*J^2 - 1*J
         """
         shape = len(self), len(block.vertices.outgoing), len(block.vertices.incoming)
-        found = np.full(shape, Polynomial([], "J"), object)
+        coefficients = np.full(shape, Polynomial([], "J"), object)
         order = parse_count(power, "power") // 2
-        for structure, row, column, own, term in forward_terms(self._process.d, block, order):
+        for structure, row, column, term_power, term in forward_terms(
+            self._process.d, block, order
+        ):
             if structure not in self._index:
                 raise ValueError(f"{block} belongs to another process")
-            if own == power:
-                found[self._index[structure], row, column] += term
-        return found
+            if term_power == power:
+                coefficients[self._index[structure], row, column] += term
+        return coefficients

@@ -26,7 +26,7 @@ from pwnum.support.types import Complexes, Ints, Numbers, Objects
 MAX_STRUCTURES = 20_000
 
 
-class Block(NamedTuple):
+class FitBlock(NamedTuple):
     """Some structures, their values (samples, structures), and a left inverse of those."""
 
     indices: list[int]
@@ -39,7 +39,7 @@ class Design(NamedTuple):
 
     spin_vectors: Numbers
     signs: Ints
-    blocks: list[Block]
+    blocks: list[FitBlock]
 
     def all_vectors(self) -> Numbers:
         """Each sample with each pattern of signs: shape (patterns * samples, 4, d - 1)."""
@@ -48,25 +48,29 @@ class Design(NamedTuple):
         return w.reshape(-1, *w.shape[2:])
 
     def fit(self, values: Numbers) -> tuple[Numbers, Numbers]:
-        """From the values at `all_vectors` (first axis): the coefficients, and what they miss."""
+        """The coefficients (structures, ...) and their misfits (spare samples, ...), from an
+        amplitude's values at `all_vectors`, which run along the first axis.
+        """
         count = len(self.signs)
         parts = values.reshape(count, -1, *values.shape[1:])
         if count > 1:
             parts = contract(linalg.hadamard(count) / count, parts)
-        found = np.empty(
-            (sum(len(one.indices) for one in self.blocks), *values.shape[1:]), values.dtype
+        coefficients = np.empty(
+            (sum(len(block.indices) for block in self.blocks), *values.shape[1:]), values.dtype
         )
         misfits = []
         for block, part in zip(self.blocks, parts, strict=True):
-            found[block.indices] = own = contract(block.inverse, part)
+            fitted = contract(block.inverse, part)
+            coefficients[block.indices] = fitted
             spare = slice(len(block.indices), None)
-            misfits.append(contract(block.values[spare], own) - part[spare])
-        return found, np.concatenate(misfits)
+            misfits.append(contract(block.values[spare], fitted) - part[spare])
+        return coefficients, np.concatenate(misfits)
 
 
 def _well_spread(values: Numbers) -> list[int]:
     """Of the columns, an independent set and half of another, by pivoting."""
-    count, chosen = len(values), list[int]()
+    count = len(values)
+    chosen: list[int] = []
     for size in (count, (count + 1) // 2):
         remaining = np.setdiff1d(np.arange(values.shape[1]), chosen)
         for i, pivot in enumerate(linalg.lu_factor(values[:, remaining].T)[1]):
@@ -87,24 +91,25 @@ def float_design(d: int, particles: tuple[Particle, ...]) -> Design:
     basis = structure_values.all_structures(d, particles)
     flips = [(0, 1) if particle.mass and particle.spin else (0,) for particle in particles]
     groups: dict[tuple[int, ...], list[int]] = {key: [] for key in itertools.product(*flips)}
-    for index, one in enumerate(basis):
-        transverse = (*one.incoming[1:3], *one.outgoing[1:3])
-        groups[
-            tuple(int(k - sum(own)) % 2 for k, own in zip(ranks, transverse, strict=True))
-        ].append(index)
+    for index, (outgoing, incoming, _) in enumerate(basis):
+        irreps = incoming.first, incoming.second, outgoing.first, outgoing.second
+        longitudinal = (int(rank - sum(irrep)) for rank, irrep in zip(ranks, irreps, strict=True))
+        groups[tuple(power % 2 for power in longitudinal)].append(index)
     # Over these, the structures are orthonormal on all polarisations.
-    norms = np.sqrt([float(dimension(one.mu, d - 3)) for one in basis])[:, None]
+    norms = np.sqrt([float(dimension(structure.mu, d - 3)) for structure in basis])[:, None]
     largest = max(groups.values(), key=len)
     size = 4 * len(largest) + 400
     require_memory(64 * count * size, f"a fit to {count} four-point structures")
     pool = frames.random_spin_vectors(d, particles, size, seed=0)
     on_pool = structure_values.evaluate(d, particles, [basis[i] for i in largest], pool)
-    w, blocks = pool[_well_spread(on_pool / norms[largest]) if any(ranks) else [0]], []
+    chosen = _well_spread(on_pool / norms[largest]) if any(ranks) else [0]
+    w = pool[chosen]
+    blocks = []
     for indices in groups.values():
         values = structure_values.evaluate(d, particles, [basis[i] for i in indices], w)
         unitary, triangle = np.linalg.qr((values / norms[indices]).T)
         inverse = linalg.solve_triangular(triangle, unitary.conj().T) / norms[indices]
-        blocks.append(Block(indices, values.T, inverse))
+        blocks.append(FitBlock(indices, values.T, inverse))
     return Design(w, 1 - 2 * np.array(list(groups)), blocks)
 
 
@@ -117,22 +122,20 @@ def _null(vector: Complexes) -> Objects:
 
 @functools.lru_cache(maxsize=8)
 def ball_design(d: int, particles: tuple[Particle, ...], digits: int) -> Design:
-    """The same in balls."""
-    basis, rough, blocks = (
-        structure_values.all_structures(d, particles),
-        float_design(d, particles),
-        [],
-    )
+    """The polarisations of `float_design` as balls, with the inverses at `digits` digits."""
+    basis = structure_values.all_structures(d, particles)
+    in_floats = float_design(d, particles)
+    blocks = []
     with working_precision(bits_for(digits) + 64):
-        w = each(acb, rough.spin_vectors)
+        w = each(acb, in_floats.spin_vectors)
         for sample, i in np.ndindex(w.shape[:2]):
             if tensor_rank(d, particles[i]) > 1:
-                w[sample, i] = _null(rough.spin_vectors[sample, i])
-        for indices, _, near in rough.blocks:
+                w[sample, i] = _null(in_floats.spin_vectors[sample, i])
+        for indices, _, float_inverse in in_floats.blocks:
             values = structure_values.evaluate(
                 d, particles, [basis[i] for i in indices], w, ball_root
             ).T
-            left = acb_mat(to_matrix(near))
+            left = acb_mat(to_matrix(float_inverse))
             inverse = from_matrix((left * acb_mat(to_matrix(values))).solve(left))
-            blocks.append(Block(indices, values, inverse))
-    return Design(w, rough.signs, blocks)
+            blocks.append(FitBlock(indices, values, inverse))
+    return Design(w, in_floats.signs, blocks)

@@ -6,7 +6,8 @@ pair, and 4 is the axis e2. For tensors of ranks (a, b) in the two-row irreps rh
     T = sum_(m in mu) <w3 w4 | rho, mu, m> <sigma, mu, m | w1 w2>.
 
 T starts from its term without traces, which is fixed by the shapes of the three diagrams and has
-the Gelfand-Tsetlin sign. Casimir operators then project out everything of fewer boxes.
+the Gelfand-Tsetlin sign. Casimir operators then project out everything of fewer boxes. See the
+section "Polarisations" of docs/method.md.
 """
 
 import functools
@@ -24,7 +25,8 @@ PAIRS = [(i, j) for i in range(4) for j in range(i, 5)]
 _RING = fmpq_mpoly_ctx.get([f"g{i}{j}" for i, j in PAIRS], "lex")
 _ZERO, _ONE = _RING.constant(0), _RING.constant(1)
 _ON_NULL_VECTORS: dict[str | int, int] = {f"g{i}{i}": 0 for i in range(4)}
-INCOMING, OUTGOING = (0, 1), (2, 3)
+INCOMING = (0, 1)
+OUTGOING = (2, 3)
 
 
 class Side(NamedTuple):
@@ -56,7 +58,8 @@ class _Operator:
         self._weights: dict[int, dict[int | None, fmpq_mpoly]] = {}
         for pairs, weight in terms:
             first, *rest = sorted(_VARIABLE[pair] for pair in pairs)
-            row, second = self._weights.setdefault(first, {}), rest[0] if rest else None
+            row = self._weights.setdefault(first, {})
+            second = rest[0] if rest else None
             row[second] = row.get(second, _ZERO) + weight * 2 ** sum(i == j for i, j in pairs)
 
     def __call__(self, f: fmpq_mpoly) -> fmpq_mpoly:
@@ -103,6 +106,7 @@ def _isolate(
 
 
 def _traceless(f: fmpq_mpoly, i: int, rank: int, n: int) -> fmpq_mpoly:
+    """The part of f that is harmonic in the vector i, in which it has the degree `rank`."""
     total = term = f
     for k in range(1, rank // 2 + 1):
         term = _contraction(i, i, n)(term) / (-2 * k * (n + 2 * rank - 2 - 2 * k))
@@ -127,6 +131,7 @@ def _leading_form(side: Side, mu: Rows, vectors: Rows) -> list[fmpq_mpoly]:
 
 
 def _traces(side: Side) -> int:
+    """How often the two tensors of a side are contracted with each other."""
     return (sum(side.ranks) - sum(side.rows)) // 2
 
 
@@ -171,8 +176,8 @@ def _on_null_vectors(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_m
     for (p, first), (q, second) in itertools.product(*map(enumerate, forms)):
         if first and second:
             f += first * second * _mu_projector(n, mu, p, q)
-    for side, own, other in ((incoming, INCOMING, OUTGOING), (outgoing, OUTGOING, INCOMING)):
-        f = _isolate(f, side.rows, own, (*other, AXIS), n, null=True)
+    for side, moving, fixed in ((incoming, INCOMING, OUTGOING), (outgoing, OUTGOING, INCOMING)):
+        f = _isolate(f, side.rows, moving, (*fixed, AXIS), n, null=True)
     return f
 
 

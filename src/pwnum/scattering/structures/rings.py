@@ -18,12 +18,12 @@ Root: TypeAlias = Callable[[Fraction], Values]
 
 
 def float_root(square: Fraction) -> complex:
-    """The root in complex128."""
+    """The principal square root of a rational, in complex128."""
     return cmath.sqrt(square)
 
 
 def ball_root(square: Fraction) -> acb:
-    """The root at the working precision."""
+    """The principal square root of a rational, at the working precision."""
     return acb(to_fmpq(square)).sqrt()
 
 
@@ -33,12 +33,12 @@ def total(terms: Iterable[Values]) -> Values:
 
 
 def product(factors: Iterable[Values]) -> Values:
-    """A product that needs no one of its kind."""
+    """A product that needs no unit of its kind."""
     return functools.reduce(operator.mul, factors)
 
 
 def determinant(rows: Sequence[Sequence[Values]]) -> Values:
-    """By expansion in minors, which needs no division."""
+    """The determinant by expansion in minors, which needs no division."""
 
     @functools.cache
     def minor(columns: tuple[int, ...]) -> Values:

@@ -36,17 +36,17 @@ def _placed(
     entries: Iterable[tuple[VertexPair, Callable[[Family], Numbers]]],
     digits: int | None,
 ) -> Numbers:
-    """(structures, *shape, out, in), from each vertex pair's tables (components, *shape)."""
+    """The moments (structures, *shape, out, in) of one exchange, from each vertex pair's tables
+    (components, *shape).
+    """
     structures = all_structures(process.d, process.particles)
-    whole = len(structures), *shape, len(vertices.outgoing), len(vertices.incoming)
-    require_memory(math.prod(whole) * 16)
-    out = np.full(whole, mpmath.mpf(0), object) if digits else np.zeros(whole, complex)
+    full_shape = len(structures), *shape, len(vertices.outgoing), len(vertices.incoming)
+    require_memory(math.prod(full_shape) * 16)
+    out = np.full(full_shape, mpmath.mpf(0), object) if digits else np.zeros(full_shape, complex)
     index = {structure: a for a, structure in enumerate(structures)}
     for vertex_pair, table_of in entries:
-        row, column = (
-            vertices.outgoing.index(vertex_pair.outgoing),
-            vertices.incoming.index(vertex_pair.incoming),
-        )
+        row = vertices.outgoing.index(vertex_pair.outgoing)
+        column = vertices.incoming.index(vertex_pair.incoming)
         for structure, family, component, weight in exact_terms(vertex_pair):
             values = table_of(family)[component]
             if digits:
@@ -65,7 +65,11 @@ def exchange_moments(
     moments: Callable[[Family, Numbers], Numbers],
     digits: int | None,
 ) -> ByExchange[Numbers]:
-    """See `Process.moments`. Vertex pairs of one family and one set of spins share a table."""
+    """For each exchange, its moments (structures, *shape, out, in), as `Process.moments` gives
+    them.
+
+    Vertex pairs of one family and one set of spins share a table.
+    """
     tables = functools.cache(lambda family, twice: moments(family, spin_array(np.array(twice))))
     entries = defaultdict(list)
     for vertex_pair, twice in vertex_pairs_at(process, twice_spins):
@@ -84,17 +88,19 @@ def tower_moments(
     moments: Callable[[Family], Numbers],
     digits: int | None,
 ) -> dict[ForwardBlock, Numbers]:
-    """See `Process.impact_moments`."""
-    found, tables = {}, functools.cache(moments)
-    for tower in progress([one for one in towers(process, by_parity=True) if one.step], "moments"):
+    """For each infinite tower, its moments (structures, *shape, out, in) at large spin."""
+    by_tower = {}
+    tables = functools.cache(moments)
+    infinite_towers = [tower for tower in towers(process, by_parity=True) if tower.step]
+    for tower in progress(infinite_towers, "moments"):
         entries = [
             (VertexPair(process.d, tower.rows, *pair, tower.first, tower.step), tables)
             for pair in itertools.product(tower.vertices.outgoing, tower.vertices.incoming)
         ]
-        found[ForwardBlock(process, tower)] = _placed(
+        by_tower[ForwardBlock(process, tower)] = _placed(
             process, shape, tower.vertices, entries, digits
         )
-    return found
+    return by_tower
 
 
 def grid_shape(points: object, powers: object) -> tuple[int, ...]:

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from pwnum.irreps.labels import Label
-from pwnum.scattering.exchanges.channels import Channel
+from pwnum.scattering.exchanges.channels import PairChannel
 from pwnum.scattering.structures.rings import Root, Values, product, total
 
 
 @functools.cache
 def clebsch_gordan(j1: int, m1: int, j2: int, m2: int, j: int) -> Fraction:
     """The signed square of <j1 m1; j2 m2 | j, m1 + m2>, by Racah's sum."""
-    m, factorial = m1 + m2, math.factorial
+    m = m1 + m2
+    factorial = math.factorial
     sizes = (
         j + j1 - j2,
         j - j1 + j2,
@@ -43,7 +44,8 @@ class PairProjections:
     """<channel, mu | w1 w2> for two transverse vectors, or with `sign` = -1 the conjugate map."""
 
     def __init__(self, pair: Sequence[Sequence[Values]], root: Root, sign: int) -> None:
-        self._root, self._i = functools.cache(root), root(Fraction(-1)) * sign
+        self._root = functools.cache(root)
+        self._i = root(Fraction(-1)) * sign
         half = root(Fraction(1, 2))
         #: The components by m. In d = 5, (z, x, y) = (e2, e3, e4).
         self._vectors = [
@@ -70,7 +72,7 @@ class PairProjections:
         lower = self._harmonics(which, rank - 1)
         return {m: self._coupled(lower, vector, rank, m) for m in range(-rank, rank + 1)}
 
-    def _overlap(self, channel: Channel, mu: Label) -> Values:
+    def _overlap(self, channel: PairChannel, mu: Label) -> Values:
         a, b, l = (int(sum(label)) for label in (channel.first, channel.second, channel.irrep))
         if self._is_planar:
             pairs = zip(self._vectors, (a, b), strict=True)

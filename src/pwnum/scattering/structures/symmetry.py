@@ -21,6 +21,7 @@ def _defects(
     right: Numbers,
     image: Callable[[Structure], tuple[Structure, int]],
 ) -> Numbers:
+    """`left` less the image of `right`. `image` gives each structure's partner and a sign."""
     index = {structure: i for i, structure in enumerate(structures)}
     images, factors = zip(*map(image, structures), strict=True)
     expected = np.array(factors)[:, None] * right[:, [index[structure] for structure in images]]
@@ -30,7 +31,8 @@ def _defects(
 def exchange_defects(
     d: int, structures: Sequence[Structure], values: Numbers, side: int
 ) -> Numbers:
-    """For the outgoing (side 0) or the incoming (side 1) pair, on angles symmetric about pi/2.
+    """What the exchange of the outgoing (side 0) or the incoming (side 1) pair changes, in values
+    (functions, structures, angles) on angles symmetric about pi/2.
 
     Exchange acts on the waves through F(pi) = (-1)^(|pi| - |mu| + signed last row) and F(-theta).
     """
@@ -42,9 +44,8 @@ def exchange_defects(
         boxes = sum(structure.mu) + _signed_last_row(pair[side].irrep, n)
         pair[side] = pair[side].exchanged(n)
         boxes += sum(pair[0].irrep) - sum(pair[1].irrep)
-        return Structure(
-            pair[0], pair[1], mirror(structure.mu, n - 1)
-        ), -sign if boxes % 2 else sign
+        exchanged = Structure(pair[0], pair[1], mirror(structure.mu, n - 1))
+        return exchanged, -sign if boxes % 2 else sign
 
     return _defects(structures, values[..., ::-1], values, image)
 
@@ -52,15 +53,17 @@ def exchange_defects(
 def parity_defects(
     d: int, structures: Sequence[Structure], values: Numbers, intrinsic: int
 ) -> Numbers:
-    """`intrinsic` is the product of the four intrinsic parities."""
+    """What a reflection changes, in values (functions, structures, angles).
+
+    `intrinsic` is the product of the four intrinsic parities.
+    """
     n = d - 2
 
     def image(structure: Structure) -> tuple[Structure, int]:
         outgoing, incoming, mu = structure
         sign = intrinsic * signs(outgoing, n).parity * signs(incoming, n).parity
         boxes = _signed_last_row(outgoing.irrep, n) - _signed_last_row(incoming.irrep, n)
-        return Structure(
-            outgoing.mirrored(n), incoming.mirrored(n), mirror(mu, n - 1)
-        ), -sign if boxes % 2 else sign
+        reflected = Structure(outgoing.mirrored(n), incoming.mirrored(n), mirror(mu, n - 1))
+        return reflected, -sign if boxes % 2 else sign
 
     return _defects(structures, values, values, image)

@@ -39,14 +39,14 @@ def exact_terms(vertex_pair: VertexPair) -> Iterator[tuple[Structure, Family, in
         Fraction(1, len(vertex_pair.outgoing.terms) * len(vertex_pair.incoming.terms))
     )
     for family, terms in structure_terms(vertex_pair):
-        for row, weight in terms:
-            for component, structure in enumerate(row):
+        for structures, weight in terms:
+            for component, structure in enumerate(structures):
                 yield structure, family, component, size if weight > 0 else -size
 
 
 @functools.lru_cache(maxsize=4096)
 def exact_component(family: Family, component: int, spin: int) -> tuple[Polynomial, Polynomial]:
-    """`exact_wave` of one component."""
+    """One component of a wave, as P(u) + sin(theta) Q(u) / 2 with u = sin(theta/2)^2: (P, Q)."""
     labels = family.d, family.rho, family.sigma, family.rows, family.components[component]
     return exact_wave(component_forms(*labels), spin)
 
@@ -54,7 +54,10 @@ def exact_component(family: Family, component: int, spin: int) -> tuple[Polynomi
 def forward_terms(
     d: int, block: ForwardBlock, order: int
 ) -> Iterator[tuple[Structure, int, int, int, Polynomial]]:
-    """(structure, out, in, power, coefficient of sin(theta/2)^power), up to 2 order + 1."""
+    """The terms of a block's waves about theta = 0, up to sin(theta/2)^(2 order + 1).
+
+    Each is (structure, outgoing vertex, incoming vertex, power of sin(theta/2), coefficient).
+    """
     pairs = itertools.product(
         enumerate(block.vertices.outgoing), enumerate(block.vertices.incoming)
     )
@@ -63,14 +66,15 @@ def forward_terms(
             continue
         vertex_pair = VertexPair(d, block.rows, outgoing, incoming, block.first, 1)
         # A block's series already hold the weight of their family in the vertices.
-        undo = {
-            one: Polynomial.root(len(vertex_pair.parts)) * sign for one, sign in vertex_pair.parts
+        inverse_weights = {
+            family: Polynomial.root(len(vertex_pair.parts)) * sign
+            for family, sign in vertex_pair.parts
         }
         for structure, family, _, weight in exact_terms(vertex_pair):
-            whole = series[family.rho, family.sigma, structure.mu]
-            for part, unit in ((whole, 1), (whole.imaginary, 1j)):
+            expansion = series[family.rho, family.sigma, structure.mu]
+            for part, unit in ((expansion, 1), (expansion.imaginary, 1j)):
                 if part:
-                    front = weight * undo[family] * unit
+                    front = weight * inverse_weights[family] * unit
                     for k, term in enumerate(
                         part.coefficients[: max(0, order + 1 - part.power // 2)]
                     ):

@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mpoly
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.irreps.branching import dimension, mirror, restrict
 from pwnum.irreps.labels import Label, Row, first_row, magnitude, pad, strip
-from pwnum.scattering.exchanges.channels import Channel, channels
+from pwnum.scattering.exchanges.channels import PairChannel, channels
 from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.structures import gram
 from pwnum.scattering.structures.rings import Root, Values, determinant, float_root, total
@@ -26,15 +26,15 @@ _POINTS_AT_ONCE = 1024
 
 
 class Structure(NamedTuple):
-    """sum_(m in mu) <w3 w4 | outgoing, mu, m> <incoming, mu, m | w1 w2>: a `Channel` for
+    """sum_(m in mu) <w3 w4 | outgoing, mu, m> <incoming, mu, m | w1 w2>: a `PairChannel` for
     each pair, and the irrep mu of Spin(d-3) that they share.
 
     >>> Process(8, "photon").structures[0].mu
     ()
     """
 
-    outgoing: Channel
-    incoming: Channel
+    outgoing: PairChannel
+    incoming: PairChannel
     mu: Label
 
 
@@ -78,8 +78,9 @@ class _Term(NamedTuple):
 
 @functools.lru_cache(maxsize=8192)
 def _terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
-    """The structure is the root of the first, times the sum of the second."""
-    n, pair = d - 2, (structure.outgoing, structure.incoming)
+    """(square, terms), for which the structure is sqrt(square) times the sum of the terms."""
+    n = d - 2
+    pair = (structure.outgoing, structure.incoming)
     outgoing, incoming = (
         gram.Side((_two_rows(c.first)[0], _two_rows(c.second)[0]), _two_rows(c.irrep)) for c in pair
     )
@@ -92,7 +93,8 @@ def _terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
         return gram.trace(n, outgoing, mu) * gram.trace(n, incoming, mu)
 
     mu = _two_rows(structure.mu)
-    f, square = gram.unnormalised(n, outgoing, incoming, mu), states**2 / to_fraction(traces(mu))
+    f = gram.unnormalised(n, outgoing, incoming, mu)
+    square = states**2 / to_fraction(traces(mu))
     parts: list[tuple[tuple[int, ...], fmpq_mpoly]] = [((), f)]
     if d == 7 and is_split:  # project on one sign of mu's last row
         square /= 4
@@ -100,15 +102,20 @@ def _terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
         for vectors, g in gram.pfaffian(f, gram.INCOMING, gram.OUTGOING).items():
             parts.append(((gram.AXIS, *vectors), g / eigenvalue))
     if d == 6:  # project each side on one sign of its last row
-        lasts = [int(pad(channel.irrep, 2)[1]) for channel in pair]
+        last_rows = [int(pad(channel.irrep, 2)[1]) for channel in pair]
         sides = (gram.OUTGOING, gram.INCOMING), (gram.INCOMING, gram.OUTGOING)
-        for last, side, (own, other) in zip(lasts, (outgoing, incoming), sides, strict=True):
-            if last:
-                sign, square = sign * (-1) ** max(-last, 0), square / 2  # so that parity gives +1
-                for vectors, g in gram.pfaffian(f, own, (*other, gram.AXIS)).items():
-                    parts.append((vectors, g / ((side.rows[0] + 1) * last)))
-        if all(lasts):  # two epsilons turn the O(3) irrep (j) into (j, 1)
-            ratio = (traces(mu) / traces((mu[0], 1))).sqrt() * (1 if math.prod(lasts) > 0 else -1)
+        for last_row, side, (moving, fixed) in zip(
+            last_rows, (outgoing, incoming), sides, strict=True
+        ):
+            if last_row:
+                sign *= (-1) ** max(-last_row, 0)  # so that parity gives +1
+                square /= 2
+                for vectors, g in gram.pfaffian(f, moving, (*fixed, gram.AXIS)).items():
+                    parts.append((vectors, g / ((side.rows[0] + 1) * last_row)))
+        if all(last_rows):  # two epsilons turn the O(3) irrep (j) into (j, 1)
+            ratio = (traces(mu) / traces((mu[0], 1))).sqrt() * (
+                1 if math.prod(last_rows) > 0 else -1
+            )
             parts.append(((), gram.unnormalised(n, outgoing, incoming, (mu[0], 1)) * ratio))
     return square, [_Term(vectors, g * sign) for vectors, g in parts if not g.is_zero()]
 
@@ -129,29 +136,31 @@ def _float_terms(d: int, structure: Structure) -> list[tuple[tuple[int, ...], Nu
 
 
 def _from_float_dot_products(d: int, structures: Sequence[Structure], w: Numbers) -> Numbers:
+    """The values (structures, points) in d >= 6, on transverse vectors (points, 4, d - 2)."""
     axis = np.zeros((len(w), 1, d - 2))
     axis[..., 0] = 1
     vectors = np.concatenate([w, axis], axis=1)
     dots = np.array([np.einsum("pa,pa->p", vectors[:, i], vectors[:, j]) for i, j in gram.PAIRS])
     # Structures of the same four ranks share their monomials.
     groups = defaultdict(list)
-    for row, one in enumerate(structures):
-        for indices, exponents, coefficients in _float_terms(d, one):
-            groups[one.outgoing[1:3], one.incoming[1:3], indices].append(
+    for row, structure in enumerate(structures):
+        for indices, exponents, coefficients in _float_terms(d, structure):
+            groups[structure.outgoing[1:3], structure.incoming[1:3], indices].append(
                 (row, exponents, coefficients)
             )
     values = np.zeros((len(structures), len(w)), np.complex128)
     for (*_, indices), terms in groups.items():
         rows, exponents_of, coefficients_of = zip(*terms, strict=True)
-        every = np.concatenate(exponents_of)
-        keys = np.ravel_multi_index(every.T, every.max(axis=0) + 1)  # sorting rows is far slower
+        all_exponents = np.concatenate(exponents_of)
+        keys = np.ravel_multi_index(
+            all_exponents.T, all_exponents.max(axis=0) + 1
+        )  # sorting rows is far slower
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-        distinct = every[firsts]
+        distinct = all_exponents[firsts]
         monomials = np.ones((len(distinct), len(w)), np.complex128)
         for variable, powers in zip(dots, distinct.T, strict=True):
-            monomials *= (
-                (variable ** np.arange(powers.max() + 1)[:, None])[powers] if powers.any() else 1
-            )
+            if powers.any():
+                monomials *= (variable ** np.arange(powers.max() + 1)[:, None])[powers]
         matrix = np.zeros((len(rows), len(distinct)))
         owners = np.repeat(np.arange(len(rows)), list(map(len, coefficients_of)))
         matrix[owners, places] = np.concatenate(coefficients_of)
@@ -166,7 +175,8 @@ def transverse_values(
 ) -> list[Values]:
     """The structures on w[particle][component along e2, e3...], in any kind of number."""
     if d <= 5:
-        incoming, outgoing = PairProjections(w[:2], root, 1), PairProjections(w[2:], root, -1)
+        incoming = PairProjections(w[:2], root, 1)
+        outgoing = PairProjections(w[2:], root, -1)
         return [outgoing.of(s.outgoing, s.mu) * incoming.of(s.incoming, s.mu) for s in structures]
     dots = [
         w[i][0] if j == gram.AXIS else total(map(operator.mul, w[i], w[j])) for i, j in gram.PAIRS
@@ -186,15 +196,15 @@ def transverse_values(
         others = [w[i][1:] for i in indices if i != gram.AXIS]
         return determinant(others) * (-1) ** indices.index(gram.AXIS)
 
-    return [
-        total(
-            total(monomial(tuple(map(int, powers))) * c for powers, c in g.terms())
-            * epsilon(indices)
-            for indices, g in terms
-        )
-        * root(square)
-        for square, terms in (_terms(d, structure) for structure in structures)
-    ]
+    def term_value(term: _Term) -> Values:
+        monomials = (monomial(tuple(map(int, powers))) * c for powers, c in term.polynomial.terms())
+        return total(monomials) * epsilon(term.epsilon)
+
+    def structure_value(structure: Structure) -> Values:
+        square, terms = _terms(d, structure)
+        return total(map(term_value, terms)) * root(square)
+
+    return [structure_value(structure) for structure in structures]
 
 
 def evaluate(
@@ -206,12 +216,14 @@ def evaluate(
 ) -> Numbers:
     """The values (structures, points) on spin vectors (points, 4, d - 1), outgoing conjugated."""
     values = np.empty((len(structures), len(w)), object if w.dtype == object else np.complex128)
-    for start in range(0, len(w) if structures else 0, _POINTS_AT_ONCE):
-        some = w[start : start + _POINTS_AT_ONCE, :, 1:]
-        values[:, start : start + len(some)] = (
-            _from_float_dot_products(d, structures, some)
+    if not structures:
+        return values
+    for start in range(0, len(w), _POINTS_AT_ONCE):
+        transverse = w[start : start + _POINTS_AT_ONCE, :, 1:]
+        values[:, start : start + len(transverse)] = (
+            _from_float_dot_products(d, structures, transverse)
             if d > 5 and w.dtype != object
-            else transverse_values(d, structures, list(np.moveaxis(some, 0, 2)), root)
+            else transverse_values(d, structures, list(np.moveaxis(transverse, 0, 2)), root)
         )
     for i, particle in enumerate(particles):
         rank = tensor_rank(d, particle)
