@@ -288,13 +288,17 @@ def test_values_whose_factors_leave_the_range_of_float64():
 
 @pytest.mark.parametrize("wrt", ["theta", "cos_theta"])
 @pytest.mark.parametrize(
-    "labels", [(5, 4, 4, 2), (5, "1/2", "3/2", "1/2"), (7, (2, 2), (2, 2), (2, 2))], ids=str
+    "labels",
+    [(5, 4, 4, 2), (5, 4, 4, 4), (5, "1/2", "3/2", "1/2"), (7, (2, 2), (2, 2), (2, 2))],
+    ids=str,
 )
 def test_derivatives_of_complex_waves_at_complex_angles_need_no_arb(labels, wrt, monkeypatch):
     monkeypatch.setattr(family_forms, "in_arb", lambda *_: pytest.fail("Arb was called"))
     family = Family(*labels)
     spins = family.spins(200)[[0, 1, 2, 3, 4, 30, -1]]
     theta = np.array([1e-4j, 0.01 + 0.003j, 0.4 + 0.9j, 1.5 - 0.7j, 2.2 + 0.05j, 3.1 + 0.2j])
+    if labels[-1] == 4:  # far out, where the wave of J = 8 tends to a constant
+        spins, theta = spins[:-2], np.array([1 + 12j, 2 - 9j])
     truth = family.evaluate(spins, theta, derivative=1, wrt=wrt, digits=17).astype(complex)
     error = abs(family.evaluate(spins, theta, derivative=1, wrt=wrt) - truth)
     promised = np.array([promised_error(spin) for spin in spins])

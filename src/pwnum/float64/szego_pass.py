@@ -8,7 +8,7 @@ import numpy as np
 
 from pwnum.float64.coefficients import norms
 from pwnum.float64.kernels import END
-from pwnum.support.types import Ints
+from pwnum.support.types import Flags, Ints
 from pwnum.tables.bivariate import ZERO, Bivariate
 from pwnum.tables.form import Form, lifted
 from pwnum.tables.pieces import PieceTable
@@ -19,30 +19,31 @@ _LIFTS = 2
 
 
 @functools.lru_cache(maxsize=1024)
-def _form(parts: tuple[Form, ...], degree: int) -> SzegoForm:
-    """The wave on Szegő's pair, at one Jacobi degree, or at `_LIFTS` for all from there on."""
-    n = degree + parts[0].shape.drop
-    for _ in range(degree):
-        parts = tuple(map(lifted, parts))
-    form = szego_form(parts)
-    if degree == _LIFTS:
+def _form(parts: tuple[Form, ...], degree: int | None) -> SzegoForm:
+    """The wave on Szegő's pair at one Jacobi degree, or for None at all from `_LIFTS` on."""
+    lifted_parts = parts
+    for _ in range(_LIFTS if degree is None else degree):
+        lifted_parts = tuple(map(lifted, lifted_parts))
+    form = szego_form(lifted_parts)
+    if degree is None:
         return form
+    n = degree + parts[0].shape.drop
     terms = (form.on_p + form.on_q).terms.items()  # at degree 0, p = q = 1
     return form._replace(on_p=Bivariate(((i, 0), x * n**k) for (i, k), x in terms), on_q=ZERO)
 
 
 class SzegoPass:
-    """One component at the ascending `n`, whose Jacobi degrees n - drop are all `lifts`, or all
-    from `_LIFTS` on.
+    """One component at the ascending `n`. Their Jacobi degrees n - drop are all `degree`, or for
+    None at least `_LIFTS`.
     """
 
-    def __init__(self, parts: tuple[Form, ...], lifts: int, n: Ints, targets: Ints) -> None:
-        form = _form(parts, lifts)
+    def __init__(self, parts: tuple[Form, ...], degree: int | None, n: Ints, targets: Ints) -> None:
+        form = _form(parts, degree)
         on_p, on_q = (list(angular_factors(terms)) for terms in (form.on_p, form.on_q))
         if not on_p and not on_q:  # the derivative of a constant
             on_p = [(0, AngularFactor(0, 0, 0, [Fraction(0)]))]
         exponents, factors = zip(*on_p, *on_q, strict=True)
-        self.degrees = n - parts[0].shape.drop - lifts
+        self.degrees = n - parts[0].shape.drop - (_LIFTS if degree is None else degree)
         self.targets = targets[:, None]
         self.parameters = float(form.parameters[0]), float(form.parameters[1])
         self.unit = 1j**form.turns
@@ -69,9 +70,14 @@ def szego_passes(table: PieceTable) -> Iterator[SzegoPass]:
     for real, imaginary in zip(real_pieces, imaginary_pieces, strict=True):
         imaginary_forms = dict(imaginary.forms)
         degrees = real.n - real.shape.drop
+        # The leading exponential of a wave can be a constant at J <= 2 lowest. Its derivative then
+        # vanishes, which it does exactly only in a pass for that one degree.
+        generic = max(_LIFTS, int(real.shape.lowest)) if real.shape.drop else _LIFTS
+        groups: dict[int | None, Flags] = {degree: degrees == degree for degree in range(generic)}
+        groups[None] = degrees >= generic
         for column, form in real.forms:
             parts = (form, imaginary_forms[column]) if column in imaginary_forms else (form,)
-            for lifts in range(_LIFTS + 1):
-                if (chosen := np.minimum(degrees, _LIFTS) == lifts).any():
+            for degree, chosen in groups.items():
+                if chosen.any():
                     targets = real.spin_indices[chosen] * table.shape[1] + column
-                    yield SzegoPass(parts, lifts, real.n[chosen], targets)
+                    yield SzegoPass(parts, degree, real.n[chosen], targets)
