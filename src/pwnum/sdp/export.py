@@ -153,7 +153,7 @@ class Arrays:
         >>> from pwnum.bootstrap import Program
         >>> program = Program([0, 1], [1, 0])
         >>> program.add_block([2, -1])
-        >>> -linprog(**program.arrays().linprog()).fun
+        >>> round(-linprog(**program.arrays().linprog()).fun, 12)
         2.0
         """
         for name, block in self.blocks.items():

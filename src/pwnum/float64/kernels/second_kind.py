@@ -1,6 +1,6 @@
 """The second kind at whole degrees, as the minimal solution of Jacobi's recurrence.
 
-Both kinds obey the three-term recurrence in the degree (DLMF 18.9.1 and 18.9.2). In the
+Both kinds obey the three-term recurrence in the degree (DLMF 18.9.2). In the
 normalisation g_n(1) = 1 of the first kind it reads
 
     (z - 1) g_n = A_n (g_(n+1) - g_n) - B_n (g_n - g_(n-1)),

@@ -2,7 +2,7 @@
 
 Each structure is E_a = sqrt(r_a) R_a, where R_a is rational on spin vectors whose last (d-2)//2
 components are imaginary. All matrices here are rational, and act on the coefficients of the R_a.
-The method is in the last section of docs/crossing.md.
+See "Method" in docs/crossing.md.
 """
 
 import functools

@@ -1,7 +1,7 @@
 """The space of local amplitudes: polynomials that are finite sums of waves in every channel.
 
 An amplitude is an array [a, j] of rationals, for R_a s^(m-j) t^j, with m = N/2. For odd N it has
-m = (N-3)/2 and a factor sqrt(stu). The method is in the last section of docs/crossing.md.
+m = (N-3)/2 and a factor sqrt(stu). See "Method" in docs/crossing.md.
 """
 
 import functools
