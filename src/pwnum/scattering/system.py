@@ -9,11 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwnum.arithmetic.rational_matrices import echelon, restricted, times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import unit_matrix, zeros
 from pwnum.irreps.labels import first_row, is_spinor, parse_count, parse_dimension, show
 from pwnum.scattering.amplitudes import crossing
 from pwnum.scattering.amplitudes.crossing import IDENTITY, Permutation, Ranks, crossed
-from pwnum.scattering.amplitudes.locality import MAX_DERIVATIVES, local_basis, substitution
+from pwnum.scattering.amplitudes.locality import (
+    MAX_DERIVATIVES,
+    crossed_terms,
+    local_basis,
+    symmetric_terms,
+)
 from pwnum.scattering.amplitudes.polynomial_amplitude import PolynomialAmplitude, is_imaginary
 from pwnum.scattering.amplitudes.weyl import HALF
 from pwnum.scattering.exchanges.joint_towers import JointTower, joint_towers
@@ -238,12 +243,6 @@ class System:
         """The matrix that takes the components of a real amplitude to their complex conjugates."""
         return self._on_polarisations(lambda fields: self.frame.conjugation(self.ranks(fields)))
 
-    def _crossed_terms(
-        self, quadruple: Quadruple, permutation: Permutation, terms: Objects
-    ) -> Objects:
-        moved = times(terms, substitution(permutation, terms.shape[2] - 1)).swapaxes(1, 2)
-        return times(moved, self._crossing_block(quadruple, permutation).T).swapaxes(1, 2)
-
     def _symmetric_terms(self, quadruple: Quadruple, derivatives: int, reflection: int) -> Objects:
         """Those of four sorted fields that every permutation among equal fields leaves alone."""
         spin = local_basis(self.d, self.ranks(quadruple), derivatives, reflection, (IDENTITY,))
@@ -251,13 +250,12 @@ class System:
         terms = (flavours[:, None, :, None, None] * spin[:, None]).reshape(
             -1, len(flavours) * spin.shape[1], spin.shape[2]
         )
-        for i in range(3):
-            if len(terms) and quadruple[i] == quadruple[i + 1]:
-                swap = (*IDENTITY[:i], i + 1, i, *IDENTITY[i + 2 :])
-                terms = restricted(terms, self._crossed_terms(quadruple, swap, terms) - terms)
-        if not len(terms):
-            return terms
-        return echelon(terms.reshape(len(terms), -1))[0].reshape(terms.shape)
+        swaps = [
+            (*IDENTITY[:i], i + 1, i, *IDENTITY[i + 2 :])
+            for i in range(3)
+            if quadruple[i] == quadruple[i + 1]
+        ]
+        return symmetric_terms(terms, {s: self._crossing_block(quadruple, s) for s in swaps})
 
     def contact_terms(self, derivatives: int) -> list[PolynomialAmplitude]:
         """A real basis of the local amplitudes of massless fields, for an even number of
@@ -285,7 +283,8 @@ class System:
             return []
         orders = {crossed(quadruple, order): order for order in itertools.permutations(IDENTITY)}
         for target, permutation in orders.items():
-            whole[:, self.places[target]] = self._crossed_terms(quadruple, permutation, terms)
+            matrix = self._crossing_block(quadruple, permutation)
+            whole[:, self.places[target]] = crossed_terms(matrix, permutation, terms)
         return [
             PolynomialAmplitude(derivatives, parity, is_imaginary(self.d, reflection), rational)
             for rational in whole
