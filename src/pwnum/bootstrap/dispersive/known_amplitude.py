@@ -57,9 +57,13 @@ def _checked(values: object, shape: tuple[int, ...], is_ball: bool) -> Numbers:
         raise ValueError(
             f"the amplitude gave the shape {array.shape}, not one number at each point"
         )
-    if not np.isfinite(array.astype(np.complex128)).all():
-        raise ValueError("the amplitude must give one finite number at each point")
     return np.broadcast_to(array, shape)
+
+
+def _finite(values: Numbers) -> Numbers:
+    if not np.isfinite(values.astype(np.complex128)).all():
+        raise ValueError("the amplitude must give one finite number at each point")
+    return values
 
 
 def at_momenta(amplitude: Callable[..., NumbersLike], p: Numbers, e: Numbers) -> Numbers:
@@ -120,7 +124,7 @@ class KnownAmplitude:
         for amplitude, order, weight in self._terms(fields, tensors):
             values = at_momenta(amplitude, p[..., order, :], e[..., order, :])
             total = total + values * int(weight.p) / int(weight.q)
-        return np.asarray(total)
+        return _finite(np.asarray(total))
 
     def helicity_values(
         self, fields: Quadruple, tensors: Objects, s: Numbers, theta: Numbers, h: Sequence[Row]
@@ -132,4 +136,4 @@ class KnownAmplitude:
                 at_helicities(amplitude, *point, h) for point in zip(s.tolist(), theta, strict=True)
             ]
             total = total + np.array(rows) * int(weight.p) / int(weight.q)
-        return np.asarray(total)
+        return _finite(np.asarray(total))
