@@ -54,9 +54,9 @@ def relations(rows: Objects) -> Objects:
     """A basis of the combinations of the rows that vanish: shape (relations, rows)."""
     basis, pivots = echelon(rows.T)
     free = sorted(set(range(len(rows))) - set(pivots))
-    found = unit_matrix(len(rows))[free]
-    found[:, pivots] = -basis[:, free].T
-    return found
+    vanishing = unit_matrix(len(rows))[free]
+    vanishing[:, pivots] = -basis[:, free].T
+    return vanishing
 
 
 def restricted(basis: Objects, defects: Objects) -> Objects:
@@ -79,3 +79,14 @@ def independent_rows(rows: Objects) -> list[int]:
         start = places[-1] + 1 if places else 0
         places.append(next(k for k in range(start, len(rows)) if reduced[row, k] != 0))
     return places
+
+
+def combination(rows: Objects, wanted: Objects) -> Objects | None:
+    """Weights with weights @ rows = wanted, on the earliest rows; None if there are none."""
+    used = independent_rows(rows)
+    weights = zeros(len(rows))
+    if used:
+        columns = independent_rows(rows[used].T)
+        square = to_rational_matrix(rows[np.ix_(used, columns)].T)
+        weights[used] = from_matrix(square.solve(to_rational_matrix(wanted[columns, None])))[:, 0]
+    return weights if (times(weights[None], rows)[0] == wanted).all() else None

@@ -86,6 +86,8 @@ class Core:
         self.conditions: list[Conditions] = []
         #: Related programs may set this to one that they share.
         self.warm_start: WarmStart | None = None
+        #: See `Problem`.
+        self.is_sampled = False
 
     def add_stacks(self, stacks: list[Stack]) -> None:
         """Add blocks that are already real, symmetric and exact."""
@@ -111,31 +113,32 @@ class Core:
 
     def _add_named(self, blocks: Mapping[str, Iterable[MatrixLike] | Stack]) -> list[Stack]:
         stacks = [
-            one if isinstance(one, Stack) else read_block(one, str(name), len(self.objective))
-            for name, one in blocks.items()
+            block if isinstance(block, Stack) else read_block(block, str(name), len(self.objective))
+            for name, block in blocks.items()
         ]
         self.add_stacks(stacks)
         return stacks
 
     def add_violated(self, solution: Solution) -> list[Stack]:
         """Ask the conditions, and add the blocks that fail."""
-        return [
-            stack for one in self.conditions for stack in self._add_named(one.violated(solution))
-        ]
+        failing = (conditions.violated(solution) for conditions in self.conditions)
+        return [stack for blocks in failing for stack in self._add_named(blocks)]
 
     def problem(self, points: Floats | None = None) -> Problem:
         """The program as it stands, for all x >= 0 or at the given ones."""
-        stacks = [one if points is None else at_points(one, points) for one in self.stacks]
+        stacks = [stack if points is None else at_points(stack, points) for stack in self.stacks]
         return Problem(
             self.objective,
             self.normalization,
             list(self.equalities),
             stacks,
             self.warm_start or WarmStart(),
+            self.is_sampled,
         )
 
     def _unchecked(self, solution: Solution) -> str:
-        texts = (one.unchecked(solution) for one in self.conditions if hasattr(one, "unchecked"))
+        undecided = [some for some in self.conditions if hasattr(some, "unchecked")]
+        texts = (conditions.unchecked(solution) for conditions in undecided)
         return "; ".join(filter(None, texts))
 
     def verified(self, candidate: Candidate, points: Floats | None = None) -> Solution:

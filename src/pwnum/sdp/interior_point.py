@@ -4,7 +4,7 @@
     dual:     minimise tr(C X), with X positive and tr(X A_k) = -c_k
 
 It takes the predictor and corrector of Mehrotra, SIAM J. Optim. 2 (1992) 575, in the scaling of
-Nesterov and Todd. docs/method.md lists the steps. Nothing here is a proof: callers check the result.
+Nesterov and Todd. docs/method.md lists the steps. Nothing here is a proof: callers check.
 """
 
 from collections.abc import Callable
@@ -27,6 +27,8 @@ _FRACTION = 0.9
 _SMALL_PIVOT = 1e-5
 #: A start outside the feasible set has this multiple of the unit matrix as its slack.
 _FIRST_SLACK = 1e3
+#: New blocks that exclude the whole path send the method back by this many iterations.
+_STEPS_BACK = 8
 
 
 class Iterate(NamedTuple):
@@ -93,7 +95,8 @@ class InteriorPoint:
     def add(self, layout: Layout, constant: Floats, rows: Floats) -> None:
         """Further blocks. The path goes back to where it was well inside them.
 
-        There each new block gets X = mu S^-1, which is on the central path.
+        There each new block gets X = mu S^-1, which is on the central path. If no iterate was
+        inside them, the method goes on from one with a wide gap, with |S| in place of S.
         """
         order = self.layout.sizes.sum()
         self.layout = Layout.joined([self.layout, layout])
@@ -103,14 +106,25 @@ class InteriorPoint:
         self._changed_rows = (
             np.concatenate([self._changed_rows, rows @ self._change]) if is_changed else self.rows
         )
-        inside = []
-        for iterate in self.path:
-            slack = constant + rows @ iterate.y
-            if iterate.is_feasible and layout.are_definite(slack).all():
-                dual = layout.inverse(slack) * (iterate.slack @ iterate.dual / order)
-                slack, dual = np.r_[iterate.slack, slack], np.r_[iterate.dual, dual]
-                inside.append(iterate._replace(slack=slack, dual=dual))
-        self.path = inside[:-1] or [self._start()]
+
+        def extended(iterate: Iterate, slack: Floats) -> Iterate:
+            dual = layout.inverse(slack) * (iterate.slack @ iterate.dual / order)
+            return iterate._replace(slack=np.r_[iterate.slack, slack], dual=np.r_[iterate.dual, dual])
+
+        slacks = [constant + rows @ iterate.y for iterate in self.path]
+        inside = [
+            extended(iterate, slack)
+            for iterate, slack in zip(self.path, slacks, strict=True)
+            if iterate.is_feasible and layout.are_definite(slack).all()
+        ]
+        back = max(0, len(self.path) - _STEPS_BACK)
+        if len(inside) > 1 and (inside[-2].is_dual_feasible or not self.path[back].is_dual_feasible):
+            self.path = inside[:-1]
+        elif self.path[back].is_dual_feasible:
+            scale = layout.absolute(slacks[back]) + layout.absolute(slacks[-1] - slacks[back])
+            self.path = [extended(self.path[back], scale)._replace(is_feasible=False)]
+        else:
+            self.path = [self._start()]
 
     def _newton(self, at: Iterate, miss: Floats) -> _Newton | None:
         """None if float64 cannot solve the equations."""
@@ -132,18 +146,23 @@ class InteriorPoint:
             for step in steps
         ]
 
-    def _direction(self, newton: _Newton, at: Iterate) -> tuple[Floats, Floats, Floats]:
-        """The predictor aims at S X = 0. The corrector aims as low as the predictor could get."""
+    def _direction(
+        self, newton: _Newton, at: Iterate, least_gap: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The predictor aims at S X = 0. The corrector aims as low as the predictor could get.
+
+        It aims no lower than it must, since a point far from the boundary breaks fewer new blocks.
+        """
         diagonal = newton.diagonal
         _, *predicted = newton.direction(-diagonal)
         primal_length, dual_length = self._lengths(newton, predicted, 1)
         gap = diagonal @ diagonal
         # The middle of the feasible set may be far away. Going there first finds far optima too.
-        least = 1 if at.is_feasible and not at.is_dual_feasible else 0.01
+        least = 1 if at.is_feasible and not at.is_dual_feasible else max(0.01, least_gap / gap)
         reached = (diagonal + primal_length * predicted[0]) @ (
             diagonal + dual_length * predicted[1]
         )
-        mu = gap / self.layout.sizes.sum() * np.clip((reached / gap) ** 2, least, 1)
+        mu = gap / self.layout.sizes.sum() * min(max((reached / gap) ** 2, least), 1)
         inverse = self.layout.unit / (diagonal + (1 - self.layout.unit))
         curvature = symmetric_blocks.second_order_term(self.layout.sizes, diagonal, *predicted)
         # A predictor that was cut short says little about the curvature.
@@ -163,13 +182,14 @@ class InteriorPoint:
         stalls = 0
         for _ in range(_MOST_ITERATIONS):
             at = self.path[-1]
-            if at.is_feasible and self.gap(at) <= allowed_gap(self.c @ at.y):
+            allowed = allowed_gap(float(self.c @ at.y))
+            if at.is_feasible and self.gap(at) <= allowed:
                 break
             with np.errstate(all="ignore"):
                 miss = self.constant + self.rows @ at.y - at.slack
                 if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
                     break
-                dy, slack_step, dual_step = self._direction(newton, at)
+                dy, slack_step, dual_step = self._direction(newton, at, allowed / 2)
                 primal_length, dual_length = self._lengths(
                     newton, [slack_step, dual_step], _FRACTION
                 )
@@ -183,5 +203,7 @@ class InteriorPoint:
             is_feasible = at.is_feasible or self._is_inside(y, slack)
             is_dual_feasible = at.is_dual_feasible or dual_length > 1 - 1e-9
             self.path.append(Iterate(y, slack, dual, is_feasible, is_dual_feasible))
-            stalls = stalls + 1 if max(primal_length, dual_length) < _STALLED else 0
+            has_arrived = min(primal_length, dual_length) > 1 - 1e-9 and slack @ dual < allowed
+            is_stalled = has_arrived or max(primal_length, dual_length) < _STALLED
+            stalls = stalls + 1 if is_stalled else 0
         return self.path[-1] if self.path[-1].is_feasible else None

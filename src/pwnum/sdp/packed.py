@@ -89,3 +89,14 @@ class Layout:
     def inverse(self, packed: Floats) -> Floats:
         """The inverse of each definite block."""
         return self.congruence(self.unit_frames(packed), self.unit, is_transposed=True)
+
+    def absolute(self, packed: Floats) -> Floats:
+        """Each block with the signs of its eigenvalues dropped, and none far below the largest."""
+        result = np.empty_like(packed)
+        for size in np.unique(self.sizes).tolist():
+            places = self.edges[:-1][self.sizes == size, None] + np.arange(size * (size + 1) // 2)
+            matrices = (packed[places] / packing_factors(size))[:, triangle(size)[2]]
+            values, vectors = np.linalg.eigh(matrices)
+            values = abs(values) + 1e-12 * abs(values).max(axis=1, keepdims=True) + 1e-200
+            result[places.ravel()] = pack((vectors * values[:, None]) @ vectors.swapaxes(1, 2))
+        return result

@@ -62,6 +62,8 @@ class Problem:
     equalities: Sequence[Objects]
     stacks: Sequence[Stack]
     warm_start: WarmStart = dataclasses.field(default_factory=WarmStart)
+    #: Whether the blocks are only samples of the true ones. Then the gap needs no proof.
+    is_sampled: bool = False
 
 
 @dataclasses.dataclass(frozen=True)

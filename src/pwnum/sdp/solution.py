@@ -132,8 +132,8 @@ class Solution:
         >>> Solution(0, (1, 1), "", 15).violations({"J=2": [1, 1], "J=4": [1, -3]})
         {'J=4': -0.5}
         """
-        found = {name: self.margin(matrices) for name, matrices in blocks.items()}
-        return {name: margin for name, margin in found.items() if margin < -tolerance}
+        margins = {name: self.margin(matrices) for name, matrices in blocks.items()}
+        return {name: margin for name, margin in margins.items() if margin < -tolerance}
 
 
 def rounded_down(value: Exact, bits: int) -> mpmath.mpf:

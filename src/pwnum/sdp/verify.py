@@ -95,9 +95,12 @@ def partition(polynomial: fmpq_poly) -> tuple[list[fmpq], bool]:
     simple = simple if simple[0] else simple.right_shift(1)
     sizes = [int(c.bit_length()) for c in simple.coeffs()]
     points = [power_of_two(-_root_bound(sizes[::-1]))]
-    pending, has_root, rational = [power_of_two(_root_bound(sizes))], False, fmpq_poly(simple)
+    pending = [power_of_two(_root_bound(sizes))]
+    rational = fmpq_poly(simple)
+    has_root = False
     while pending:
         low, high = points[-1], pending[-1]
+        # Descartes's rule, after a map of the interval onto all x > 0
         on_unit = rational(fmpq_poly([low, high - low])).numer()
         changes = _sign_changes(fmpz_poly(on_unit.coeffs()[::-1])(_X + 1))
         if changes < 2:
@@ -125,7 +128,10 @@ def signs(total: Objects) -> Signs:
     is_rational = Polynomial not in set(map(type, total.flat))
     ring = fmpq_poly if is_rational else Polynomial
     matrix = [[ring(entry) for entry in row] for row in np.moveaxis(total, 0, 2).tolist()]
-    partitions, dips, is_definite, rational = [], [], True, fmpq_poly()
+    partitions = []
+    dips = []
+    is_definite = True
+    rational = fmpq_poly()
     for minor in leading_minors(matrix):
         if not minor:
             is_definite = False
@@ -152,15 +158,15 @@ def _float_margins(stack: Stack, z: Floats, sizes: Floats) -> tuple[Floats, Flag
     entries = stack.coefficients[:, 0]
     with np.errstate(all="ignore"):
         totals, terms = entries @ z, abs(entries) @ (abs(z) + 2.0**-900) + 2.0**-900
-        own = np.diagonal(abs(entries) @ sizes, axis1=1, axis2=2)
+        measured = np.diagonal(abs(entries) @ sizes, axis1=1, axis2=2)
         whole = np.diagonal(terms, axis1=1, axis2=2)
-        found = []
-        for diagonal in (np.where(own > 0, own, whole), whole):
+        lowest = []
+        for diagonal in (np.where(measured > 0, measured, whole), whole):
             weights = 1 / np.sqrt(diagonal[:, :, None]) / np.sqrt(diagonal[:, None, :])
             scaled = np.nan_to_num(totals * weights, nan=0, posinf=0, neginf=0)
-            found.append(np.linalg.eigvalsh(scaled)[:, 0])
+            lowest.append(np.linalg.eigvalsh(scaled)[:, 0])
         error = (terms * weights).sum(axis=(1, 2)) * (_ROUNDING * (len(z) + stack.size))
-        return np.asarray(found[0], np.float64), found[1] > error
+        return np.asarray(lowest[0], np.float64), lowest[1] > error
 
 
 def uncertain_blocks(stack: Stack, z: Objects) -> Iterable[int]:
@@ -181,9 +187,9 @@ def is_positive(stacks: Iterable[Stack], z: Objects) -> bool:
 
 def _exact_margin(block: Block, z: RootMatrix, sizes: list[Objects]) -> float:
     total = block.times(z)[..., 0]
-    found = signs(total)
-    points = {x for some in found.partitions for x in some} | {fmpq(0)}
-    for low, x, high in found.dips:  # towards the depth of each dip
+    check = signs(total)
+    points = {x for some in check.partitions for x in some} | {fmpq(0)}
+    for low, x, high in check.dips:  # towards the depth of each dip
         for edge in (low, high):
             points |= {x + (edge - x) * k / 8 for k in range(1, 8)}
     points |= {fmpq(4) ** k for k in range(-4, 12)}
@@ -191,17 +197,16 @@ def _exact_margin(block: Block, z: RootMatrix, sizes: list[Objects]) -> float:
     with working_precision(bits):
         at = each(arb, np.array(sorted(points) if block.degree else [0], object))
         diagonal = abs(each(to_ball, np.diagonal(block.coefficients, axis1=1, axis2=2)))
-        own, whole = (
-            horner(np.moveaxis(diagonal, 1, 2)[..., used] @ one[used], at[:, None])
-            for one in sizes
-            for used in [np.flatnonzero(one != 0)]
+        by_variable = np.moveaxis(diagonal, 1, 2)
+        measured, whole = (
+            horner(by_variable[..., size != 0] @ size[size != 0], at[:, None]) for size in sizes
         )
-        terms = np.where(own > 0, own, whole)
+        terms = np.where(measured > 0, measured, whole)
         sides = each(lambda size: size.rsqrt() if size > 0 else arb(1), terms)
         values = horner(each(to_ball, total), at[:, None, None])
         values = values * sides[:, :, None] * sides[:, None]
     lowest = float(np.linalg.eigvalsh(values.astype(np.float64).clip(-1e100, 1e100)).min())
-    return min(lowest, -sys.float_info.min) if found.dips else max(lowest, 0.0)
+    return min(lowest, -sys.float_info.min) if check.dips else max(lowest, 0.0)
 
 
 def worst_margin(stacks: Iterable[Stack], z: Objects, measured: Flags) -> tuple[float, str]:

@@ -88,6 +88,7 @@ class RatioPrograms:
             program.add_equality(self._unit[place], values[place])
         program.add_conditions(self.states)
         program.core.add_stacks(self._stacks)
+        program.core.is_sampled = self._sector.digits is not None
         return program
 
     def _places(self) -> list[int]:

@@ -136,9 +136,8 @@ def _exact_ceiling(round_: Round, active: Sequence[_Active]) -> fmpq | None:
 
 def ceiling(round_: Round, highest: Exact) -> Exact | None:
     """A proved upper bound on the objective that is at most `highest`, if the round gives one."""
-    allowed = float(
-        max(min(approximation(highest - round_.value) / round_.slope, 10**99), -(10**99))
-    )
+    far = fmpq(10**99)
+    allowed = float(max(min(approximation(highest - round_.value) / round_.slope, far), -far))
     inner = round_.inner
     near = [
         at for at in inner.path if at.is_feasible and inner.c @ at.y + 1.1 * inner.gap(at) < allowed
@@ -152,6 +151,15 @@ def ceiling(round_: Round, highest: Exact) -> Exact | None:
             return round_.value + round_.slope * exact(gain)
     bound = _exact_ceiling(round_, _active_samples(round_))
     return bound if bound is not None and approximation(highest - bound) >= 0 else None
+
+
+def estimated_ceiling(round_: Round, highest: Exact) -> Exact | None:
+    """The same without a proof: from the inner gap, and the dual weight of the limit on a step."""
+    inner = round_.inner
+    last = inner.path[-1]
+    gain = float(inner.c @ last.y + inner.gap(last) + last.dual[0])
+    top = round_.value + round_.slope * exact(gain)
+    return top if last.is_feasible and approximation(highest - top) >= 0 else None
 
 
 def is_at_most_zero(round_: Round) -> bool:

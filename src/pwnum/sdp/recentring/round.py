@@ -190,7 +190,7 @@ class Round:
     def gain(self) -> fmpq:
         """The most that the inner solution could add to the objective."""
         last = self.inner.path[-1]
-        return self.slope * approximation(exact(abs(self.inner.c @ last.y) + self.inner.gap(last)))
+        return self.slope * approximation(exact(abs(float(self.inner.c @ last.y)) + self.inner.gap(last)))
 
     def _moved(self, step: Floats) -> Centre:
         """The point after a step, before any check."""

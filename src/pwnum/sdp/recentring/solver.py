@@ -11,7 +11,7 @@ from pwnum.arithmetic.conversions import each
 from pwnum.sdp.errors import InfeasibleError, UnverifiedError, unbounded
 from pwnum.sdp.exact_numbers import Exact, approximation, power_of_two, product
 from pwnum.sdp.presolve import Problem, presolve
-from pwnum.sdp.recentring.ceilings import active_points, ceiling, is_at_most_zero
+from pwnum.sdp.recentring.ceilings import active_points, ceiling, estimated_ceiling, is_at_most_zero
 from pwnum.sdp.recentring.centre import Centre
 from pwnum.sdp.recentring.first_centre import (
     MOST_ROUNDS,
@@ -123,9 +123,10 @@ class _Search:
         return value_of(self._given.objective, z)
 
     def _ceiling(self, round_: Round, centre: Centre) -> list[Exact]:
-        """A proved upper bound within the tolerance of a centre, if there is one."""
+        """An upper bound within the tolerance of a centre, if there is one."""
         value = self._value(centre.z)
-        top = ceiling(round_, value + self._tolerance * abs(approximation(value)))
+        find = estimated_ceiling if self._given.is_sampled else ceiling
+        top = find(round_, value + self._tolerance * abs(approximation(value)))
         return [] if top is None else [top]
 
     def _is_objective_constant(self, centre: Centre) -> bool:

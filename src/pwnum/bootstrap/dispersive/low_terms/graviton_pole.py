@@ -15,7 +15,7 @@ import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.rational_matrices import echelon, times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import combination, echelon, times, unit_matrix, zeros
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
 from pwnum.bootstrap.dispersive.gravity import Gravity
 from pwnum.bootstrap.dispersive.low_terms.low_term import LowTerm
@@ -136,10 +136,10 @@ def pole_numerators(system: System) -> dict[Pair, Objects]:
             by_flavour.reshape(len(terms), len(flavours), -1), limits[:powers].reshape(-1, count)
         )
         wanted = np.outer(flavours, np.broadcast_to(points.residue(spin, *pair), count))
-        rows, pivots = echelon(np.c_[columns.reshape(len(terms), -1).T, wanted.ravel()])
-        if len(terms) in pivots:
+        weights = combination(columns.reshape(len(terms), -1), wanted.ravel())
+        if weights is None:
             raise ArithmeticError("no contact term has the residue of the graviton's pole")
-        numerators[pair] = np.tensordot(rows[:, -1], terms[pivots], 1)
+        numerators[pair] = times(weights[None], terms.reshape(len(terms), -1)).reshape(terms.shape[1:])
     return numerators
 
 
