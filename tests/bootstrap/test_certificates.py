@@ -13,6 +13,7 @@ from pwnum import Particle, Process
 from pwnum.bootstrap import (
     Charges,
     ColourOrdered,
+    ExcludedError,
     InvariantTensors,
     Orthogonal,
     SumRules,
@@ -80,7 +81,7 @@ def test_a_file_holds_the_whole_proof(arguments, tmp_path, capsys):
     again = pwnum.load(path)
     assert (again.functional, str(again)) == (certificate.functional, str(certificate))
     assert main(["verify", str(path)]) == 0
-    assert certificate.statement() in capsys.readouterr().out
+    assert certificate.without_names().statement() in capsys.readouterr().out
     stored = json.loads(path.read_text())
     path.write_text(json.dumps(stored | {"bound": str(certificate.bound - Fraction(1, 10**6))}))
     assert main(["verify", str(path)]) == 1
@@ -110,7 +111,9 @@ def _null(stored):
         (lambda c: c.update(subtractions=3, null_constraints=[]), "slower growth"),
         (lambda c: c.update(order=6), "does not vanish"),
         (lambda c: c.update(order=10**6), "limit"),
-        (lambda c: c.update(version=2), "newer pwnum"),
+        (lambda c: c.update(version=3), "newer pwnum"),
+        (lambda c: c.update(version="1"), "version"),
+        (lambda c: _null(c)["terms"][0].update(rule=[2, 1]), "rule"),
         (lambda c: c.update(bound="1/0"), "not a whole"),
         (lambda c: c.pop("over"), "not a whole"),
         (lambda c: c["system"].update(d=3), "not a whole"),
@@ -128,6 +131,33 @@ def test_a_changed_file_is_no_proof(scalars, change, message, tmp_path, capsys):
     path.write_text(json.dumps(stored))
     assert main(["verify", str(path)]) == 1
     assert message in capsys.readouterr().out
+
+
+def test_verify_prints_no_name_that_a_file_gave(scalars, tmp_path, capsys):
+    pwnum.save(path := tmp_path / "bound.json", scalars)
+    stored = json.loads(path.read_text())
+    stored["coupling"]["name"] = "100 [s^2 t]"
+    path.write_text(json.dumps(stored))
+    assert main(["verify", str(path)]) == 0
+    printed = capsys.readouterr().out
+    assert "100 [" not in printed and "A = (1) [s^2 t^1]" in printed
+
+
+def test_an_excluded_point_has_a_certificate(tmp_path):
+    rules = SumRules(Process(4, "scalar"), 4)
+    g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
+    with pytest.raises(ExcludedError, match="excluded") as caught:
+        rules.bounds(g4, over=g2, where={g3: (5.4, None)})
+    pwnum.save(tmp_path / "excluded.json", caught.value.certificate)
+    again = pwnum.load(tmp_path / "excluded.json")
+    again.verify()
+    assert again.statement() == "0 >= 1 [s^2], where [s^2 t] >= 5.4 [s^2]"
+
+
+def test_a_stored_certificate_of_version_2():
+    certificate = pwnum.load(DATA / "certificate_v2.json")
+    certificate.verify()
+    assert certificate.statement() == "[s^2 t] >= -0.75 [s^2], where [s^4] <= 0.25 [s^2]"
 
 
 def test_a_stored_certificate_of_version_1_needs_no_solver():

@@ -8,10 +8,8 @@ from amplitudes import dot, field_strengths, invariants, legs, t8f4, trace
 from scipy import special
 
 from pwnum import ContactTerm, Process
-from pwnum.bootstrap import Gravity, System
-from pwnum.bootstrap.dispersive.gravity.graviton_pole import pole_numerators
-from pwnum.bootstrap.dispersive.gravity.low_sides import gravity_rules
-from pwnum.bootstrap.dispersive.gravity.smeared_sides import smeared_sides, to_float64
+from pwnum.bootstrap import Gravity, SumRules, System
+from pwnum.bootstrap.dispersive.low_terms.graviton_pole import pole_numerators
 from pwnum.scattering.amplitudes.polynomial_amplitude import PolynomialAmplitude
 
 
@@ -78,30 +76,26 @@ def test_strings_fix_the_cubic_couplings():
     assert misfit < 1e-16 and fitted[:2] == pytest.approx([4**2, 4])
 
 
-def test_the_superstring_obeys_the_rule_with_the_pole():
-    """Its level n adds about n^(2t - 1), so this takes a weight that vanishes fast at p = 0."""
-    d, system = 10, System.of(Process(10, "scalar"))
-    rules = gravity_rules(system, 2, Gravity(6, powers=(), maximal_supersymmetry=True))
-    sides, process, found = smeared_sides(rules), Process(d, "scalar"), []
-    weights = np.array(
-        [[float(one.by_powers.get(n + 1.5, 0)) for n in range(6)] for one in rules.smeared[0]]
-    )
-    highest = np.linalg.solve(weights.T, np.eye(6)[-1])  # p^6.5
+def test_the_superstring_obeys_a_functional():
+    """Its states add up to the functional's low side, which is the slack of the bound.
+
+    Level n adds about n^(2t - 1), so the first levels give only a part of it.
+    """
+    process = Process(10, "scalar")
+    rules = SumRules(process, 2, gravity=Gravity(4, powers=(), maximal_supersymmetry=True))
+    g0 = rules.coefficient(0, 0)
+    certificate = rules.certificate(g0, over=rules.newton, upper=True)
+    total = forward = 0
     for n in range(1, 41):
 
         def residue(p, e, n=n):
             t = invariants(p)[1]
             return (special.poch(1 + t, n - 1) / math.factorial(n)) ** 2
 
-        a, spins = process.project(residue, float(n), 2 * n), range(0, 2 * n - 1, 2)
-        values = sides.at_mass(sides.towers[0], spins, math.asin(n**-0.5))[:, 0, 0] * n
-        found.append([a[J].item().real * process.weight(J) for J in spins] @ values)
-    forward, smeared = np.sum(found, axis=0)[0], np.array(found)[:, -6:] @ highest
+        waves = process.project(residue, float(n), 2 * n)
+        for spin in range(0, 2 * n - 1, 2):
+            weight = waves[spin].item().real * process.weight(spin)
+            total += weight * certificate(spin, n**0.5).item()
+            forward += weight * g0.on(spin, n**0.5).item()
     assert forward == pytest.approx(2 * special.zeta(3), rel=1e-3)
-    p, tail = np.linspace(0, 1, 2001)[1:], 40.5
-    rest = 2 * np.trapezoid(
-        p**6.5 * tail ** (-2 * p * p) / (2 * p * p) / special.gamma(1 - p * p) ** 2, p
-    )
-    assert smeared.sum() + rest == pytest.approx(
-        highest @ to_float64(rules.on_poles)[-6:, 0], rel=2e-3
-    )
+    assert 0 < total < certificate.bound - 2 * special.zeta(3)

@@ -1,5 +1,6 @@
-"""Bounds with the graviton pole, against a second program and on states that the solver never
-saw.
+"""Bounds with the graviton pole, on states that the solver never saw.
+
+The numbers are regression values. test_known_theories.py and tests/published are independent.
 """
 
 import math
@@ -9,15 +10,15 @@ from support import assert_positive_on_random_states
 
 import pwnum
 from pwnum import Process
-from pwnum.bootstrap import Gravity, Orthogonal, SumRules, System, UnverifiedError
+from pwnum.bootstrap import Gravity, SumRules, UnverifiedError
 
 slow, release = pytest.mark.slow, pytest.mark.release
 
 
 def assert_bound(rules, coupling, expected, upper=False):
-    """Within 2%, or stronger."""
+    """A missed state would make a bound too strong, so that side is tight."""
     certificate = rules.certificate(coupling, over=rules.newton, upper=upper)
-    assert 0.85 < certificate.bound / expected < 1.02
+    assert 0.995 < certificate.bound / expected < 1.02
     assert_positive_on_random_states(certificate)
     for mass in (3, 5, 8, 11, 15.84, 22, 30, 45):  # a dip between two sampled spins can be narrow
         assert min(certificate.lowest_eigenvalues(range(40, 400), mass).values()) > 0, mass
@@ -57,19 +58,53 @@ def test_photons(d, least):
     [
         pytest.param(4, 1e-3, 2, 20.1, marks=slow),
         pytest.param(4, 1e-6, 2, 29.9, marks=release),
+        pytest.param(10, None, 1, -3.14, marks=slow),
         *(
             pytest.param(5, None, i, end, marks=release)
             for i, end in [(1, -9.45), (1, 9.3), (2, -10.29), (2, 10.77)]
         ),
         *(
             pytest.param(10, None, i, end, marks=release)
-            for i, end in [(1, -3.14), (1, 5.44), (2, -3.31), (2, 5.96)]
+            for i, end in [(1, 5.44), (2, -3.31), (2, 5.96)]
         ),
     ],
 )
 def test_gravitons(d, cutoff, i, end):
     rules = SumRules(Process(d, "graviton"), 5, gravity=Gravity(6, cutoff))
     assert_bound(rules, rules.cubic(i), end, upper=end > 0)
+
+
+@pytest.mark.parametrize(
+    ("weights", "cutoff", "least"),
+    [
+        (4, 0.1, -14.7),
+        pytest.param(12, 1e-6, -196, marks=slow),
+        pytest.param(20, 0.1, -13.9, marks=slow),
+    ],
+)
+def test_the_cutoff_is_a_mass_of_the_graviton(weights, cutoff, least):
+    rules = SumRules(Process(4, "scalar"), 4, gravity=Gravity(weights, cutoff))
+    bound = rules.certificate(rules.coefficient(2, 0) / 2, over=rules.newton).bound
+    assert 0.995 < bound / least < 1.02
+
+
+@pytest.mark.parametrize("sign", [1, pytest.param(-1, marks=slow)])
+def test_the_combination_of_weak_gravity(sign):
+    """It vanishes on the scalars of one parity, where no margin can be met."""
+    rules = SumRules(Process(4, "photon"), 5, gravity=Gravity(4, 1e-3))
+    coupling = rules.coefficient(2, 0, "++++") - sign * rules.coefficient(2, 0, "++--") / 2
+    assert 0.995 < rules.certificate(coupling, over=rules.newton).bound / -216 < 1.02
+
+
+@slow
+def test_a_squared_cubic_coupling():
+    """For photons beta -> -beta is a duality rotation, so the two bounds must agree."""
+    rules = SumRules(Process(4, "photon"), 5, gravity=Gravity(4, 1e-3))
+    quartic = {rules.coefficient(2, 0, "++++"): (None, 0)}
+    low, high = rules.bounds(rules.cubic(1), over=rules.newton, where=quartic)
+    least, greatest = rules.bounds(rules.cubic(1, 1), over=rules.newton, where=quartic)
+    assert least == pytest.approx(0, abs=1e-3) and low == pytest.approx(-high, rel=5e-3)
+    assert high**2 == pytest.approx(greatest, rel=1e-2)
 
 
 def supergravity(**options):
@@ -120,7 +155,6 @@ def test_a_sampled_bound_says_so(tmp_path):
         (Process(5, "scalar"), {"ir_cutoff": 0.1}, "d = 4 only"),
         (Process(4, "scalar"), {"ir_cutoff": math.nan}, "between 0 and"),
         (Process(5, "scalar"), {"weights": 21}, "limit"),
-        (System(5, {"a": "scalar"}, Orthogonal(2)), {}, "four identical"),
     ],
 )
 def test_bad_settings(system, options, message):

@@ -11,7 +11,7 @@ import pytest
 from support import scalar_program
 
 from pwnum import Process
-from pwnum.bootstrap import SumRules, UnboundedError
+from pwnum.bootstrap import ExcludedError, SumRules
 
 
 def scalars(order, gaps=None):
@@ -40,7 +40,7 @@ def test_spins_far_apart():
 
 def test_gaps_that_no_spectrum_obeys():
     rules, g2, g3, g4 = scalars(4)
-    with pytest.raises(UnboundedError, match="no spectrum"):
+    with pytest.raises(ExcludedError, match="excluded: no spectrum"):
         rules.bounds(g3, over=g2, where={g4: 2})
     with pytest.raises(ValueError, match="leaves out every exchange"):
         scalars(4, only())[0].bounds(g3, over=g2)

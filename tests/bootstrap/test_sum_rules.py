@@ -1,4 +1,7 @@
-"""Bounds from `SumRules`, against a second program, known theories and SDPB."""
+"""Bounds from `SumRules`, against closed forms, known theories and SDPB.
+
+Other numbers are regression values.
+"""
 
 import math
 
@@ -65,7 +68,7 @@ def test_gravitons_in_ten_dimensions():
     assert rules.null_counts == {4: 0, 5: 2, 6: 9}
     assert ratio(rules, (5, 0), "++++") == near(-0.871617, 1)
     assert ratio(rules, (4, 1), None) == near(-2.5, 2.844853)
-    # That end is approached as 1/J^2. The second program's figure is the one for J <= 151.
+    # That end is approached as 1/J^2. The regression value is the one for J <= 151.
     cut = SumRules(rules.process, 6, 4, gaps=lambda pi: 1 if sum(pi[:1]) <= 151 else math.inf)
     assert ratio(cut, (4, 1), None)[1] == pytest.approx(2.844684, abs=2e-6)
 

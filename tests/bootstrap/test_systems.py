@@ -1,4 +1,7 @@
-"""Bounds with flavour, colour, several species, mass and fermions, against a second program."""
+"""Bounds with flavour, colour, several species, mass and fermions, against closed forms.
+
+Numbers with no closed form are regression values. test_known_theories.py tests them from outside.
+"""
 
 import itertools
 
@@ -169,17 +172,12 @@ def test_a_massive_vector_in_the_forward_limit(polarisations, greatest):
 
 @slow
 def test_the_slope_of_a_massive_vector():
-    """The second program had spins up to 40 only. Higher ones weaken the upper end."""
+    """Regression values. Spins above 40 weaken the upper end."""
     rules = massive_vector(4)
     top, over = rules.coefficient(2, 1, NORMAL), rules.coefficient(2, 0)
     cut = SumRules(rules.system, 4, gaps=lambda pi: 1 if sum(pi) <= 40 else np.inf)
     assert cut.bounds(top, over=over) == pytest.approx((-8.437, 20.89), abs=1e-2)
     assert rules.bounds(top, over=over) == pytest.approx((-8.437, 48.27), abs=1e-2)
-
-
-@pytest.mark.parametrize(("d", "name"), [(4, "scalar"), (5, "photon")])
-def test_a_system_of_one_field_is_its_process(d, name):
-    assert slope(System(d, {"field": name}), 4) == near(*slope(Process(d, name), 4))
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ class Field:
         """The value, which must have this type."""
         if type(self.value) is not kind:
             raise self.error(f"is {self.value!r:.40}, which is no {kind.__name__}")
-        return self.value  # type: ignore[no-any-return]
+        return self.value
 
     def count(self) -> int:
         """The value, which must be a whole number that is not negative."""

@@ -179,12 +179,25 @@ class InteriorPoint:
 
         If rounding ends the run before that, it is the last feasible one, or else None.
         """
+        was_sent_back = self.path[-1].is_dual_feasible and not self.path[-1].is_feasible
+        self._follow(allowed_gap)
+        last = self.path[-1]
+        if was_sent_back and not self._is_solved(last, allowed_gap):
+            self.path = [self._start()]
+            self._follow(allowed_gap)
+        return self.path[-1] if self.path[-1].is_feasible else None
+
+    def _is_solved(self, at: Iterate, allowed_gap: Callable[[float], float]) -> bool:
+        return at.is_feasible and self.gap(at) <= allowed_gap(float(self.c @ at.y))
+
+    def _follow(self, allowed_gap: Callable[[float], float]) -> None:
+        """Extend the path, until it is solved or stalls."""
         stalls = 0
         for _ in range(_MOST_ITERATIONS):
             at = self.path[-1]
-            allowed = allowed_gap(float(self.c @ at.y))
-            if at.is_feasible and self.gap(at) <= allowed:
+            if self._is_solved(at, allowed_gap):
                 break
+            allowed = allowed_gap(float(self.c @ at.y))
             with np.errstate(all="ignore"):
                 miss = self.constant + self.rows @ at.y - at.slack
                 if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
@@ -206,4 +219,3 @@ class InteriorPoint:
             has_arrived = min(primal_length, dual_length) > 1 - 1e-9 and slack @ dual < allowed
             is_stalled = has_arrived or max(primal_length, dual_length) < _STALLED
             stalls = stalls + 1 if is_stalled else 0
-        return self.path[-1] if self.path[-1].is_feasible else None

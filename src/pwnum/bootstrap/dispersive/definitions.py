@@ -49,8 +49,11 @@ def _circle(radius: float, count: int, is_ball: bool) -> Numbers:
     return radius * np.exp(1j * np.pi * (4 * np.arange(count) + 1) / (2 * count))
 
 
-def _power_of_energy(values: Numbers, energies: Numbers, power: int) -> Numbers:
-    """A Laurent coefficient, from values on a circle along the first axis."""
+def _power_of_energy(values: Numbers, energies: Numbers, power: int, size: float = 0) -> Numbers:
+    """A Laurent coefficient, from values on a circle along the first axis.
+
+    `size` is that of any terms which cancel in the values.
+    """
 
     def mean(n: int) -> Numbers:
         return np.asarray(
@@ -58,7 +61,7 @@ def _power_of_energy(values: Numbers, energies: Numbers, power: int) -> Numbers:
         )
 
     singular = max(abs(mean(_LOWEST_POWER - n).astype(complex)).max() for n in (1, 2))
-    if singular > 1e-7 * abs(values.astype(complex)).max():
+    if singular > 1e-7 * abs(values.astype(complex)).max() + 1e-12 * size:
         raise ValueError(
             "the amplitude has a pole or a cut below the gap; give it in units where the lightest "
             "heavy state has a mass of at least 1"
@@ -123,12 +126,25 @@ class TaylorCoefficient:
             sum(n * part for n, part in zip(states, on_structures, strict=True)) / sum(states)
         )
 
+    def _generic_size(
+        self, amplitude: KnownAmplitude, s: Numbers, theta: Numbers, digits: int
+    ) -> float:
+        """At random polarisations. The given ones may make the amplitude vanish, up to rounding."""
+        if amplitude.has_fermions:
+            return 0
+        system, fields = amplitude.system, self.processes[0]
+        particles = [system.particles[i] for i in fields]
+        [w] = frames.random_spin_vectors(system.d, particles, 1, 0)
+        generic = dataclasses.replace(self, polarisations=w)
+        values = generic._of_bosons(amplitude, fields, s, theta, digits)
+        return float(abs(values.astype(complex)).max())
+
     def _on_torus(
         self, amplitude: KnownAmplitude, v: Numbers, ratios: Numbers, digits: int
     ) -> complex:
         """From the circles of v and of t/v."""
         mass = amplitude.system.mass
-        threshold = 4 * (arb(mass) * mass if digits else mass**2)
+        threshold = np.array(4 * (arb(mass) * mass if digits else mass**2))
         s = v + threshold / 2
         sines = np.sqrt(-np.outer(v / (s - threshold), ratios))
         theta = 2 * (each(acb.asin, sines) if digits else np.arcsin(sines))
@@ -138,7 +154,9 @@ class TaylorCoefficient:
                 values = values + self._of_fermions(amplitude, fields, s, theta * sign)
             else:
                 values = values + self._of_bosons(amplitude, fields, s, theta * sign, digits)
-        by_angle = _power_of_energy(values / (2 * len(self.processes)), v, self.k + self.j)
+        values = values / (2 * len(self.processes))
+        size = self._generic_size(amplitude, s[:1], theta[:1, :1], digits)
+        by_angle = _power_of_energy(values, v, self.k + self.j, size)
         return complex((by_angle * ratios**-self.j).sum() / len(ratios))
 
     def of(self, amplitude: KnownAmplitude) -> complex:
@@ -180,6 +198,6 @@ class CubicProduct:
         size = abs(amplitude.values((0,) * 4, tensors, p / 2, e)).max()
         if abs(columns.T @ weights - part).max() > 1e-7 * size:
             raise ValueError(
-                f"at order {order} the amplitude is no sum of contact terms and a graviton's exchange"
+                f"at order {order} the amplitude is no graviton's exchange plus contact terms"
             )
         return complex(weights[list(numerators).index(self.pair)]) / len(set(self.pair))
