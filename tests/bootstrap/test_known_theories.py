@@ -94,10 +94,12 @@ def dilaton(s, t, u):
     return moduli(s, t, u) + moduli(t, u, s) + moduli(u, s, t)
 
 
-def assert_inside(rules, coupling, over, amplitudes, slack=1e-7):
+def assert_inside(rules, coupling, over, amplitudes, slack=1e-7, denominators=None):
     low, high = rules.bounds(coupling, over=over)
-    for amplitude in amplitudes:
-        ratio = coupling.of(amplitude) / over.of(amplitude)
+    for amplitude, denominator in zip(
+        amplitudes, denominators or map(over.of, amplitudes), strict=True
+    ):
+        ratio = coupling.of(amplitude) / denominator
         assert low - slack <= ratio <= high + slack, (str(coupling), low, ratio, high)
 
 
@@ -117,7 +119,7 @@ MASSIVE_VECTOR = Process(4, Particle(1, 0.25))
             4,
             2,
             [to_photons, open_string],
-            [{}, {"spin_vectors": "+-+-"}],
+            [{"spin_vectors": "++++"}, {"spin_vectors": "+-+-"}],
             marks=slow,
         ),
         pytest.param(
@@ -137,11 +139,13 @@ def test_every_coupling_of_every_kind_of_system(system, order, subtractions, the
     over = rules.coefficient(subtractions, 0)
     if subtractions == 1:  # an odd power is positive only for one ordering
         over = rules.coefficient(1, 0, flavour=(0, 1, 3, 2))
+    denominators = list(map(over.of, amplitudes))
     for choice in choices:
         choice = choice | ({"fields": list(choice["fields"])} if "fields" in choice else {})
         for k in range(subtractions, order + 1):
             for j in range(order - k + 1):
-                assert_inside(rules, rules.coefficient(k, j, **choice), over, amplitudes)
+                coupling = rules.coefficient(k, j, **choice)
+                assert_inside(rules, coupling, over, amplitudes, denominators=denominators)
 
 
 @pytest.mark.parametrize("polarisations", ["LLLL", "++++", "+L+L", None])
@@ -225,7 +229,7 @@ def test_the_couplings_of_a_string():
         (8, 2, None),
         pytest.param(4, 20, 0.01, marks=slow),
         pytest.param(4, 8, 0.9, marks=slow),
-        pytest.param(4, 1, 1e-9, marks=slow),
+        pytest.param(4, 3, 1e-9, marks=slow),
         pytest.param(5, 12, None, marks=slow),
     ],
 )

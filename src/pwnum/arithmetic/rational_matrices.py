@@ -77,7 +77,7 @@ def independent_rows(rows: Objects) -> list[int]:
     places: list[int] = []
     for row in range(rank):
         start = places[-1] + 1 if places else 0
-        places.append(next(k for k in range(start, len(rows)) if reduced[row, k] != 0))
+        places.append(next(k for k in range(start, len(rows)) if int(reduced[row, k])))
     return places
 
 

@@ -118,15 +118,20 @@ class AllowedSet(Protocol):
         """It raises `UnboundedError` if there is no least value."""
 
 
-def bounds(allowed: AllowedSet, solver: Solver, digits: int | None) -> Ends:
+def _least(allowed: AllowedSet, sign: int, solver: Solver) -> Exact | None:
+    try:
+        return allowed.least([sign], solver).value
+    except UnboundedError:
+        return None
+
+
+def bounds(
+    allowed: AllowedSet, solver: Solver, digits: int | None, executor: Executor | None = None
+) -> Ends:
     """The range of one function, rounded outwards: floats, or with `digits` mpmath numbers."""
-    least = []
-    for sign in (1, -1):
-        try:
-            value = allowed.least([sign], solver).value
-            least.append(rounded_down(value, bits_for(digits) if digits else 53))
-        except UnboundedError:
-            least.append(mpmath.mpf("-inf"))
+    bits = bits_for(digits) if digits else 53
+    values = run_tasks(_least, [(allowed, sign, solver) for sign in (1, -1)], executor, "ends")
+    least = [mpmath.mpf("-inf") if x is None else rounded_down(x, bits) for x in values]
     low = least[0]
     high = mpmath.mp.make_mpf(mpmath.libmp.mpf_neg(least[1]._mpf_))  # a minus sign would round
     return (low, high) if digits else (float(low), float(high))

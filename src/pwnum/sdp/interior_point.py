@@ -109,7 +109,9 @@ class InteriorPoint:
 
         def extended(iterate: Iterate, slack: Floats) -> Iterate:
             dual = layout.inverse(slack) * (iterate.slack @ iterate.dual / order)
-            return iterate._replace(slack=np.r_[iterate.slack, slack], dual=np.r_[iterate.dual, dual])
+            return iterate._replace(
+                slack=np.r_[iterate.slack, slack], dual=np.r_[iterate.dual, dual]
+            )
 
         slacks = [constant + rows @ iterate.y for iterate in self.path]
         inside = [
@@ -118,7 +120,9 @@ class InteriorPoint:
             if iterate.is_feasible and layout.are_definite(slack).all()
         ]
         back = max(0, len(self.path) - _STEPS_BACK)
-        if len(inside) > 1 and (inside[-2].is_dual_feasible or not self.path[back].is_dual_feasible):
+        if len(inside) > 1 and (
+            inside[-2].is_dual_feasible or not self.path[back].is_dual_feasible
+        ):
             self.path = inside[:-1]
         elif self.path[back].is_dual_feasible:
             scale = layout.absolute(slacks[back]) + layout.absolute(slacks[-1] - slacks[back])

@@ -111,9 +111,9 @@ class Certificate(WithoutCaches):
 
     def _terms(self) -> list[tuple[WilsonCoefficient | NullConstraint, Fraction]]:
         sign = Fraction(-1 if self.upper else 1)
-        others = [*self._question.variables()[2:], *self.null_constraints]
-        ends = [(self.coupling, sign), (self.over, -sign * self.bound)]
-        return [*ends, *zip(others, self.multipliers, strict=True)]
+        terms: list[WilsonCoefficient | NullConstraint] = [self.coupling, self.over]
+        terms += [*self._question.variables()[2:], *self.null_constraints]
+        return list(zip(terms, [sign, -sign * self.bound, *self.multipliers], strict=True))
 
     @property
     def functional(self) -> Multipliers:

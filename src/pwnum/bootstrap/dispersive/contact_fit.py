@@ -173,7 +173,7 @@ def _fit_in_balls(
 
 
 def _recognised(value: Fraction, error: Fraction) -> Fraction:
-    """The simplest fraction within a relative error. A float such as 1/3 stands for its fraction."""
+    """The simplest fraction within a relative error. A float like 1/3 stands for its fraction."""
     simplest = simplest_near(value, abs(value) * error)
     short = simplest_near(value, abs(value) * _CONSTANT_ERROR)
     is_float = simplest.numerator * simplest.denominator % 2**40 == 0

@@ -78,6 +78,19 @@ def homogeneous_part(scaled: Callable[[complex], Complexes], order: int) -> Comp
     return _power_of_energy(values, energies, order)
 
 
+def _generic_size(
+    amplitude: KnownAmplitude, fields: Quadruple, tensors: Objects, s: complex, theta: complex
+) -> float:
+    """At random polarisations. Given ones may make the amplitude vanish, but for its rounding."""
+    if amplitude.has_fermions:
+        return 0
+    particles = tuple(amplitude.system.particles[i] for i in fields)
+    w = frames.random_spin_vectors(amplitude.system.d, particles, 1, 0)
+    w = each(acb, w) if isinstance(s, acb) else w
+    p, e = frames.build(particles, np.array([s]), np.array([theta]), w)
+    return float(abs(amplitude.values(fields, tensors, p, e).astype(complex)).max())
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class TaylorCoefficient:
     """That of v^k t^j at |t| < |v|, with v = s - 2 m^2, averaged over some processes."""
@@ -126,19 +139,6 @@ class TaylorCoefficient:
             sum(n * part for n, part in zip(states, on_structures, strict=True)) / sum(states)
         )
 
-    def _generic_size(
-        self, amplitude: KnownAmplitude, s: Numbers, theta: Numbers, digits: int
-    ) -> float:
-        """At random polarisations. The given ones may make the amplitude vanish, up to rounding."""
-        if amplitude.has_fermions:
-            return 0
-        system, fields = amplitude.system, self.processes[0]
-        particles = [system.particles[i] for i in fields]
-        [w] = frames.random_spin_vectors(system.d, particles, 1, 0)
-        generic = dataclasses.replace(self, polarisations=w)
-        values = generic._of_bosons(amplitude, fields, s, theta, digits)
-        return float(abs(values.astype(complex)).max())
-
     def _on_torus(
         self, amplitude: KnownAmplitude, v: Numbers, ratios: Numbers, digits: int
     ) -> complex:
@@ -155,7 +155,7 @@ class TaylorCoefficient:
             else:
                 values = values + self._of_bosons(amplitude, fields, s, theta * sign, digits)
         values = values / (2 * len(self.processes))
-        size = self._generic_size(amplitude, s[:1], theta[:1, :1], digits)
+        size = _generic_size(amplitude, self.processes[0], self.tensors, s[0], theta[0, 0])
         by_angle = _power_of_energy(values, v, self.k + self.j, size)
         return complex((by_angle * ratios**-self.j).sum() / len(ratios))
 

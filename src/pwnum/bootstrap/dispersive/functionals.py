@@ -51,9 +51,20 @@ class Functionals:
     def __init__(self, waves: ForwardWaves, groups: Sequence[RuleGroup], subtractions: int) -> None:
         self.waves, self._groups, self._subtractions = waves, groups, subtractions
         self.rules = [rule for group in groups for rule in group.orders]
-        self._heavy: Callable[[ExactRule], HeavySides] = functools.cache(lambda r: r.heavy(waves))
-        self._basis = functools.cache(lambda rule: rule.covectors(waves, subtractions))
+        self._heavy_sides: dict[ExactRule, HeavySides] = {}
+        self._bases: dict[SumRule, Objects] = {}
         self._terms = functools.cache(lambda group: [make(waves) for make in group.contact_terms])
+
+    def _heavy(self, rule: ExactRule) -> HeavySides:
+        if rule not in self._heavy_sides:
+            self._heavy_sides[rule] = rule.heavy(self.waves)
+        return self._heavy_sides[rule]
+
+    def _basis(self, rule: SumRule) -> Objects:
+        """The covectors on which a rule converges, as rows."""
+        if rule not in self._bases:
+            self._bases[rule] = rule.covectors(self.waves, self._subtractions)
+        return self._bases[rule]
 
     def heavy(self, sums: RuleSums) -> HeavySides:
         """The exact heavy sides, of those rules that have one."""
@@ -73,7 +84,7 @@ class Functionals:
         return total
 
     def _lows(self, group: RuleGroup) -> Objects:
-        """A row for each rule and each covector on which it converges, and a column for each term."""
+        """A row for each rule and covector on which it converges; a column for each term."""
         rows = [zeros(0, sum(len(term.is_imaginary) for term in self._terms(group)))]
         for rule in group.orders:
             lows = [rule.low(term, self.waves) for term in self._terms(group)]
@@ -82,7 +93,7 @@ class Functionals:
 
     def _sums(self, group: RuleGroup, rows: Objects) -> RuleSums:
         """From weights (sums, 2, rows of `_lows`)."""
-        edges = np.cumsum([len(self._basis(rule)) for rule in group.orders], dtype=int)
+        edges = np.cumsum([len(self._basis(rule)) for rule in group.orders]).tolist()
         parts = zip(group.orders, np.split(rows, edges, axis=2), strict=False)
         return RuleSums(len(rows), {rule: times(part, self._basis(rule)) for rule, part in parts})
 

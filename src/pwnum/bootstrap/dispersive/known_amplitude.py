@@ -24,7 +24,7 @@ from pwnum.support.types import Numbers, NumbersLike, Objects
 
 #: Four fields, four flavours, or a pair of both.
 Key: TypeAlias = tuple[str, ...] | tuple[int, ...] | tuple[tuple[str, ...], tuple[int, ...]]
-#: amplitude(p, e), or for fermions amplitude(s, theta, helicities); or a mapping from keys to those.
+#: amplitude(p, e), for fermions amplitude(s, theta, helicities), or a mapping from keys to those.
 AmplitudeLike: TypeAlias = Callable[..., NumbersLike] | Mapping[Key, Callable[..., NumbersLike]]
 
 

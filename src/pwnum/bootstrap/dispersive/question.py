@@ -56,8 +56,8 @@ class Question:
 def _check_coupling(setting: Setting, coupling: object, role: str) -> None:
     if not isinstance(coupling, WilsonCoefficient):
         raise TypeError(
-            f"{role} must be a coupling, such as coefficient(2, 0), and not {coupling!r}: sum rules "
-            "bound only ratios of couplings"
+            f"{role} must be a coupling, such as coefficient(2, 0), and not {coupling!r}: sum "
+            "rules bound only ratios of couplings"
         )
     if coupling.system != setting.system:
         raise ValueError(f"{coupling} belongs to another process")

@@ -8,7 +8,8 @@ one is optimal.
 import dataclasses
 import functools
 import pickle
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import cast
 
@@ -20,12 +21,13 @@ from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import GravitonPole
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
-from pwnum.bootstrap.dispersive.question import Question
+from pwnum.bootstrap.dispersive.question import Question, read_question
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
+from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
-from pwnum.bootstrap.optimise import Optimum
+from pwnum.bootstrap.optimise import Optimum, Where
 from pwnum.bootstrap.program import Program
 from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
 from pwnum.sdp.exact_numbers import exact
@@ -56,9 +58,6 @@ class RatioPrograms:
             *self._inequalities(),
         ]
         self._warm_start = WarmStart()
-
-    def __reduce__(self) -> tuple[Callable[[bytes], "RatioPrograms"], tuple[bytes]]:
-        return _in_worker, (pickle.dumps(self.question),)
 
     def _positive_term(self, term: GravitonPole) -> Stack:
         """The couplings' share of the term is at least the functional's low side on it."""
@@ -184,8 +183,25 @@ class RatioPrograms:
         )
 
 
+class RatiosInWorker:
+    """An `AllowedSet` for an executor. Each process builds the programs once, for all its tasks."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        couplings: Sequence[WilsonCoefficient],
+        over: WilsonCoefficient,
+        where: Where[WilsonCoefficient],
+    ) -> None:
+        self._arguments = pickle.dumps((setting, couplings, over, where))
+
+    def least(self, direction: Sequence[float], solver: Solver) -> Optimum:
+        """See `AllowedSet`."""
+        return _programs_of_worker(self._arguments, threading.get_ident()).least(direction, solver)
+
+
 @functools.lru_cache(maxsize=1)
-def _in_worker(pickled: bytes) -> RatioPrograms:
-    """An executor's process builds them once, for all the directions that it is given."""
-    question: Question = pickle.loads(pickled)
+def _programs_of_worker(arguments: bytes, thread: int) -> RatioPrograms:
+    """Programs hold the state of their search, so two threads do not share them."""
+    question = read_question(*pickle.loads(arguments))
     return RatioPrograms(question, question.setting.sector(question.is_even))

@@ -24,6 +24,8 @@ from pwnum.irreps.labels import parse_count
 from pwnum.scattering.system import System
 
 MAX_ORDER = 30
+#: The components times the cube of the number of orders, for a job of some ten seconds.
+_LONG = 10_000
 
 
 def _taylor_rules(order: int, subtractions: int) -> dict[SumRule, int]:
@@ -113,6 +115,11 @@ class Setting:
     def most_digits(self) -> int | None:
         """Those that a bound can have; None if it is a proof."""
         return SampledSector.digits if self.gravity else None
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a bound takes much longer than a new process needs to start."""
+        return len(self.system.components) * (self.order - self.subtractions + 1) ** 3 > _LONG
 
     def check_order(self, order: int) -> None:
         """Raise unless the rules reach a coupling of this order."""

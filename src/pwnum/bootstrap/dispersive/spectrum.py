@@ -38,12 +38,12 @@ class State(_StateFields):
     flavour: str = ""
     contribution: float = math.nan
 
-    def _replace(self, **changes: object) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: object) -> Self:
         """As a named tuple's, for the two further attributes too."""
         further = {
             name: changes.pop(name, getattr(self, name)) for name in ("flavour", "contribution")
         }
-        state = type(self)(**(self._asdict() | changes))
+        state = tuple.__new__(type(self), _StateFields(*self)._replace(**changes))  # type: ignore[arg-type]
         vars(state).update(further)
         return state
 

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Unpack, overload
@@ -19,7 +19,7 @@ from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import cubic_couplings
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
 from pwnum.bootstrap.dispersive.question import read_question
-from pwnum.bootstrap.dispersive.ratio import RatioPrograms
+from pwnum.bootstrap.dispersive.ratio import RatioPrograms, RatiosInWorker
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
 from pwnum.bootstrap.dispersive.setting import Setting
@@ -27,9 +27,10 @@ from pwnum.bootstrap.dispersive.spectrum import State, states
 from pwnum.bootstrap.dispersive.taylor_coefficients import elastic_processes, taylor_coefficient
 from pwnum.bootstrap.dispersive.user_basis import basis_coefficients
 from pwnum.bootstrap.dispersive.wilson import DefinedTerm, WilsonCoefficient
-from pwnum.bootstrap.optimise import Ends, Where, lists_options
+from pwnum.bootstrap.optimise import AllowedSet, Ends, Where, lists_options
 from pwnum.bootstrap.program import Program
 from pwnum.bootstrap.region import Region
+from pwnum.bootstrap.workers import local_workers
 from pwnum.irreps.labels import parse_count
 from pwnum.scattering.process import Process
 from pwnum.scattering.system import System
@@ -86,7 +87,7 @@ class SumRules:
         return dataclasses.replace(self.cubic(0), name="8 pi G")
 
     def cubic(self, i: int, j: int = 0) -> WilsonCoefficient:
-        """8 pi G g_i g_j, for the couplings g_i to a graviton with 2i more derivatives than g_0 = 1.
+        """8 pi G g_i g_j. The coupling g_i to a graviton has 2i more derivatives than g_0 = 1.
 
         For gravitons g_1 is Gauss-Bonnet's alpha_2, and g_2 is the alpha_4 of R^3. For photons g_1
         is beta. docs/gravity.md has the vertices.
@@ -149,7 +150,7 @@ class SumRules:
         """The coefficient of s^k t^j in the low-energy amplitude, where t = -(p1 + p3)^2.
 
         With a mass squared mu, it is that of (s - 2 mu)^k t^j. Whatever is not given is averaged
-        over the elastic processes a, b -> a, b. The polarisations are those of `Process.kinematics`,
+        over the elastic processes a, b -> a, b. Polarisations are those of `Process.kinematics`,
         so for j > 0 a massive particle must be polarised normal to the plane of scattering.
 
         Args:
@@ -215,6 +216,23 @@ class SumRules:
             self._sectors[is_even] = self._setting.sector(is_even, self._executor)
         return RatioPrograms(question, self._sectors[is_even])
 
+    @contextlib.contextmanager
+    def _allowed(
+        self,
+        couplings: Sequence[WilsonCoefficient],
+        over: WilsonCoefficient,
+        where: Where[WilsonCoefficient],
+        options: SolverOptions,
+        executor: Executor | None = None,
+    ) -> Iterator[tuple[AllowedSet, Executor | None]]:
+        """The ratios, and where they are solved. A long job spreads over this machine's cores."""
+        has_own_way = executor or self._executor or options.get("solver", "auto") != "auto"
+        with local_workers(self._setting.is_long and not has_own_way) as workers:
+            if executor := executor or workers:
+                yield RatiosInWorker(self._setting, couplings, over, where), executor
+            else:
+                yield self._programs(couplings, over, where), None
+
     def _solver(self, options: SolverOptions, default_digits: int | None = None) -> Solver:
         most = self._setting.most_digits
         if most and (options.get("digits") or 0) > most:
@@ -244,8 +262,8 @@ class SumRules:
         array([-0.75  ,  2.9826])
         """
         solver = self._solver(options)
-        programs = self._programs([coupling], over, where)
-        return optimise.bounds(programs, solver, options.get("digits"))
+        with self._allowed([coupling], over, where, options) as (allowed, workers):
+            return optimise.bounds(allowed, solver, options.get("digits"), workers)
 
     @lists_options
     def certificate(
@@ -344,6 +362,6 @@ class SumRules:
         """
         optimise.check_region(directions, tolerance)
         solver = self._solver(options, 5 + math.ceil(-math.log10(tolerance)))
-        programs = self._programs([x, y], over, where)
         labels = f"{x} / {over}", f"{y} / {over}"
-        return optimise.region(programs, solver, labels, directions, tolerance, executor)
+        with self._allowed([x, y], over, where, options, executor) as (allowed, workers):
+            return optimise.region(allowed, solver, labels, directions, tolerance, workers)

@@ -75,12 +75,10 @@ def taylor_coefficient(
     polarisations, letters = None, ""
     if spin_vectors is not None:
         polarisations = _plain(system.d, particles, spin_vectors)
-        is_text = isinstance(spin_vectors, str)
-        letters = (
-            str(spin_vectors)
-            if is_text
-            else "".join(map(_letter, particles, polarisations, range(4)))
-        )
+        if isinstance(spin_vectors, str):
+            letters = spin_vectors
+        else:
+            letters = "".join(map(_letter, particles, np.asarray(polarisations), range(4)))
     indices = "".join(map(str, () if flavour is None else flavour))
     name = _name(system.frame.variable, rule, [" ".join(fields or ()), indices, letters])
     definition = TaylorCoefficient(rule.k, rule.j, processes, tensors, polarisations)

@@ -37,7 +37,7 @@ class DefinedTerm(NamedTuple):
 
 
 def rational_parts(constant: Polynomial) -> list[fmpq]:
-    """The real and the imaginary part: exact if rational, and else to more digits than a solver's."""
+    """The real and the imaginary part: exact if rational, else beyond any solver's digits."""
     return [approximation(exact(part), _BITS) for part in (constant.real, constant.imag)]
 
 
@@ -167,14 +167,14 @@ class WilsonCoefficient(Linear):
         )
 
     def rule_in(self, functionals: Functionals) -> RuleSums:
-        """A sum of rules that converge, and equal it on every contact term. It is for the engine."""
+        """A sum of rules that converge, and equal it on every contact term: for the engine."""
         orders = self.orders
         terms = {r: c for r, c in self.combination.items() if r.k + r.j in orders}
         rule = functionals.convergent(RuleSums.of([terms], functionals.waves))
         if rule is None:
             raise ValueError(
                 f"no sum rule reaches {self}: at the assumed growth, the rules give only higher "
-                "powers of s"
+                "powers of s" + (", or need more weights" if self.setting.gravity else "")
             )
         return rule
 
@@ -211,8 +211,8 @@ class WilsonCoefficient(Linear):
         """What one heavy state adds to it: a Hermitian matrix H over the state's vertices.
 
         A pole sum_(o,i) G[o, i] polarised_wave(pi, o, i) / (m^2 - s), with its image in u, adds
-        tr(G H). Without `parity` or `flavour`, H has a block for each. The sum over a whole spectrum
-        is the coupling; one state's share of it depends on the rule, up to null constraints.
+        tr(G H). Without `parity` or `flavour`, H has a block for each. The sum over a whole
+        spectrum is the coupling. One state's part is fixed only up to null constraints.
 
         >>> rules = SumRules(Process(4, "scalar"), 4)
         >>> rules.coefficient(2, 0).on(2, mass=2), rules.coefficient(2, 1).on(2, mass=1)

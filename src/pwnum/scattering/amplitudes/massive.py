@@ -166,7 +166,10 @@ def _constants(d: int, ranks: Ranks, normals: tuple[int, ...]) -> list[Surd]:
 
 
 def on_structure(d: int, ranks: Ranks, index: int) -> tuple[Polynomial, dict[int, fmpq_mpoly]]:
-    """One structure's components, before any division: a common root, and polynomials in CENTRE_OF_MASS."""
+    """One structure's components, before any division.
+
+    They are a common root times polynomials in `CENTRE_OF_MASS`.
+    """
     lengths = _transverse_ranks(structures_of(d, ranks)[index])
     polynomials = {}
     legs_of = list(zip(map(int, ranks), lengths, strict=True))

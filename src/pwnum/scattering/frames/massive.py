@@ -87,7 +87,9 @@ class MassiveFrame(Frame):
         """See `Frame`."""
         ranks = tuple(first_row(particle.spin) for particle in particles)
         w = exact_spin_vectors(self.d, self._spin_vectors(particles, given))
-        if power_of_t and w[np.flatnonzero(ranks), :2].any():
+        if power_of_t and any(
+            rank and vector[:2].any() for rank, vector in zip(ranks, w, strict=True)
+        ):
             raise ValueError(_POLE_AT_THRESHOLD)
         weights = massive.at_spin_vectors(self.d, ranks, w)
         is_odd = np.array([self.is_odd(label) for label in self.labels(ranks)])
@@ -96,4 +98,5 @@ class MassiveFrame(Frame):
                 "with an odd number of longitudinal polarisations the forward amplitude has the "
                 "factor sqrt(su), which the sum rules leave out"
             )
-        return np.where(is_odd, Polynomial(), weights)  # those vanish at t = 0
+        weights[is_odd] = Polynomial()  # those vanish at t = 0
+        return weights

@@ -21,7 +21,7 @@ class Centre:
 
     basis: RootMatrix
     y: Objects
-    #: Columns of exact balls, which start with 0. The samples about z are nearly orthonormal on them.
+    #: Columns of exact balls, which start with 0. On them the samples are nearly orthonormal.
     axes: Objects
     #: Whether every block is known to be definite at z. Only a start may lie outside.
     is_inside: bool

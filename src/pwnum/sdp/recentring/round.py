@@ -1,7 +1,7 @@
 """One round: sample the blocks about a centre, whiten, solve in float64, and move.
 
-Only the exact check decides whether a move is taken. So a poor inner solve can cost time, but cannot
-give a wrong bound.
+Only the exact check decides whether a move is taken. So a poor inner solve can cost time, but
+cannot give a wrong bound.
 """
 
 import dataclasses
@@ -30,6 +30,10 @@ _REACH, _REACH_FROM_OUTSIDE = 1e7, 1e13
 _CONSTANT_GAP = 1e-8
 #: Constant blocks are first shown to the conditions at this gap, where going back is cheap.
 _EARLY_GAP = 0.05
+#: From this tolerance on, a step gives up that much of the objective to stay deeper inside.
+_COARSE = 1e-4
+#: A coarse tolerance is absolute for an objective below this, in units of a round's slope.
+NEAR_ZERO = 1e-4
 #: The least share of the old centre that a step keeps, where it could dip between samples.
 _KEPT, _KEPT_AFTER_EASY_ROUND = 2.0**-8, 2.0**-17
 #: The first tries at a step add samples, and the others shorten it.
@@ -37,7 +41,7 @@ _TRIES_WITH_SAMPLES, _MOST_TRIES = 10, 60
 _MOST_PASSES, _MOST_BITS = 200, 1 << 15
 #: Whitened samples may err by the first, and those that are added later by the second.
 _WHITENED_ERROR, _ADDED_ERROR = 1e-8, 1e-7
-#: With this much of the largest dual weight: a sample is active; it is taken again in the next round;
+#: With this much of the largest dual weight: a sample is active; the next round takes it again;
 #: and its block is among the first that are checked.
 ACTIVE, _CARRIED, _SUSPECT = 1e-3, 0.1, 1e-6
 
@@ -182,15 +186,24 @@ class Round:
         """The inner solution, as far as a round can use it, or to `tolerance` of the objective."""
         relative = 2 * self._least_kept if self._samplers else _CONSTANT_GAP
         tolerance = 0 if self._samplers else tolerance
-        return self.inner.run(
-            lambda gain: max(relative * abs(gain), tolerance * abs(self._offset + gain))
+        floor = NEAR_ZERO if tolerance >= _COARSE else 0
+        last = self.inner.run(
+            lambda gain: max(relative * abs(gain), tolerance * (abs(self._offset + gain) + floor))
         )
+        if last is None or tolerance < _COARSE:
+            return last
+        # An earlier iterate that is nearly as good lies deeper inside, and breaks fewer new blocks.
+        best = self.inner.c @ last.y
+        least = best - min(tolerance / 2, 2 * _COARSE) * abs(self._offset + best)
+        return next(at for at in self.inner.path if at.is_feasible and self.inner.c @ at.y >= least)
 
     @property
     def gain(self) -> fmpq:
         """The most that the inner solution could add to the objective."""
         last = self.inner.path[-1]
-        return self.slope * approximation(exact(abs(float(self.inner.c @ last.y)) + self.inner.gap(last)))
+        return self.slope * approximation(
+            exact(abs(float(self.inner.c @ last.y)) + self.inner.gap(last))
+        )
 
     def _moved(self, step: Floats) -> Centre:
         """The point after a step, before any check."""
@@ -256,7 +269,7 @@ class Round:
         raise UnverifiedError("the default solver found no step that the blocks allow")
 
     def step(self, tolerance: float = 0.0, violated: Violated | None = None) -> Centre | None:
-        """The next centre, on which `violated` finds no block. None if this round cannot reach it."""
+        """The next centre, on which `violated` finds no block. None if it is out of reach."""
         is_early = violated is not None and not self._samplers
         for gap in [max(_EARLY_GAP, tolerance)] * is_early + [tolerance]:
             while True:

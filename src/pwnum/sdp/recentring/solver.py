@@ -9,7 +9,7 @@ from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.sdp.errors import InfeasibleError, UnverifiedError, unbounded
-from pwnum.sdp.exact_numbers import Exact, approximation, power_of_two, product
+from pwnum.sdp.exact_numbers import Exact, approximation, exact, power_of_two, product
 from pwnum.sdp.presolve import Problem, presolve
 from pwnum.sdp.recentring.ceilings import active_points, ceiling, estimated_ceiling, is_at_most_zero
 from pwnum.sdp.recentring.centre import Centre
@@ -22,7 +22,7 @@ from pwnum.sdp.recentring.first_centre import (
     towards_origin,
     warm_centre,
 )
-from pwnum.sdp.recentring.round import Round
+from pwnum.sdp.recentring.round import NEAR_ZERO, Round
 from pwnum.sdp.solution import Candidate, Judge, rounded_down
 from pwnum.sdp.stack import Stack, exponents
 from pwnum.sdp.verify import is_positive, value_of
@@ -125,8 +125,12 @@ class _Search:
     def _ceiling(self, round_: Round, centre: Centre) -> list[Exact]:
         """An upper bound within the tolerance of a centre, if there is one."""
         value = self._value(centre.z)
-        find = estimated_ceiling if self._given.is_sampled else ceiling
-        top = find(round_, value + self._tolerance * abs(approximation(value)))
+        size = abs(approximation(value))
+        if self._given.is_sampled:
+            size += round_.slope * approximation(exact(NEAR_ZERO))
+            top = estimated_ceiling(round_, value + self._tolerance * size)
+        else:
+            top = ceiling(round_, value + self._tolerance * size)
         return [] if top is None else [top]
 
     def _is_objective_constant(self, centre: Centre) -> bool:

@@ -106,7 +106,7 @@ def _limits(system: System, points: _Points) -> Objects:
 
 
 def _unchanged_flavours(system: System) -> Objects:
-    """For each four fields and tensor, its weight in delta_ac delta_bd: a graviton has no flavour."""
+    """For all fields and tensors, the weight in delta_ac delta_bd: a graviton has no flavour."""
     is_elastic = [int(fields[:2] == fields[2:]) for fields in system.places]
     return np.outer(np.array(is_elastic, object), system.flavour.unit()).ravel()
 
@@ -139,7 +139,9 @@ def pole_numerators(system: System) -> dict[Pair, Objects]:
         weights = combination(columns.reshape(len(terms), -1), wanted.ravel())
         if weights is None:
             raise ArithmeticError("no contact term has the residue of the graviton's pole")
-        numerators[pair] = times(weights[None], terms.reshape(len(terms), -1)).reshape(terms.shape[1:])
+        numerators[pair] = times(weights[None], terms.reshape(len(terms), -1)).reshape(
+            terms.shape[1:]
+        )
     return numerators
 
 

@@ -39,7 +39,7 @@ def _shifted(jets: Objects, a: int, b: int) -> Objects:
 
 
 def massive_contact_terms(waves: ForwardWaves, top: int) -> LowTerm:
-    """Each monomial times s^p t^q, plus its image under the crossing of s and t, to degree `top`."""
+    """Each monomial times s^p t^q, plus its image under s <-> t, up to the degree `top`."""
     system = waves.system
     tensors, crossed_tensors = (
         unit_matrix(len(system.flavour.names)),

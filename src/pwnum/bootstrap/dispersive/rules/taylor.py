@@ -59,4 +59,4 @@ class TaylorRule:
         """
         powers = np.arange(self.j + 1)
         crossed = np.array([self._crossed_factor(self.j - i) for i in powers.tolist()])
-        return ((powers == self.j) + np.outer([1, -1], crossed)) * (-1.0) ** powers
+        return np.asarray(((powers == self.j) + np.outer([1, -1], crossed)) * (-1.0) ** powers)

@@ -82,7 +82,7 @@ class Features:
         return self.table(of_family)
 
     def series(self, spins: Floats, top: int) -> Floats:
-        """The first axes are the spins, which may be any reals, and the powers of sin(theta/2)^2."""
+        """The first axes are the spins, which are any reals, and the powers of sin(theta/2)^2."""
 
         def of_family(family: Family) -> Numbers:
             squares, polynomials = _series_in_spin(family, top)

@@ -234,5 +234,5 @@ class SampledSector(Sector):
     def prove(self, functional: RuleSums) -> None:
         """See `Sector`."""
         raise UnverifiedError(
-            f"a bound with gravity has no exact proof. It holds on every state but {search.UNCHECKED}"
+            f"a bound with gravity has no exact proof. Of the states, it skips {search.UNCHECKED}"
         )

@@ -31,8 +31,8 @@ class FloatSums:
     def __init__(self, towers: Sequence[TowerWeights], features: int, covectors: Floats) -> None:
         """`covectors` has the shape (sums, channels, coordinates)."""
         self._towers, self._features, self.covectors = towers, features, covectors
-        self.on_tower = functools.cache(self._on_tower)
-        self.packed = functools.cache(self._packed)
+        self._packed_weights: dict[tuple[TowerRows, ...], Floats] = {}
+        self._by_tower: dict[int, Floats] = {}
 
     def combined(self, matrix: Floats) -> "FloatSums":
         """One sum for each row of the matrix."""
@@ -40,14 +40,23 @@ class FloatSums:
 
     def _on_tower(self, member: TowerRows) -> Floats:
         """Of shape (channels, the tower's features, row, column, sums)."""
-        weights = self._towers[member.tower].weights[:, member.rows][:, :, member.rows]
-        return np.ascontiguousarray(np.moveaxis(np.tensordot(weights, self.covectors.T, 1), 3, 0))
+        if member.tower not in self._by_tower:
+            product = np.tensordot(self._towers[member.tower].weights, self.covectors.T, 1)
+            self._by_tower[member.tower] = np.ascontiguousarray(np.moveaxis(product, 3, 0))
+        whole = self._by_tower[member.tower]
+        is_whole = len(member.rows) == whole.shape[2]
+        return whole if is_whole else whole[:, :, member.rows][:, :, :, member.rows]
 
-    def _packed(self, members: tuple[TowerRows, ...]) -> Floats:
+    def packed(self, members: tuple[TowerRows, ...]) -> Floats:
         """All of them side by side: shape (channels, features, packed entries, sums)."""
+        if members not in self._packed_weights:
+            self._packed_weights[members] = self._side_by_side(members)
+        return self._packed_weights[members]
+
+    def _side_by_side(self, members: tuple[TowerRows, ...]) -> Floats:
         parts = []
         for member in members:
-            matrices = np.moveaxis(self.on_tower(member), (2, 3), (0, 1))
+            matrices = np.moveaxis(self._on_tower(member), (2, 3), (0, 1))
             entries = np.moveaxis(pack(matrices[None]), 0, 2)
             parts.append(np.zeros((len(entries), self._features, *entries.shape[2:])))
             parts[-1][:, self._towers[member.tower].columns] = entries
@@ -56,7 +65,7 @@ class FloatSums:
     def matrices(self, features: Floats, member: TowerRows) -> Floats:
         """From (states, channels, features) to (states, row, column, sums)."""
         columns = self._towers[member.tower].columns
-        return np.tensordot(features[:, :, columns], self.on_tower(member), 2)
+        return np.tensordot(features[:, :, columns], self._on_tower(member), 2)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

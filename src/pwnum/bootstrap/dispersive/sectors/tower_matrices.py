@@ -94,8 +94,8 @@ class TowerMatrices:
 
         The second array lists the terms that outgrow their diagonal, and so must be absent.
         """
-        of_spin, of_mass = np.indices(is_present.shape[:2])
-        growth = of_spin - slope * of_mass
+        of_spin, of_mass = map(np.arange, is_present.shape[:2])
+        growth = np.subtract.outer(of_spin, slope * of_mass)
         rows = range(is_present.shape[2])
         diagonal = np.array([growth[is_present[:, :, i, i]].max(initial=-(10**6)) for i in rows])
         excess = 2 * growth[..., None, None] - (diagonal[:, None] + diagonal)
