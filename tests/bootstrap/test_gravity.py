@@ -107,6 +107,21 @@ def test_a_squared_cubic_coupling():
     assert high**2 == pytest.approx(greatest, rel=1e-2)
 
 
+@slow
+def test_couplings_that_no_state_limits():
+    rules = SumRules(Process(4, "photon"), 5, gravity=Gravity(4, 1e-3))
+    assert rules.bounds(rules.cubic(1), over=rules.newton) == (-math.inf, math.inf)
+    assert rules.bounds(rules.cubic(1, 1), over=rules.newton) == (
+        pytest.approx(0, abs=1e-4),
+        math.inf,
+    )
+
+
+def test_newton_over_itself():
+    rules = SumRules(Process(6, "scalar"), 4, gravity=Gravity(4, powers=()))
+    assert rules.bounds(2 * rules.newton, over=rules.newton) == pytest.approx((2, 2), rel=1e-3)
+
+
 def supergravity(**options):
     rules = SumRules(
         Process(10, "scalar"),

@@ -267,7 +267,9 @@ def test_gravity_with_flavour(system, first, mixed, string):
     single = alone.certificate(alone.coefficient(2, 0), over=alone.newton).bound
     component = rules.certificate(rules.coefficient(2, 0, **first), over=rules.newton).bound
     assert 1.01 * single <= component < 0
-    assert_inside(rules, rules.coefficient(2, 0, **mixed), rules.newton, [string])
+    coupling = rules.coefficient(2, 0) + rules.coefficient(2, 0, **mixed)
+    assert -100 < rules.certificate(coupling, over=rules.newton).bound <= coupling.of(string)
+    assert_inside(rules, rules.coefficient(4, 0, **mixed), rules.newton, [string])
 
 
 @slow

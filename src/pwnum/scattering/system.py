@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -141,6 +141,18 @@ class System:
                 "species give a System"
             )
         return cls(given.d, {given.particles[0].name: given.particles[0]}, parity=given.parity)
+
+    def with_fields(self, names: Container[str]) -> "System":
+        """The part of it that has only some of the fields.
+
+        >>> System(4, {"phi": "scalar", "gamma": "photon"}).with_fields(["phi"]).names
+        ('phi',)
+        """
+        fields = {name: particle for name, particle in self.fields if name in names}
+        flavour = self.flavour
+        if isinstance(flavour, Charges):
+            flavour = Charges({name: flavour.charge(name) for name in fields})
+        return System(self.d, fields, flavour, parity=self.parity)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -89,6 +89,7 @@ class Core:
         #: See `Problem`.
         self.is_sampled = False
         self.keeps_scale = False
+        self.negligible = 0.0
 
     def add_stacks(self, stacks: list[Stack]) -> None:
         """Add blocks that are already real, symmetric and exact."""
@@ -136,6 +137,7 @@ class Core:
             self.warm_start or WarmStart(),
             self.is_sampled,
             self.keeps_scale,
+            self.negligible,
         )
 
     def _unchecked(self, solution: Solution) -> str:

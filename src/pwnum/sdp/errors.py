@@ -59,3 +59,7 @@ def unbounded(variable: int) -> UnboundedError:
     return UnboundedError(
         f"the program is unbounded: no block holds variable {variable} back, alone or with others"
     )
+
+
+class NoInteriorError(UnverifiedError):
+    """Some functional may be positive on every block, but none is strictly so."""

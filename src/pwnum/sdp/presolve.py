@@ -66,6 +66,8 @@ class Problem:
     is_sampled: bool = False
     #: Whether the variables and the blocks of floats are scaled as a first round should take them.
     keeps_scale: bool = False
+    #: For an objective below this size, the digits are counted from it.
+    negligible: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True)

@@ -101,6 +101,34 @@ def _check_denominator(setting: Setting, over: WilsonCoefficient) -> None:
     )
 
 
+def _on_named_fields(question: Question) -> Question:
+    """The same question about the fields that its couplings have, and no others.
+
+    With gravity, no functional that is free of a field's couplings is positive on its states.
+    """
+    system = question.setting.system
+    covectors = [c for coupling in question.variables() for c in coupling.combination.values()]
+    processes = [
+        fields
+        for fields, place in system.places.items()
+        if any(c[:, place].any() for c in covectors)
+    ]
+    named = {system.names[i] for fields in processes for i in fields} or {system.names[0]}
+    if len(named) == len(system.names):
+        return question
+    part = system.with_fields(named)
+    setting = dataclasses.replace(question.setting, system=part)
+    kept = list(map(system.components.index, part.components))
+
+    def restricted(coupling: WilsonCoefficient) -> WilsonCoefficient:
+        combination = {rule: covector[:, kept] for rule, covector in coupling.combination.items()}
+        return WilsonCoefficient(setting, coupling.name, combination, coupling.cubic)
+
+    limits = [limit._replace(coupling=restricted(limit.coupling)) for limit in question.limits]
+    couplings = list(map(restricted, question.couplings))
+    return Question(setting, couplings, restricted(question.over), limits)
+
+
 def read_question(
     setting: Setting,
     couplings: Sequence[WilsonCoefficient],
@@ -118,4 +146,5 @@ def read_question(
             raise ValueError(f"where gives {coupling} a complex value; limit its .real and .imag")
         limits.append(RatioLimit(coupling, relation, value.real))
     _check_denominator(setting, over)
-    return Question(setting, couplings, over, limits)
+    question = Question(setting, couplings, over, limits)
+    return _on_named_fields(question) if setting.gravity else question

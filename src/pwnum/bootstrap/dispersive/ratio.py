@@ -29,12 +29,15 @@ from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.optimise import Optimum, Where
 from pwnum.bootstrap.program import Program
-from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
+from pwnum.sdp.errors import InfeasibleError, NoInteriorError, UnboundedError, UnverifiedError
 from pwnum.sdp.exact_numbers import exact
 from pwnum.sdp.presolve import WarmStart
 from pwnum.sdp.solution import Solution, Solver
 from pwnum.sdp.stack import Block, Stack
 from pwnum.support.types import Objects
+
+#: A sampled bound below this, in units of the gap, is solved to an absolute error.
+_NEGLIGIBLE = 1e-2
 
 
 class RatioPrograms:
@@ -80,14 +83,23 @@ class RatioPrograms:
             if limit.sign
         ]
 
-    def _program(self, normalised: int, values: dict[int, Fraction]) -> Program:
+    def _without_conditions(self, values: dict[int, Fraction]) -> Program:
         """It maximises the bound, with some variables at fixed values."""
+        normalised = max(values, key=lambda place: abs(values[place]))
         program = Program(self._unit[1], self._unit[normalised] / exact(values[normalised]))
         for place in values.keys() - {normalised}:
             program.add_equality(self._unit[place], values[place])
-        program.add_conditions(self.states)
         program.core.add_stacks(self._stacks)
-        program.core.is_sampled = self._sector.digits is not None
+        return program
+
+    def _program(self, values: dict[int, Fraction]) -> Program:
+        """The same, with every heavy state."""
+        program = self._without_conditions(values)
+        program.add_conditions(self.states)
+        if self._sector.digits is not None:
+            program.core.is_sampled = program.core.keeps_scale = True
+            sizes = [abs(value) * self._given[place].size for place, value in values.items()]
+            program.core.negligible = _NEGLIGIBLE * float(max(sizes) / self.question.over.size)
         return program
 
     def _places(self) -> list[int]:
@@ -96,12 +108,24 @@ class RatioPrograms:
 
     def program(self, direction: Sequence[float]) -> Program:
         """Its optimum is the least direction . couplings / over."""
+        return self._program(dict(zip(self._places(), map(Fraction, direction), strict=True)))
+
+    def _without_states(self, direction: Sequence[float]) -> Program:
+        """The program for functionals with no rule at all, as the one that shows g_i^2 >= 0.
+
+        Sampled states need a margin, so this is all that is left if none can be met.
+        """
+        uses_rules = np.ones(len(self._unit), bool)
+        uses_rules[: len(self._given)] = [bool(given.combination) for given in self._given]
         values = dict(zip(self._places(), map(Fraction, direction), strict=True))
-        return self._program(max(values, key=lambda place: abs(values[place])), values)
+        if any(value and uses_rules[place] for place, value in values.items()):
+            raise InfeasibleError("no functional is positive on the sampled states")
+        values |= dict.fromkeys(np.flatnonzero(uses_rules).tolist(), Fraction(0))
+        return self._without_conditions(values)
 
     def _raise_if_excluded(self, solver: Solver) -> None:
         """Then minus the denominator, with no coupling, can be made positive."""
-        program = self._program(1, {1: Fraction(1)} | dict.fromkeys(self._places(), Fraction(0)))
+        program = self._program({1: Fraction(1)} | dict.fromkeys(self._places(), Fraction(0)))
         try:
             solution = program.core.solve(solver)
         except (InfeasibleError, UnverifiedError):
@@ -111,12 +135,21 @@ class RatioPrograms:
             dataclasses.replace(self.certificate(solution, False), coupling=nothing)
         )
 
-    def solve(self, direction: Sequence[float], solver: Solver) -> Solution:
-        """The program's errors are turned round, since its variables are dual to the theories."""
-        question, core = self.question, self.program(direction).core
+    def _solve_dual(self, direction: Sequence[float], solver: Solver) -> Solution:
+        core = self.program(direction).core
         core.warm_start = self._warm_start
         try:
             return core.solve(solver)
+        except (InfeasibleError, NoInteriorError):
+            if self._sector.digits is None:
+                raise
+            return self._without_states(direction).core.solve(solver)
+
+    def solve(self, direction: Sequence[float], solver: Solver) -> Solution:
+        """The program's errors are turned round, since its variables are dual to the theories."""
+        question = self.question
+        try:
+            return self._solve_dual(direction, solver)
         except InfeasibleError:
             failure: RuntimeError = UnboundedError(
                 f"the rules up to order {question.setting.order} give no such bound"

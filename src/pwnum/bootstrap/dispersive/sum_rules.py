@@ -76,7 +76,7 @@ class SumRules:
         self._setting = Setting(self.system, order, subtractions, tower_gaps, gravity)
         self.order, self.subtractions = self._setting.order, self._setting.subtractions
         self._executor = executor
-        self._sectors: dict[bool, Sector] = {}
+        self._sectors: dict[tuple[System, bool], Sector] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_executor": None, "_sectors": {}}
@@ -212,9 +212,10 @@ class SumRules:
         where: Where[WilsonCoefficient],
     ) -> RatioPrograms:
         question = read_question(self._setting, couplings, over, where)
-        if (is_even := question.is_even) not in self._sectors:
-            self._sectors[is_even] = self._setting.sector(is_even, self._executor)
-        return RatioPrograms(question, self._sectors[is_even])
+        key = question.setting.system, question.is_even
+        if key not in self._sectors:
+            self._sectors[key] = question.setting.sector(question.is_even, self._executor)
+        return RatioPrograms(question, self._sectors[key])
 
     @contextlib.contextmanager
     def _allowed(

@@ -3,12 +3,14 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.rational_matrices import times, zeros
+from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.definitions import Definition, TaylorCoefficient
 from pwnum.bootstrap.dispersive.functionals import Functionals
 from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike, KnownAmplitude
@@ -148,6 +150,16 @@ class WilsonCoefficient(Linear):
         if self.system.mass:  # no contact term has one order alone
             return sorted({r.k + r.j for r, covector in self.combination.items() if covector.any()})
         return sorted(self._on_contact_terms())
+
+    @property
+    def size(self) -> Fraction:
+        """Its largest weight on a component or on a cubic coupling: for the engine.
+
+        >>> (3 * SumRules(Process(4, "scalar"), 2).coefficient(2, 0)).size
+        Fraction(3, 1)
+        """
+        weights = [weight for covector in self.combination.values() for weight in covector.flat]
+        return to_fraction(max(map(abs, [*weights, *self.cubic.values()]), default=fmpq(0)))
 
     def conserves_parity(self) -> bool:
         """Whether it vanishes on every amplitude that is odd under parity.

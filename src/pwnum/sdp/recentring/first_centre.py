@@ -9,7 +9,7 @@ from flint import arb, fmpq
 from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
 from pwnum.arithmetic.precision import working_precision
 from pwnum.arithmetic.rational_matrices import echelon, times, unit_matrix, zeros
-from pwnum.sdp.errors import UnverifiedError, infeasible, quoted
+from pwnum.sdp.errors import NoInteriorError, infeasible, quoted
 from pwnum.sdp.exact_numbers import (
     NO_EXPONENT,
     RootMatrix,
@@ -189,7 +189,7 @@ def first_centre(problem: Presolved, start: Centre) -> Centre:
             raise infeasible(round_.blocking())
         if shift < first_shift * smallest * smallest:
             break
-    raise UnverifiedError(
+    raise NoInteriorError(
         "the program has no interior: no functional is strictly positive on all of "
         f"{quoted(round_.blocking())}. State the equalities that they imply with add_equality, or "
         "divide out the factor that vanishes"

@@ -32,8 +32,6 @@ _CONSTANT_GAP = 1e-8
 _EARLY_GAP = 0.05
 #: From this tolerance on, a step gives up that much of the objective to stay deeper inside.
 _COARSE = 1e-4
-#: A coarse tolerance is absolute for an objective below this, in units of a round's slope.
-NEAR_ZERO = 1e-4
 #: The least share of the old centre that a step keeps, where it could dip between samples.
 _KEPT, _KEPT_AFTER_EASY_ROUND = 2.0**-8, 2.0**-17
 #: The first tries at a step add samples, and the others shorten it.
@@ -86,9 +84,16 @@ class Round:
     """
 
     def __init__(
-        self, stacks: Sequence[Stack], objective: Objects, centre: Centre, keeps_scale: bool = False
+        self,
+        stacks: Sequence[Stack],
+        objective: Objects,
+        centre: Centre,
+        keeps_scale: bool = False,
+        negligible: float = 0.0,
     ) -> None:
+        """The last two are those of `Problem`."""
         self._keeps_scale = keeps_scale
+        self.negligible = approximation(exact(negligible))
         self.stacks, self.objective, self.centre = merged(stacks), objective, centre
         self.value = value_of(objective, centre.z)
         self._samplers: dict[Block, BallSampler] = {}
@@ -189,7 +194,7 @@ class Round:
         """The inner solution, as far as a round can use it, or to `tolerance` of the objective."""
         relative = 2 * self._least_kept if self._samplers else _CONSTANT_GAP
         tolerance = 0 if self._samplers else tolerance
-        floor = NEAR_ZERO if tolerance >= _COARSE else 0
+        floor = float(self.negligible / self.slope)
         last = self.inner.run(
             lambda gain: max(relative * abs(gain), tolerance * (abs(self._offset + gain) + floor))
         )

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.sdp.errors import InfeasibleError, UnverifiedError, unbounded
-from pwnum.sdp.exact_numbers import Exact, approximation, exact, power_of_two, product
+from pwnum.sdp.exact_numbers import Exact, approximation, power_of_two, product
 from pwnum.sdp.presolve import Problem, presolve
 from pwnum.sdp.recentring.ceilings import active_points, ceiling, estimated_ceiling, is_at_most_zero
 from pwnum.sdp.recentring.centre import Centre
@@ -22,7 +22,7 @@ from pwnum.sdp.recentring.first_centre import (
     towards_origin,
     warm_centre,
 )
-from pwnum.sdp.recentring.round import NEAR_ZERO, Round
+from pwnum.sdp.recentring.round import Round
 from pwnum.sdp.solution import Candidate, Judge, rounded_down
 from pwnum.sdp.stack import Stack, exponents
 from pwnum.sdp.verify import is_positive, value_of
@@ -71,9 +71,7 @@ class _Search:
             for _ in range(MOST_ROUNDS):
                 if self._problem.ray is not None or self._is_objective_constant(centre):
                     return self._without_rounds(self._inside(centre), reach)
-                round_ = Round(
-                    self._problem.stacks, self._problem.objective, centre, self._given.keeps_scale
-                )
+                round_ = self._round(centre)
                 # The centre may be good enough, and then the round is needed only for its dual.
                 if centre.is_inside and round_.solve() and (top := self._ceiling(round_, centre)):
                     return self._result(round_, centre.z, top[0])
@@ -90,6 +88,10 @@ class _Search:
                     if result := self._limit(round_, centre, round_.gain / first_gain, reach):
                         return result
         raise UnverifiedError(f"the default solver did not settle in {MOST_ROUNDS} rounds")
+
+    def _round(self, centre: Centre) -> Round:
+        given, problem = self._given, self._problem
+        return Round(problem.stacks, problem.objective, centre, given.keeps_scale, given.negligible)
 
     def _start(self) -> Centre:
         """Constant blocks need no centre: their first round starts from outside."""
@@ -127,12 +129,8 @@ class _Search:
     def _ceiling(self, round_: Round, centre: Centre) -> list[Exact]:
         """An upper bound within the tolerance of a centre, if there is one."""
         value = self._value(centre.z)
-        size = abs(approximation(value))
-        if self._given.is_sampled:
-            size += round_.slope * approximation(exact(NEAR_ZERO))
-            top = estimated_ceiling(round_, value + self._tolerance * size)
-        else:
-            top = ceiling(round_, value + self._tolerance * size)
+        highest = value + self._tolerance * (abs(approximation(value)) + round_.negligible)
+        top = (estimated_ceiling if self._given.is_sampled else ceiling)(round_, highest)
         return [] if top is None else [top]
 
     def _is_objective_constant(self, centre: Centre) -> bool:
