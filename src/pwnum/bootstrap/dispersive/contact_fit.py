@@ -76,7 +76,7 @@ def _given_values(
     for fields, _, function in amplitude.given:
         p, e, theta = points[fields]
         if amplitude.has_fermions:
-            s = acb(1) if theta.dtype == object else scale**2
+            s = acb(1) if theta.dtype == object else np.float64(scale) ** 2
             sets = map(helicities, system.frame.structures(system.ranks(fields)))
             values += [at_helicities(function, s, theta, h) for h in sets]
         else:

@@ -166,7 +166,7 @@ def warm_centre(problem: Presolved, warm_start: WarmStart) -> Centre:
     return _scaled(Centre(start.basis, y, axes, is_inside=False, bits=warm_start.bits), _FAR)
 
 
-def first_centre(problem: Presolved, start: Centre) -> Centre:
+def first_centre(problem: Presolved, start: Centre, most_rounds: int = MOST_ROUNDS) -> Centre:
     """A centre, from any start. It raises if the program has none."""
     if holds_strictly(problem.stacks, start.z, start.bits):
         return dataclasses.replace(start, is_inside=True, signs={})
@@ -179,7 +179,7 @@ def first_centre(problem: Presolved, start: Centre) -> Centre:
     stacks.append(Stack([""], floor[None, None, None, None]))
     objective = -unit_matrix(len(floor))[-1]
     smallest = power_of_two(-horizon(problem))
-    for _ in progress(range(MOST_ROUNDS), "finding a positive functional", 0):
+    for _ in progress(range(most_rounds), "finding a positive functional", 0):
         round_ = Round(stacks, objective, centre)
         centre = round_.step() or centre
         shift = centre.y[-1]

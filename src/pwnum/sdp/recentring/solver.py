@@ -34,6 +34,8 @@ DEFAULT_DIGITS = 10
 _SHORT = 1024
 #: Zero is tried once it has been within reach while the gains shrank by this many bits.
 _BITS_BEFORE_ZERO = 8
+#: Samples in float64 hold nothing that more rounds than this could magnify.
+_SAMPLED_ROUNDS = 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +62,7 @@ class _Search:
     def __init__(self, given: Problem, judge: Judge, digits: int) -> None:
         self._given, self._judge, self._digits = given, judge, digits
         self._problem = presolve(given)
+        self._most_rounds = _SAMPLED_ROUNDS if given.is_sampled else MOST_ROUNDS
         self._tolerance = fmpq(10) ** -digits * fmpq(9, 10)
 
     def optimum(self) -> Candidate:
@@ -68,7 +71,7 @@ class _Search:
         reach = power_of_two(horizon(self._problem))
         first_gain = None
         with counter("improving the bound") as show:
-            for _ in range(MOST_ROUNDS):
+            for _ in range(self._most_rounds):
                 if self._problem.ray is not None or self._is_objective_constant(centre):
                     return self._without_rounds(self._inside(centre), reach)
                 round_ = self._round(centre)
@@ -87,7 +90,7 @@ class _Search:
                     first_gain = first_gain or round_.gain
                     if result := self._limit(round_, centre, round_.gain / first_gain, reach):
                         return result
-        raise UnverifiedError(f"the default solver did not settle in {MOST_ROUNDS} rounds")
+        raise UnverifiedError(f"the default solver did not settle in {self._most_rounds} rounds")
 
     def _round(self, centre: Centre) -> Round:
         given, problem = self._given, self._problem
@@ -106,7 +109,7 @@ class _Search:
     def _inside(self, start: Centre) -> Centre:
         """A centre that the conditions accept."""
         while True:
-            start = first_centre(self._problem, start)
+            start = first_centre(self._problem, start, self._most_rounds)
             if not self._violated(start.z):
                 return start
 
