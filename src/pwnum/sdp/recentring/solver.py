@@ -170,8 +170,10 @@ class _Search:
         return None
 
     def _holds(self, z: Objects) -> bool:
-        """For a guess on the boundary."""
+        """For a guess on the boundary, which samples cannot confirm."""
         given = self._given
+        if given.is_sampled:
+            return False
         if value_of(given.normalization, z) != 1 or any(value_of(r, z) for r in given.equalities):
             return False
         if not is_positive(given.stacks, z):
