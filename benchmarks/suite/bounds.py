@@ -1,6 +1,9 @@
 """Whole bounds, each in a new process on one core."""
 
 import functools
+import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -32,6 +35,17 @@ def _with_gravity(rules, coupling):
 _PHOTON_AND_SCALAR = (
     'System(4, {"a": "photon", "b": "scalar"}, Charges({"a": (1, 0), "b": (0, 1)}))'
 )
+_GRAVITONS = "r = SumRules(Process(10, 'graviton'), 5, gravity=Gravity())"
+#: The release 0.3.0, and the goals for some jobs as shares of its time.
+_RELEASE = "dd7356d"
+SHARES = {
+    "Gauss-Bonnet, d = 10, one end": 1 / 8,
+    "Gauss-Bonnet, d = 10, both ends": 1 / 10,
+    "Scalars, d = 4, order 24": 1 / 4,
+    "Scalars, d = 4, order 30": 1 / 4,
+    "Photons, d = 10, order 10": 1 / 3,
+    "A massive vector, order 4": 1 / 2,
+}
 #: Each job's code, and its goals in seconds and GB.
 JOBS = {
     **{
@@ -40,7 +54,7 @@ JOBS = {
             goal,
             None,
         )
-        for order, goal in ((16, 12), (24, 180), (30, 900))
+        for order, goal in ((16, 12), (24, 45), (30, 225))
     },
     "Photons, d = 10, order 6": (
         _both_ends("Process(10, 'photon'), 6", "3, 0, '++++'", "2, 0, '++++'"),
@@ -84,8 +98,18 @@ JOBS = {
     ),
     "Gauss-Bonnet, d = 10, one end": (
         _with_gravity("Process(10, 'graviton'), 5, gravity=Gravity()", "cubic(1)"),
-        300,
-        4,
+        60,
+        1,
+    ),
+    "Gauss-Bonnet, d = 10, both ends": (
+        f"{_GRAVITONS}; r.bounds(r.cubic(1), over=r.newton)",
+        None,
+        None,
+    ),
+    "The region of alpha_2 and alpha_4, d = 10, to 2%": (
+        f"{_GRAVITONS}; r.region(r.cubic(1), r.cubic(2), over=r.newton, tolerance=0.02)",
+        220,
+        None,
     ),
     "The quartic coupling at (12, 20, 150)": (
         "a = RhoAnsatz(Process(4, Particle(0, 1)), 12, factors=2, threshold_poles=1); "
@@ -97,8 +121,19 @@ JOBS = {
 
 
 @functools.cache
-def _run(name):
-    return python("-c", _START + JOBS[name][0] + _END, OPENBLAS_NUM_THREADS=1).split()
+def _run(name, **environment):
+    code = _START + JOBS[name][0] + _END
+    return python("-c", code, OPENBLAS_NUM_THREADS=1, NUMBA_NUM_THREADS=1, **environment).split()
+
+
+def share_of_release(name):
+    """The release's source comes from the clone that holds this file."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "release.tar")
+        clone = Path(__file__).parents[2]
+        subprocess.run(["git", "archive", "-o", archive, _RELEASE, "src"], cwd=clone, check=True)
+        subprocess.run(["tar", "-xf", archive, "-C", folder], check=True)
+        return job(name, 0) / float(_run(name, PYTHONPATH=Path(folder, "src"))[0])
 
 
 def job(name, field):

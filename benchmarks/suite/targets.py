@@ -295,7 +295,13 @@ TARGETS = [
     Target(
         "Building and solving 6000 × 16 floats: time over `linprog`",
         solvers.large_linear_program,
-        5,
+        1,
+    ),
+    Target("Solving 2000 blocks of size 3: time over Clarabel", solvers.beside_clarabel, 0.2),
+    Target("A proved bound at order 16: time over SDPB", solvers.beside_sdpb, 0.01),
+    *(
+        Target(f"{name}: time over release 0.3.0", partial(bounds.share_of_release, name), goal)
+        for name, goal in bounds.SHARES.items()
     ),
     *(
         Target(

@@ -72,7 +72,7 @@ def lower_bound(row, column):
 @pytest.mark.parametrize(("row", "column", "cell"), cells())
 def test_a_cell(row, column, cell):
     if cell == "yes":
-        assert -1000 < lower_bound(row, column) < 1
+        assert -1000 < lower_bound(row, column) <= 1
         return
     with pytest.raises(ValueError, match="does not combine") as caught:
         lower_bound(row, column)

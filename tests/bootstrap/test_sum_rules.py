@@ -8,7 +8,7 @@ import math
 import numpy as np
 import pytest
 from amplitudes import field_strengths, symmetrised, trace
-from support import needs_sdpb
+from support import needs_sdpb, run_python
 
 from pwnum import Process
 from pwnum.bootstrap import SumRules
@@ -190,3 +190,41 @@ def test_what_cannot_be_bounded_says_so():
         SumRules(Process(4, ["photon", "scalar"] * 2), 4)
     with pytest.raises(ValueError, match="not exchanged"):
         SumRules(Process(4, "scalar"), 4, gaps={1: 2})
+
+
+@pytest.mark.parametrize(
+    ("call", "options", "error", "message"),
+    [
+        ("bounds", {"points": [0]}, TypeError, "bounds has no option points=; it takes .* digits"),
+        ("spectrum", {"sover": "sdpb"}, TypeError, "spectrum has no option sover="),
+        ("program", {"over": 1}, TypeError, "over must be a coupling"),
+    ],
+)
+def test_an_option_that_a_call_lacks(call, options, error, message):
+    rules = SumRules(Process(4, "scalar"), 4)
+    with pytest.raises(error, match=message):
+        getattr(rules, call)(rules.coefficient(2, 1), **{"over": rules.coefficient(2, 0)} | options)
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_long_bound_and_its_workers():
+    code = """
+        import os, signal, threading, psutil
+        from pwnum import Process
+        from pwnum.bootstrap import SumRules
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        rules = SumRules(Process(4, "scalar"), 30)
+        threading.Timer(3, os.kill, [os.getpid(), signal.SIGINT]).start()
+        try:
+            rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
+        except KeyboardInterrupt:
+            print(sum("popen_loky" in str(p.cmdline()) for p in psutil.Process().children()))
+    """
+    assert run_python(code).strip() == "0"
+
+
+@pytest.mark.slow
+def test_a_long_bound_on_several_cores():
+    rules = SumRules(Process(4, "scalar"), 24)
+    ends = rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0), digits=4)
+    assert [float(end) for end in ends] == pytest.approx([-1.5, 5.17314], rel=2e-4)

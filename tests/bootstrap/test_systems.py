@@ -194,3 +194,26 @@ def test_the_slope_of_a_massive_vector():
 def test_bad_systems(arguments, message):
     with pytest.raises(ValueError, match=message):
         SumRules(System(4, *arguments), 4)
+
+
+def test_a_state_keeps_its_flavour_and_contribution():
+    rules = SumRules(System(4, PION, Orthogonal(3)), 4)
+    state = rules.spectrum(rules.coefficient(2, 1), over=rules.coefficient(2, 0))[0]
+    moved = state._replace(mass=2.0)
+    assert (moved.mass, moved.contribution) == (2, state.contribution)
+    assert state.flavour and f"flavour={state.flavour!r}" in repr(moved)
+
+
+def test_couplings_from_every_flavour_key():
+    def term(channel):
+        def of_key(a, b, c, d):
+            deltas = [(a, c) == (b, d), (a, b) == (c, d), (a, b) == (d, c)]
+            return of_invariants(
+                lambda *x: sum(w * channel(*np.roll(x, -k, 0)) for k, w in enumerate(deltas))
+            )
+
+        return {key: of_key(*key) for key in itertools.product(range(4), repeat=4)}
+
+    rules = SumRules(System(4, PION, Orthogonal(4)), 2)
+    a, b = rules.couplings([term(lambda s, t, u: s**2), term(lambda s, t, u: t**2 + u**2)])
+    assert rules.bounds(a, over=a + 3 * b) == (-2, 1)

@@ -105,6 +105,7 @@ class Kernels:
     def _quadrature(self, impact: float) -> tuple[Floats, list[Floats]]:
         """Nodes p, and for each power of s the weights (degree, node). p = r^2 removes the root."""
         count = 8 * math.ceil((0.3 * impact + len(self.with_pole) + 20) / 4)
+        count += -count % (1 << max(0, count.bit_length() - 4))  # few sizes, since nodes are costly
         return _nodes_and_weights(tuple(self._by_power), count)
 
     def _wave_kernel(self, u: Floats, impact: float) -> tuple[Floats, Floats]:
