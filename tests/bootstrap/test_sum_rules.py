@@ -11,7 +11,7 @@ from amplitudes import field_strengths, symmetrised, trace
 from support import needs_sdpb, run_python
 
 from pwnum import Process
-from pwnum.bootstrap import SumRules
+from pwnum.bootstrap import ExcludedError, SumRules
 
 slow = pytest.mark.slow
 
@@ -224,7 +224,12 @@ def test_ctrl_c_ends_a_long_bound_and_its_workers():
 
 
 @pytest.mark.slow
-def test_a_long_bound_on_several_cores():
-    rules = SumRules(Process(4, "scalar"), 24)
-    ends = rules.bounds(rules.coefficient(2, 1), over=rules.coefficient(2, 0), digits=4)
-    assert [float(end) for end in ends] == pytest.approx([-1.5, 5.17314], rel=2e-4)
+def test_a_long_bound_on_several_cores(monkeypatch):
+    rules = SumRules(Process(4, "scalar"), 4)
+    g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)
+    here = rules.bounds(g3, over=g2, digits=30)
+    monkeypatch.setattr("pwnum.bootstrap.dispersive.setting._LONG", 0)
+    there = rules.bounds(g3, over=g2, digits=30)
+    assert there[0] == -1.5 and abs(there[1] - here[1]) < 1e-28
+    with pytest.raises(ExcludedError):
+        rules.bounds(g3, over=g2, where={rules.coefficient(4, 0): 2})

@@ -217,3 +217,11 @@ def test_couplings_from_every_flavour_key():
     rules = SumRules(System(4, PION, Orthogonal(4)), 2)
     a, b = rules.couplings([term(lambda s, t, u: s**2), term(lambda s, t, u: t**2 + u**2)])
     assert rules.bounds(a, over=a + 3 * b) == (-2, 1)
+
+
+@pytest.mark.release
+def test_a_massive_spin_two():
+    """Of the 25 elastic amplitudes, parity and crossing make four equal to ++ -> ++."""
+    rules = SumRules(Process(4, Particle(2, 0.25)), 2)
+    low, high = rules.bounds(rules.coefficient(2, 0, "++++"), over=rules.coefficient(2, 0))
+    assert -1e-9 <= low < high <= 25 / 4 + 1e-9

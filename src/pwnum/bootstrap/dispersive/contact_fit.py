@@ -5,6 +5,7 @@ rational coefficient.
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -15,7 +16,12 @@ from flint import acb, acb_mat, arb, fmpq
 from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.arithmetic.rationals import simplest_near, to_fmpq, to_fraction
-from pwnum.bootstrap.dispersive.known_amplitude import KnownAmplitude, at_helicities, at_momenta
+from pwnum.bootstrap.dispersive.known_amplitude import (
+    GivenProcess,
+    KnownAmplitude,
+    at_helicities,
+    at_momenta,
+)
 from pwnum.scattering.amplitudes.contact_terms import amplitude_values
 from pwnum.scattering.amplitudes.polynomial_amplitude import (
     PolynomialAmplitude,
@@ -31,6 +37,7 @@ from pwnum.scattering.system import Quadruple, System
 from pwnum.support.types import Complexes, Numbers, Objects
 
 _DIGITS = 150
+_PROBED = 6
 #: The relative errors of a fit in floats, and of a constant that a user wrote as a float.
 _FLOAT_ERROR, _CONSTANT_ERROR = Fraction(1, 10**12), Fraction(1, 10**15)
 #: A fraction p/q that a float stands for has p q below this.
@@ -69,11 +76,14 @@ def _ball_points(system: System, fields: Quadruple, terms: Sequence[PolynomialAm
 
 
 def _given_values(
-    amplitude: KnownAmplitude, points: dict[Quadruple, Points], scale: float = 1
+    amplitude: KnownAmplitude,
+    points: dict[Quadruple, Points],
+    scale: float = 1,
+    some: Sequence[GivenProcess] = (),
 ) -> Numbers:
-    """Each process that the user gave, one after another, with the momenta scaled."""
+    """Each process that the user gave, or `some`, one after another, with the momenta scaled."""
     system, values = amplitude.system, []
-    for fields, _, function in amplitude.given:
+    for fields, _, function in some or amplitude.given:
         p, e, theta = points[fields]
         if amplitude.has_fermions:
             s = acb(1) if theta.dtype == object else np.float64(scale) ** 2
@@ -122,9 +132,11 @@ def _columns(
 
 
 def derivatives_of(amplitude: KnownAmplitude) -> int:
-    """Its degree in the momenta."""
+    """Its degree in the momenta, from a few of its processes. The fit checks the others."""
     points = {fields: float_points(amplitude.system, fields, 8) for fields, *_ in amplitude.given}
-    return count_derivatives(functools.partial(_given_values, amplitude, points))
+    present = (p for p in amplitude.given if _given_values(amplitude, points, some=[p]).any())
+    some = list(itertools.islice(present, _PROBED)) or amplitude.given[:1]
+    return count_derivatives(functools.partial(_given_values, amplitude, points, some=some))
 
 
 def _fit_in_floats(
