@@ -6,8 +6,9 @@ from pwnum.bootstrap.dispersive.gravity_options import Gravity
 from pwnum.bootstrap.dispersive.spectrum import State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.primal.convergence import Convergence
 from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
-from pwnum.bootstrap.primal.primal import Convergence, Primal
+from pwnum.bootstrap.primal.primal import Primal
 from pwnum.bootstrap.primal.quantities import Quantity
 from pwnum.bootstrap.primal.rho_ansatz import RhoAnsatz
 from pwnum.bootstrap.program import Program

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pwnum.arguments.inputs import optional_digits
-from pwnum.bootstrap.unitarity import unitarity_stacks
+from pwnum.bootstrap.unitarity import expansion_stacks
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.sdp.blocks import MatrixLike, read_block, read_blocks
 from pwnum.sdp.core import Conditions, Core
@@ -52,7 +52,8 @@ class Program:
         rescale: bool = True,
     ) -> None:
         #: For the layers that build on a program; no part of the public interface.
-        self.core, self._rescale = Core(objective, normalization), rescale
+        self.core = Core(objective, normalization)
+        self._rescale = rescale
 
     def add_block(self, matrices: Iterable[MatrixLike], *, name: str | None = None) -> None:
         """Add one condition: `matrices[k]` is the Hermitian W^k, or a single entry for 1 x 1.
@@ -130,9 +131,9 @@ class Program:
         """
         if self.core.normalization[0] != 1 or np.any(self.core.normalization[1:] != 0):
             raise ValueError("add_unitarity needs the normalization (1, 0, ...)")
-        is_taken = any(one.startswith(f"{name}(") for one in self.core.names)
+        is_taken = any(block.startswith(f"{name}(") for block in self.core.names)
         prefix = f"{name}#{len(self.core.names)} " if is_taken else name
-        self.core.add_stacks(unitarity_stacks(a, len(self.core.objective), prefix))
+        self.core.add_stacks(expansion_stacks(a, len(self.core.objective), prefix))
 
     def write_json(
         self,

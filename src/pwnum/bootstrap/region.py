@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_DIRECTIONS = 2000
+#: A bound below this is what a solver leaves of zero.
+_NOISE = 1e-30
 
 
 class Support(NamedTuple):
@@ -43,7 +45,8 @@ class Region(np.ndarray):
     def of(cls, outer: Floats, inner: Floats, labels: tuple[str, str]) -> "Region":
         """From both polygons."""
         region = np.array(outer).view(cls)
-        region.inner, region.labels = inner, labels
+        region.inner = inner
+        region.labels = labels
         return region
 
     def __array_wrap__(  # type: ignore[override]
@@ -66,10 +69,8 @@ class Region(np.ndarray):
         """
         corners = np.asarray(self)
         widths = _widths(corners)
-        sides, offsets = (
-            (np.roll(corners, -1, axis=0) - corners) / widths,
-            (point - corners) / widths,
-        )
+        sides = (np.roll(corners, -1, axis=0) - corners) / widths
+        offsets = (point - corners) / widths
         is_near = (offsets.max(axis=0) > -1e-12).all() and (offsets.min(axis=0) < 1e-12).all()
         return bool(is_near and (_cross(sides, offsets) > -1e-12).all())
 
@@ -81,46 +82,68 @@ class Region(np.ndarray):
         >>> Region.of(square, square, ("x", "y")).plot(Figure().subplots()).get_xlabel()
         'x'
         """
-        own: Axes = axes or optional("matplotlib.pyplot", "plot").gca()
-        [patch] = own.fill(*np.asarray(self).T, alpha=0.3)
+        drawing: Axes = axes or optional("matplotlib.pyplot", "plot").gca()
+        [patch] = drawing.fill(*np.asarray(self).T, alpha=0.3)
         patch.update(style)
-        own.plot(*np.r_[self, self[:1]].T, color=patch.get_facecolor()[:3], linewidth=1)
-        own.set(xlabel=self.labels[0], ylabel=self.labels[1])
-        return own
+        drawing.plot(*np.r_[self, self[:1]].T, color=patch.get_facecolor()[:3], linewidth=1)
+        drawing.set(xlabel=self.labels[0], ylabel=self.labels[1])
+        return drawing
 
 
 def _cross(first: Floats, second: Floats) -> Floats:
     return np.asarray(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
 
 
-def _widths(points: Floats) -> Floats:
-    """Those of the bounding box; a coordinate that is constant has its own size, or 1."""
-    widths, sizes = np.ptp(points, axis=0), abs(points).max(axis=0)
-    return np.where(widths > 1e-6 * sizes + 1e-30, widths, np.where(sizes > 1e-30, sizes, 1))
+def _widths(points: Floats, noise: float = 0.0) -> Floats:
+    """Those of the bounding box of points (n, 2). A constant coordinate has its size, or 1."""
+    widths = np.ptp(points, axis=0)
+    sizes = abs(points).max(axis=0)
+    return np.where(widths > 1e-6 * sizes + noise, widths, np.where(sizes > noise, sizes, 1))
 
 
 def _corner(first: Support, second: Support) -> Floats:
+    """Where the lines of two supports meet."""
     return np.asarray(
         np.linalg.solve([first.normal, second.normal], [first.offset, second.offset]), float
     )
 
 
-def _outer(sides: list[Support], widths: Floats, shortest: float) -> Floats:
-    """Dropping a side only widens a polygon, so those that are very short, or cut off, are
-    dropped.
-    """
+def _outer_polygon(sides: list[Support], widths: Floats, shortest: float) -> Floats:
+    """Its corners (n, 2). Sides that are very short, or cut off, are dropped, which widens it."""
     sides = list(sides)
     while True:
         corners = np.array([_corner(sides[k - 1], side) for k, side in enumerate(sides)])
         normals = np.array([side.normal * widths for side in sides])
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         lengths = _cross((np.roll(corners, -1, axis=0) - corners) / widths, normals)
-        can_go = _cross(np.roll(normals, 1, axis=0), np.roll(normals, -1, axis=0)) > 1e-2
-        can_go |= (np.roll(normals, 1, axis=0) * np.roll(normals, -1, axis=0)).sum(axis=1) > 0
-        worst = int(np.where(can_go, lengths, np.inf).argmin())
-        if not can_go[worst] or lengths[worst] > shortest:
+        before = np.roll(normals, 1, axis=0)
+        after = np.roll(normals, -1, axis=0)
+        do_neighbours_meet = (_cross(before, after) > 1e-2) | ((before * after).sum(axis=1) > 0)
+        worst = int(np.where(do_neighbours_meet, lengths, np.inf).argmin())
+        if not do_neighbours_meet[worst] or lengths[worst] > shortest:
             return corners
         del sides[worst]
+
+
+def _inner_polygon(sides: list[Support], widths: Floats, shortest: float) -> Floats:
+    """Its corners (n, 2): the allowed points, without those that repeat the one before."""
+    points = np.array([side.point for side in sides])
+    is_new = np.linalg.norm((points - np.roll(points, 1, axis=0)) / widths, axis=1) > shortest
+    return points[is_new] if is_new.any() else points[:1]
+
+
+def _missing_normals(sides: list[Support], widths: Floats, tolerance: float) -> list[Floats]:
+    """Those of the sides of the inner polygon that are too far from a corner of the outer."""
+    normals = []
+    for first, second in zip(sides, [*sides[1:], sides[0]], strict=True):
+        chord = (second.point - first.point) / widths
+        apex = (_corner(first, second) - first.point) / widths
+        length = np.linalg.norm(chord)
+        normal = np.array([-chord[1], chord[0]]) / widths
+        is_between = _cross(first.normal, normal) > 0 and _cross(normal, second.normal) > 0
+        if is_between and abs(_cross(chord, apex)) > tolerance * length:
+            normals.append(normal / length)
+    return normals
 
 
 def trace(
@@ -129,39 +152,26 @@ def trace(
     tolerance: float,
     labels: tuple[str, str],
 ) -> Region:
-    """Each new direction is normal to a side of the inner polygon that is too far from the
-    outer.
+    """Start from a box, and add directions until the inner and the outer polygon agree.
+
+    `supports` gives the bound for each of some normals, on coordinates of order 1.
     """
     sides = supports([np.array(normal, float) for normal in ((1, 0), (0, 1), (-1, 0), (0, -1))])
-    widths = _widths(
-        np.array([[sides[0].offset, sides[1].offset], [-sides[2].offset, -sides[3].offset]])
-    )
+    left, bottom, right, top = (side.offset for side in sides)
+    widths = _widths(np.array([[left, bottom], [-right, -top]]), _NOISE)
     angles = 2 * np.pi * np.array([k / directions for k in range(directions) if 4 * k % directions])
-    new = list(np.c_[np.cos(angles), np.sin(angles)] / widths)
+    normals = list(np.c_[np.cos(angles), np.sin(angles)] / widths)
     while True:
-        sides += supports(new)
+        sides += supports(normals)
         sides.sort(key=lambda side: np.arctan2(*(side.normal * widths)[::-1]))
-        new = []
-        for first, second in zip(sides, [*sides[1:], sides[0]], strict=True):
-            chord, apex = (
-                (one - first.point) / widths for one in (second.point, _corner(first, second))
-            )
-            length, normal = np.linalg.norm(chord), np.array([-chord[1], chord[0]]) / widths
-            is_between = _cross(first.normal, normal) > 0 and _cross(normal, second.normal) > 0
-            if is_between and abs(_cross(chord, apex)) > tolerance * length:
-                new.append(normal / length)
-        if not new:
+        normals = _missing_normals(sides, widths, tolerance)
+        if not normals:
             break
-        if len(sides) + len(new) > MAX_DIRECTIONS:
+        if len(sides) + len(normals) > MAX_DIRECTIONS:
             raise UnverifiedError(
                 f"the region needs more than the limit of {MAX_DIRECTIONS} directions"
             )
-    points = np.array([side.point for side in sides])
-    is_new = (
-        np.linalg.norm((points - np.roll(points, 1, axis=0)) / widths, axis=1) > tolerance / 100
-    )
+    shortest = tolerance / 100
     return Region.of(
-        _outer(sides, widths, tolerance / 100),
-        points[is_new] if is_new.any() else points[:1],
-        labels,
+        _outer_polygon(sides, widths, shortest), _inner_polygon(sides, widths, shortest), labels
     )

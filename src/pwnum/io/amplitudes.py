@@ -5,7 +5,7 @@ from typing import Any
 
 from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
 from pwnum.bootstrap.primal.rho_ansatz import check_terms
-from pwnum.bootstrap.primal.rho_terms import RhoTerms, Term
+from pwnum.bootstrap.primal.rho_terms import AnsatzTerm, RhoTerms
 from pwnum.io.decimals import fraction_text, read_fraction
 from pwnum.io.systems import describe_system, read_system
 
@@ -42,7 +42,8 @@ def read_amplitude(stored: Mapping[str, Any]) -> ExtremalAmplitude:
     )
     check_terms(terms)
     if [
-        Term(one["generator"], one["damping"], tuple(one["factors"])) for one in stored["terms"]
+        AnsatzTerm(one["generator"], one["damping"], tuple(one["factors"]))
+        for one in stored["terms"]
     ] != terms.terms:
         raise ValueError("its terms are not those of its ansatz")
     coefficients = tuple(read_fraction(one["coefficient"]) for one in stored["terms"])

@@ -16,7 +16,7 @@ from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
 from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.primal.quantities import Quantity, check_ansatz, values_at
-from pwnum.bootstrap.primal.rho_ansatz import FlavourLike, read_component, read_representation
+from pwnum.bootstrap.primal.rho_ansatz import FlavourLike, read_representation, read_states
 from pwnum.bootstrap.primal.rho_terms import RhoTerms
 from pwnum.bootstrap.primal.rho_waves import ansatz_waves, phase_space
 from pwnum.irreps.labels import LabelLike, first_row, parse_count, parse_label, show
@@ -28,16 +28,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def default_digits(terms: RhoTerms) -> int:
-    """The terms grow more alike with the degree."""
-    return 24 + terms.degree * (1 if terms.threshold else 2)
-
-
 def _finite(values: Objects) -> Complexes:
-    found = values.astype(np.complex128)
-    if not np.isfinite(found).all():
+    floats = values.astype(np.complex128)
+    if not np.isfinite(floats).all():
         raise ValueError("the amplitude is singular at one of these points")
-    return found
+    return floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,8 +42,11 @@ class ExtremalAmplitude:
     Attributes:
         name, value: the quantity, and its bound.
         j_max, energies: where unitarity was imposed, with the energies that were added.
-        excess_between, excess_above: the most by which S^dagger S exceeds 1 between those energies,
-            and at spins up to 2 j_max + 10. Without a mass, it is relative at low energy.
+        excess_between, excess_above: the most by which S^dagger S exceeded 1 in the check at new
+            energies, for the spins up to j_max and for those above. For weak waves it is relative.
+        s_max: the amplitude is unitary only below this s; None if it is at all s.
+        limit_binds: whether a coefficient is near the `limit` of `Primal`. A larger limit may then
+            give a better bound.
 
     >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
     >>> best = Primal(ansatz, 2, 10).maximise(ansatz.at(4 / 3, 4 / 3))
@@ -64,19 +62,28 @@ class ExtremalAmplitude:
     energies: Sequence[float] = dataclasses.field(repr=False)
     excess_between: float
     excess_above: float
+    s_max: float | None = None
+    limit_binds: bool = False
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"{self.name} = {self.value:.8g} at degree {self.terms.degree}, with unitarity for "
             f"J <= {self.j_max} at {len(self.energies)} energies. It fails by "
             f"{self.excess_between:.1e} between those, and by {self.excess_above:.1e} at higher "
             "spins."
         )
+        if self.s_max is not None:
+            text += f" It is unitary only below s_max = {self.s_max:g}."
+        if self.limit_binds:
+            text += " The limit on its coefficients binds."
+        return text
 
     def _summed(self, rows: Objects) -> Objects:
         """Over the last axis, which has the fixed term and then the others."""
-        column = acb_mat([[1], *([to_fmpq(x)] for x in self.coefficients)])
-        return from_matrix(acb_mat(to_matrix(rows)) * column)[:, 0]
+        coefficients = np.array([to_fmpq(x) for x in (1, *self.coefficients)])
+        is_present = coefficients != 0  # a term that is absent may be singular
+        column = acb_mat(to_matrix(coefficients[is_present, None]))
+        return from_matrix(acb_mat(to_matrix(rows[:, is_present])) * column)[:, 0]
 
     def amplitude(
         self,
@@ -90,18 +97,16 @@ class ExtremalAmplitude:
         same.
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> np.isclose(best.amplitude(1, 2), best.amplitude(2, 1))
         np.True_
         """
         given = np.broadcast_arrays(inputs.numeric(s, "s"), inputs.numeric(t, "t"))
-        component, digits = (
-            read_component(self.terms, spin_vectors, flavour),
-            default_digits(self.terms),
-        )
+        states = read_states(self.terms, spin_vectors, flavour)
+        digits = self.terms.digits
         with working_precision(bits_for(digits)):
-            first, second = (each(acb, one.astype(complex).ravel()) for one in given)
-            values = self._summed(values_at(self.terms, component, first, second, digits).T)
+            s_balls, t_balls = (each(acb, x.astype(complex).ravel()) for x in given)
+            values = self._summed(values_at(self.terms, states, s_balls, t_balls, digits).T)
         return _finite(values).reshape(given[0].shape)[()]
 
     __call__ = amplitude
@@ -110,33 +115,34 @@ class ExtremalAmplitude:
         """The value of any other `Quantity` of its ansatz.
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> round(best.of(ansatz.at(1, 1)).real / best.value, 9)
         1.0
         """
         check_ansatz(quantity, self.terms)
-        with working_precision(bits_for(digits := default_digits(self.terms))):
+        digits = self.terms.digits
+        with working_precision(bits_for(digits)):
             return complex(_finite(self._summed(quantity.row(self.terms, digits)[None]))[0])
 
     def _waves(
         self, s: NumbersLike, j_max: int, flavour: str | None, is_transition: bool
     ) -> ByExchange[Complexes]:
-        energies, name = inputs.numeric(s, "s"), read_representation(self.terms, flavour)
-        waves, found = ansatz_waves(self.terms, j_max, default_digits(self.terms)), []
+        energies = inputs.numeric(s, "s")
+        name = read_representation(self.terms, flavour)
+        waves = ansatz_waves(self.terms, j_max, self.terms.digits)
+        columns = []
         for energy in map(acb, energies.astype(complex).ravel().tolist()):
             rule = waves.rule(energy)
             with working_precision(bits_for(rule.digits)):
                 factor = phase_space(self.terms, energy) if is_transition else acb(1)
-                found.append(_finite(self._summed(waves.columns(energy, rule)) * factor))
-        exchanges = {
-            one.exchange for one in waves.blocks if one.flavour == name and one.exchange is not None
-        }
-        matrices = {
-            pi: np.moveaxis(waves.matrix(np.array(found).T, pi, name), 2, 0) for pi in exchanges
-        }
-        return ByExchange(
-            {pi: own.reshape(*energies.shape, *own.shape[1:]) for pi, own in matrices.items()}
-        )
+                columns.append(_finite(self._summed(waves.columns(energy, rule)) * factor))
+        matrices = {}
+        for layout in waves.layouts:
+            if layout.flavour == name and layout.exchange is not None:
+                matrix = waves.matrix(np.array(columns).T, layout.exchange, name)
+                shape = *energies.shape, *matrix.shape[:2]
+                matrices[layout.exchange] = np.moveaxis(matrix, 2, 0).reshape(shape)
+        return ByExchange(matrices)
 
     def waves(
         self, s: NumbersLike, j_max: int | None = None, *, flavour: str | None = None
@@ -144,7 +150,7 @@ class ExtremalAmplitude:
         """For each exchange a^pi, of shape (*s.shape, out, in), at any s off the left-hand cut.
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> best.waves([5, 6, 7], j_max=2)[2].shape
         (3, 1, 1)
         """
@@ -156,7 +162,7 @@ class ExtremalAmplitude:
         """S = 1 + i phase_space(s) a^pi, of shape (*s.shape, out, in).
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> best.s_matrix(0, 4 + 1e-10).real.round(1)
         array([[-1.]])
         """
@@ -167,9 +173,8 @@ class ExtremalAmplitude:
     def _diagonal(
         self, pi: LabelLike, s: NumbersLike, vertex: int, flavour: str | None
     ) -> Complexes:
-        if not (
-            np.isreal(energies := inputs.numeric(s, "s")) & (energies.real > self.terms.threshold)
-        ).all():
+        energies = inputs.numeric(s, "s")
+        if not (np.isreal(energies) & (energies.real > self.terms.threshold)).all():
             raise ValueError("s must be real, and above the threshold")
         return self.s_matrix(pi, s, flavour=flavour)[..., vertex, vertex]
 
@@ -179,7 +184,7 @@ class ExtremalAmplitude:
         """delta in S = eta exp(2 i delta), in radians, and continuous along the last axis of s.
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> abs(best.phase_shifts(0, 4 + 1e-10)).round(1)
         np.float64(1.6)
         """
@@ -192,7 +197,7 @@ class ExtremalAmplitude:
         """eta in S = eta exp(2 i delta), of the shape of s.
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> best.inelasticities(0, [5, 50]) < 1.01
         array([ True,  True])
         """
@@ -200,9 +205,7 @@ class ExtremalAmplitude:
 
     def _energy(self, rho: NumbersLike) -> Complexes:
         q = (1 - np.asarray(rho, complex)) / (1 + np.asarray(rho, complex))
-        return np.asarray(
-            float(self.terms.threshold) - float(self.terms.threshold - self.terms.centre) * q * q
-        )
+        return np.asarray(float(self.terms.threshold) - float(self.terms.c_squared) * q * q)
 
     def zeros(self, pi: LabelLike, *, flavour: str | None = None) -> Complexes:
         """The s with det S = 0, by ascending size: resonances, and virtual states below threshold.
@@ -211,7 +214,7 @@ class ExtremalAmplitude:
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 3)
         >>> where = {ansatz.s_matrix(0, 8 + 4j): 0}
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1), where=where)
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1), where=where)
         >>> 8 + 4j in best.zeros(0).round(6)
         True
         """
@@ -222,23 +225,21 @@ class ExtremalAmplitude:
                     return complex(np.linalg.det(self.s_matrix(pi, s, flavour=flavour)))
             return cmath.nan
 
-        self.s_matrix(
-            pi, float(self.terms.threshold) + 1, flavour=flavour
-        )  # this checks the labels
+        self.s_matrix(pi, self._energy(1j).real, flavour=flavour)  # this checks the labels
         grid = np.outer(
             [0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96], np.exp(1j * np.linspace(0, np.pi, 24))
         )
         sizes = np.nan_to_num(abs(np.vectorize(determinant, [complex])(grid)), nan=np.inf)
-        found: list[complex] = []
+        roots: list[complex] = []
         for start in grid[(sizes < 0.9) & (sizes == ndimage.minimum_filter(sizes, 3))].tolist():
             with contextlib.suppress(RuntimeError), np.errstate(all="ignore"):
                 rho = complex(
                     optimize.newton(determinant, start, x1=start * 0.99, tol=1e-12, maxiter=30)  # type: ignore[arg-type]
                 )
                 rho = complex(rho.real, abs(rho.imag) * (abs(rho.imag) > 1e-10))
-                if abs(determinant(rho)) < 1e-8 and all(abs(rho - other) > 1e-6 for other in found):
-                    found.append(rho)
-        return np.array(sorted(self._energy(found).tolist(), key=abs), complex)
+                if abs(determinant(rho)) < 1e-8 and all(abs(rho - other) > 1e-6 for other in roots):
+                    roots.append(rho)
+        return np.array(sorted(self._energy(roots).tolist(), key=abs), complex)
 
     def plot(
         self,
@@ -246,28 +247,26 @@ class ExtremalAmplitude:
         flavour: str | None = None,
         axes: "Sequence[Axes] | None" = None,
     ) -> "Sequence[Axes]":
-        """Draw the phase shifts and inelasticities of some exchanges on two axes, with the zeros of
-        S.
+        """Draw the phase shifts and inelasticities of some exchanges, with the zeros of S.
 
         >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 2, threshold_poles=1)
-        >>> best = Primal(ansatz, 0, 8).maximise(ansatz.at(1, 1))
+        >>> best = Primal(ansatz, 4, 12).maximise(ansatz.at(1, 1))
         >>> from matplotlib.figure import Figure
         >>> best.plot(0, axes=Figure().subplots(2))[0].get_ylabel()
         'phase shift'
         """
-        own: Sequence[Axes] = (
-            axes
-            if axes is not None
-            else optional("matplotlib.pyplot", "plot").subplots(2, sharex=True)[1]
-        )
+        if axes is None:
+            axes = optional("matplotlib.pyplot", "plot").subplots(2, sharex=True)[1]
+        phases, moduli = axes
         s = self._energy(np.exp(1j * np.linspace(0.02, 2.9, 150))).real
         for pi in exchanges or [0]:
-            values, name = self._diagonal(pi, s, 0, flavour), show(parse_label(pi, "pi"))
-            [line] = own[0].semilogx(s, np.unwrap(np.angle(values)) / 2, label=name)
-            own[1].semilogx(s, abs(values), color=line.get_color())
+            values = self._diagonal(pi, s, 0, flavour)
+            name = show(parse_label(pi, "pi"))
+            [line] = phases.semilogx(s, np.unwrap(np.angle(values)) / 2, label=name)
+            moduli.semilogx(s, abs(values), color=line.get_color())
             for zero in self.zeros(pi, flavour=flavour):
-                own[0].axvline(zero.real, color=line.get_color(), linestyle=":")
-        own[0].set(ylabel="phase shift")
-        own[1].set(xlabel="s", ylabel="inelasticity")
-        own[0].legend()
-        return own
+                phases.axvline(zero.real, color=line.get_color(), linestyle=":")
+        phases.set(ylabel="phase shift")
+        moduli.set(xlabel="s", ylabel="inelasticity")
+        phases.legend()
+        return axes

@@ -6,11 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from pwnum.arithmetic.exact import exact_number
-from pwnum.arithmetic.rational_matrices import recognised
-from pwnum.arithmetic.rationals import to_fraction
+from pwnum.arithmetic.exact import ExactNumber, exact_number
+from pwnum.bootstrap.optimise import lists_options
 from pwnum.bootstrap.primal import quantities
-from pwnum.bootstrap.primal.quantities import Component, Quantity
+from pwnum.bootstrap.primal.quantities import ExternalStates, Quantity
 from pwnum.bootstrap.primal.rho_terms import Fixed, RhoTerms
 from pwnum.irreps.labels import LabelLike, parse_count, parse_label, show
 from pwnum.scattering.amplitudes.contact_terms import ContactTerm
@@ -21,21 +20,33 @@ from pwnum.scattering.structures.basis import exact_helicities
 from pwnum.scattering.system import System
 from pwnum.support.types import NumberLike, NumbersLike
 
-MAX_DEGREE = 60
+MAX_DEGREE = 50
+#: A float this near to a fraction with at most this denominator was rounded from it.
+_ROUNDING = 1e-15
+_LARGEST_DENOMINATOR = 10_000
 FlavourLike = str | Sequence[int] | None
 _Function = Callable[..., NumbersLike]
 
 
-def _rational(value: NumberLike, name: str) -> Fraction:
-    """4/3 as a float stands for that fraction, on which a redundancy may depend."""
+def _read_number(value: NumberLike, name: str, unit: Fraction) -> ExactNumber:
+    """A float such as 4/3 m^2 stands for that multiple of the unit.
+
+    A redundancy of the terms depends on it, and so does whether a point is at a pole or a threshold.
+    """
     number = exact_number(value, 256)
-    if number.real is None or number.imag:
-        raise ValueError(f"{name} = {value!r} must be a finite real number")
-    return (
-        to_fraction(recognised(value))
-        if isinstance(value, float) and abs(value) > 1e-3
-        else number.real
-    )
+    if number.real is None:
+        raise ValueError(f"{name} = {value!r} is not a finite number")
+    if not (isinstance(value, float) and unit):
+        return number
+    near = (number.real / unit).limit_denominator(_LARGEST_DENOMINATOR) * unit
+    return ExactNumber(near) if abs(near - number.real) <= _ROUNDING * abs(value) else number
+
+
+def _read_real(value: NumberLike, name: str, unit: Fraction) -> Fraction:
+    number = _read_number(value, name, unit)
+    if number.imag:
+        raise ValueError(f"{name} = {value!r} must be a real number")
+    return number.real or Fraction()
 
 
 def read_representation(terms: RhoTerms, flavour: FlavourLike) -> str:
@@ -48,34 +59,45 @@ def read_representation(terms: RhoTerms, flavour: FlavourLike) -> str:
     return str(flavour or "")
 
 
-def read_component(
+def read_states(
     terms: RhoTerms, spin_vectors: NumbersLike | None, flavour: FlavourLike
-) -> Component:
+) -> ExternalStates:
     """One amplitude, as a user names it."""
-    shares = (
-        terms.representations[read_representation(terms, flavour)][1]
-        if flavour is None or isinstance(flavour, str)
-        else terms.system.flavour.values(flavour)
-    )
+    if flavour is None or isinstance(flavour, str):
+        shares = terms.representations[read_representation(terms, flavour)].shares
+    else:
+        shares = terms.system.flavour.values(flavour)
     if (spin_vectors is None) != (terms.process is None):
         raise ValueError(
             'particles with spin need spin vectors or helicities, as "++--"; scalars take none'
         )
     if terms.process is None or spin_vectors is None:
-        return Component(shares, None)
-    given = (
-        terms.process.helicities(spin_vectors) if isinstance(spin_vectors, str) else spin_vectors
-    )
-    terms.process.kinematics(1.0, 1.0, np.asarray(given, complex))  # this checks them
-    return Component(shares, exact_helicities(given))
+        return ExternalStates(shares, None)
+    if isinstance(spin_vectors, str):
+        spin_vectors = terms.process.helicities(spin_vectors)
+    terms.process.kinematics(1.0, 1.0, np.asarray(spin_vectors, complex))  # this checks them
+    return ExternalStates(shares, exact_helicities(spin_vectors))
 
 
-def _label(*parts: object) -> str:
+def _read_fixed(fixed: _Function | tuple[ContactTerm, _Function] | None) -> Fixed | None:
+    if fixed is None:
+        return None
+    structure, function = fixed if isinstance(fixed, tuple) else (None, fixed)
+    return Fixed(structure, function if isinstance(function, Mandelstam) else mandelstam(function))
+
+
+def _label(*arguments: object) -> str:
+    """Those of a quantity's arguments that are short enough for its name."""
     return ", ".join(
-        f"{one:g}" if isinstance(one, float | complex) else str(one)
-        for one in parts
-        if isinstance(one, str | int | float | complex | Fraction | tuple)
+        f"{argument:g}" if isinstance(argument, float | complex) else str(argument)
+        for argument in arguments
+        if isinstance(argument, str | int | float | complex | Fraction | tuple)
     )
+
+
+def _monomial_name(powers: dict[str, int]) -> str:
+    factors = (f"{x}^{power}" if power > 1 else x for x, power in powers.items() if power)
+    return f"[{' '.join(factors) or 1}]"
 
 
 class RhoAnsatz:
@@ -88,8 +110,7 @@ class RhoAnsatz:
 
     Args:
         system: a `Process` of four identical particles, or a `System` of one field. That is a
-            scalar,
-            which may be a vector of O(n), or a massless boson. A `System` may have d = 3.
+            scalar, which may be a vector of O(n), or a massless boson. A `System` may have d = 3.
         centre: the x with rho = 0; by default 4 m^2 / 3, or -1 without a mass.
         factors: the most different rho's in a product.
         threshold_poles: adds sum_x 1 / (rho(x) - 1)^k, for k up to this, which is at most d - 3.
@@ -103,6 +124,7 @@ class RhoAnsatz:
     15
     """
 
+    @lists_options
     def __init__(
         self,
         system: Process | System,
@@ -117,22 +139,21 @@ class RhoAnsatz:
         power_of_s: int = 0,
     ) -> None:
         self.system = System.of(system)
-        threshold = 4 * Fraction(self.system.mass) ** 2
-        structure, function = fixed if isinstance(fixed, tuple) else (None, fixed)
+        self._mass_squared = Fraction(self.system.mass) ** 2
+        if centre is None:
+            exact_centre = 4 * self._mass_squared / 3 or Fraction(-1)
+        else:
+            exact_centre = _read_real(centre, "centre", self._mass_squared or Fraction(1))
         #: For the layers that build on an ansatz; no part of the public interface.
         self.terms = RhoTerms(
             self.system,
             parse_count(degree, "degree"),
-            (threshold / 3 or Fraction(-1)) if centre is None else _rational(centre, "centre"),
+            exact_centre,
             parse_count(factors, "factors", 1),
             parse_count(threshold_poles, "threshold_poles"),
-            tuple(_rational(pole, "a pole") for pole in poles),
+            tuple(_read_real(pole, "a pole", self._mass_squared) for pole in poles),
             None if damping is None else parse_count(damping, "damping"),
-            None
-            if function is None
-            else Fixed(
-                structure, function if isinstance(function, Mandelstam) else mandelstam(function)
-            ),
+            _read_fixed(fixed),
             parse_count(power_of_s, "power_of_s"),
         )
         check_terms(self.terms)
@@ -157,7 +178,10 @@ class RhoAnsatz:
         M(-1, 0.5, ++++)
         """
         row = functools.partial(
-            quantities.value_row, read_component(self.terms, spin_vectors, flavour), s, t
+            quantities.value_row,
+            read_states(self.terms, spin_vectors, flavour),
+            _read_number(s, "s", self._mass_squared),
+            _read_number(t, "t", self._mass_squared),
         )
         return Quantity(f"M({_label(s, t, spin_vectors, flavour)})", self.terms, row)
 
@@ -168,21 +192,49 @@ class RhoAnsatz:
         spin_vectors: NumbersLike | None = None,
         *,
         flavour: FlavourLike = None,
+        about: tuple[NumberLike, NumberLike] | None = None,
     ) -> Quantity:
-        """That of s^k t^j, or with a mass of (s - 2 m^2)^k t^j, in the amplitude less its fixed
-        term.
+        """That of s^k t^j in the amplitude less its fixed term; with a mass, of v^k t^j.
 
-        Without a mass, a bound that uses it also demands that no root such as sqrt(-s) appears at
-        a lower order. The rest is as in `at`.
+        Here v = s - 2 m^2. With a mass, `about` = (s0, t0) gives that of (s - s0)^k (t - t0)^j, at a
+        point where s, t and u are all below the threshold. Without a mass, a bound that uses it also
+        demands that no root such as sqrt(-s) appears at a lower order. The rest is as in `at`.
 
         >>> print(RhoAnsatz(Process(4, "photon"), 1).coefficient(2, 0, "++--"))
-        [s^2 t^0](++--)
+        [s^2](++--)
+        >>> print(RhoAnsatz(Process(4, Particle(0, mass=1)), 1).coefficient(2, 1, about=(1.5, 1)))
+        [(s - 1.5)^2 (t - 1)]
         """
-        k, j, where = parse_count(k, "k"), parse_count(j, "j"), _label(spin_vectors, flavour)
-        row = functools.partial(
-            quantities.coefficient_row, read_component(self.terms, spin_vectors, flavour), k, j
-        )
-        return Quantity(f"[s^{k} t^{j}]" + f"({where})" * bool(where), self.terms, row, k + j)
+        powers = parse_count(k, "k"), parse_count(j, "j")
+        states = read_states(self.terms, spin_vectors, flavour)
+        if about is not None:
+            point = self._read_about(about)
+            variables = [f"({x} - {float(x0):g})" for x, x0 in zip("st", point, strict=True)]
+            variables = [text.replace("- -", "+ ") for text in variables]
+            row = functools.partial(quantities.taylor_row, states, powers, point)
+        elif self._mass_squared:
+            variables = ["v", "t"]
+            point = 2 * self._mass_squared, Fraction()
+            row = functools.partial(quantities.taylor_row, states, powers, point)
+        else:
+            variables = ["s", "t"]
+            row = functools.partial(quantities.low_energy_row, states, powers)
+        name = _monomial_name(dict(zip(variables, powers, strict=True)))
+        if label := _label(spin_vectors, flavour):
+            name += f"({label})"
+        return Quantity(name, self.terms, row, sum(powers))
+
+    def _read_about(self, about: tuple[NumberLike, NumberLike]) -> tuple[Fraction, Fraction]:
+        if np.shape(about) != (2,):  # type: ignore[arg-type]
+            raise ValueError(f"about must be a pair (s, t), not {about!r}")
+        s, t = (_read_real(x, "about", self._mass_squared) for x in about)
+        threshold = self.terms.threshold
+        if max(s, t, threshold - s - t) >= threshold:
+            raise ValueError(
+                f"the amplitude is singular about {about!r}: that needs a mass, and s, t and u "
+                f"below the threshold {float(threshold):g}"
+            )
+        return s, t
 
     def residue(self, index: int) -> Quantity:
         """The g^2 of one of `poles`. It is never negative.
@@ -205,8 +257,10 @@ class RhoAnsatz:
         flavour: str | None,
         is_transition: bool,
     ) -> Quantity:
-        label, name = parse_label(pi, "pi"), read_representation(self.terms, flavour)
-        row = functools.partial(quantities.wave_row, label, name, entry, s, is_transition)
+        label = parse_label(pi, "pi")
+        name = read_representation(self.terms, flavour)
+        energy = _read_number(s, "s", self._mass_squared)
+        row = functools.partial(quantities.wave_row, label, name, entry, energy, is_transition)
         return Quantity(
             f"{'S' if is_transition else 'a'}{show(label)}({_label(s, flavour)})", self.terms, row
         )
@@ -241,8 +295,9 @@ class RhoAnsatz:
         >>> print(RhoAnsatz(Process(4, Particle(0, mass=1)), 2).s_matrix(2, 30 + 5j))
         S(2)(30+5j)
         """
-        own = self._wave(pi, s, (outgoing, incoming), flavour, True)
-        return Quantity(own.name, self.terms, (own * 1j + int(outgoing == incoming)).row)
+        transition = self._wave(pi, s, (outgoing, incoming), flavour, True)
+        s_matrix = transition * 1j + int(outgoing == incoming)
+        return Quantity(transition.name, self.terms, s_matrix.row)
 
     def scattering_length(self, spin: int = 0, *, flavour: str | None = None) -> Quantity:
         """The limit of Re a_J / (2 p^(2J)) at threshold; for J = 0 in d = 4, M(4 m^2, 0) / 32 pi.
@@ -253,36 +308,38 @@ class RhoAnsatz:
         """
         if self.terms.threshold_poles or not self.terms.threshold:
             raise ValueError("a scattering length needs a mass, and no threshold poles")
-        spin, name = parse_count(spin, "spin"), read_representation(self.terms, flavour)
+        spin = parse_count(spin, "spin")
+        name = read_representation(self.terms, flavour)
         row = functools.partial(quantities.scattering_length_row, spin, name)
         return Quantity(f"length({_label(spin, flavour)})", self.terms, row)
 
 
 def check_terms(terms: RhoTerms) -> None:
     """Raise unless they make an ansatz."""
-    system, has_spin = terms.system, bool(terms.system.particles[0].spin)
+    system = terms.system
+    threshold = float(terms.threshold)
+    has_spin = bool(system.particles[0].spin)
     has_flavour = any(system.sectors) if system.d > 3 else type(system.flavour) is not Flavour
-    failures = {
-        "an ansatz needs one field: a scalar, which may be a vector of O(n), or a massless boson": (
-            len(system.fields) > 1
-            or (has_flavour and (has_spin or not isinstance(system.flavour, Orthogonal)))
-            or (has_spin and bool(system.mass or system.ranks([0])[0] % 1))
-        ),
-        f"degree is past the limit of {MAX_DEGREE}, or factors past 3": terms.degree > MAX_DEGREE
-        or terms.most_factors > 3,
-        f"centre must lie below the threshold {float(terms.threshold):g}": terms.centre
-        >= terms.threshold,
-        "threshold poles need a mass, and unitarity allows at most d - 3 of them": (
-            terms.threshold_poles > (system.d - 3) * bool(system.mass)
-        ),
-        f"poles must differ, and lie between 0 and the threshold {float(terms.threshold):g}": (
-            len(set(terms.poles)) < len(terms.poles)
-            or not all(0 < x < terms.threshold for x in terms.poles)
-        ),
-        "with spin, and only then, fixed is a pair of a contact term and a function": (
-            terms.fixed is not None and isinstance(terms.fixed.structure, ContactTerm) != has_spin
-        ),
-    }
-    for message, has_failed in failures.items():
-        if has_failed:
-            raise ValueError(message)
+    if (
+        len(system.fields) > 1
+        or (has_flavour and (has_spin or not isinstance(system.flavour, Orthogonal)))
+        or (has_spin and bool(system.mass or system.ranks([0])[0] % 1))
+    ):
+        raise ValueError(
+            "an ansatz needs one field: a scalar, which may be a vector of O(n), or a massless boson"
+        )
+    if terms.degree > MAX_DEGREE:
+        raise ValueError(f"degree = {terms.degree} is past the limit of {MAX_DEGREE}")
+    if terms.most_factors > 3:
+        raise ValueError("factors is at most 3, one for each of s, t and u")
+    if terms.centre >= terms.threshold:
+        raise ValueError(f"centre must lie below the threshold {threshold:g}")
+    if terms.threshold_poles > (system.d - 3) * bool(system.mass):
+        raise ValueError("threshold poles need a mass, and unitarity allows at most d - 3 of them")
+    are_distinct = len(set(terms.poles)) == len(terms.poles)
+    if not (are_distinct and all(0 < pole < terms.threshold for pole in terms.poles)):
+        raise ValueError(f"poles must differ, and lie between 0 and the threshold {threshold:g}")
+    if terms.fixed is not None and isinstance(terms.fixed.structure, ContactTerm) != has_spin:
+        raise ValueError(
+            "with spin, and only then, fixed is a pair of a contact term and a function"
+        )

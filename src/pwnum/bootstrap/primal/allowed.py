@@ -1,0 +1,184 @@
+"""A user's quantities and `where`, as programs on the unitary amplitudes of an ansatz."""
+
+import dataclasses
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, arb, fmpq
+
+from pwnum.arithmetic.conversions import each, log_sizes
+from pwnum.arithmetic.precision import bits_for, working_precision
+from pwnum.arithmetic.rational_matrices import echelon, times, unit_matrix
+from pwnum.arithmetic.rationals import to_fmpq
+from pwnum.bootstrap.optimise import Optimum, Where, read_where
+from pwnum.bootstrap.primal.low_energy import nonanalytic_rows
+from pwnum.bootstrap.primal.quantities import Quantity, check_ansatz
+from pwnum.bootstrap.primal.rho_terms import RhoTerms
+from pwnum.bootstrap.primal.sampler import Sampler
+from pwnum.bootstrap.primal.unitarity_check import UnitarityCheck
+from pwnum.bootstrap.program import Program
+from pwnum.sdp.errors import InfeasibleError, UnboundedError
+from pwnum.sdp.solution import Solution, Solver
+from pwnum.sdp.stack import Stack
+from pwnum.support.types import Floats, Objects
+
+
+class AmplitudeQuestion(NamedTuple):
+    """Fractions (..., 1 + terms), as linear functions of 1 and the terms' coefficients."""
+
+    #: The quantities, of shape (quantities, 1 + terms), and what they are divided by.
+    numerators: Objects
+    denominator: Objects
+    #: Those that must vanish, and those that must not be negative.
+    equalities: list[Objects]
+    inequalities: list[Objects]
+    #: The names of the quantities, and `where` in words.
+    names: list[str]
+    assumptions: list[str]
+
+    def values(self, coefficients: Objects) -> Objects:
+        """The ratios in one amplitude, as fractions (quantities,)."""
+        return np.asarray(self.numerators @ coefficients / (self.denominator @ coefficients))
+
+
+class _RowReader:
+    """The exact rows of some quantities."""
+
+    def __init__(self, terms: RhoTerms, digits: int) -> None:
+        self._terms = terms
+        self._digits = digits
+        #: The variables that `where` sets to zero. Their terms may be singular.
+        self.absent = np.zeros(len(terms.units), bool)
+
+    def balls(self, quantity: Quantity) -> Objects:
+        check_ansatz(quantity, self._terms)
+        with working_precision(bits_for(self._digits)):
+            return quantity.row(self._terms, self._digits)
+
+    def parts(self, quantity: Quantity, balls: Objects) -> Objects:
+        """The real and the imaginary row, of shape (2, 1 + terms), without what is only rounding."""
+        balls = np.where(self.absent, acb(0), balls)
+        if not all(ball.is_finite() for ball in balls):
+            raise ValueError(f"{quantity} is singular")
+        with working_precision(bits_for(self._digits)):
+            # Coefficients differ in their dimension, so their sizes are compared in their units.
+            log_units = log_sizes(each(arb, self._terms.units))
+            noise = np.full(len(balls), (log_sizes(balls) + log_units)[1:].max())
+            noise[0] = log_sizes(balls[:1])[0]
+            parts = np.array([each(lambda x: x.real, balls), each(lambda x: x.imag, balls)])
+            is_kept = log_sizes(parts) + log_units > noise - self._digits + 4
+            return np.where(is_kept, each(lambda x: x.mid().fmpq(), parts), fmpq(0))
+
+    def real(self, quantity: Quantity, balls: Objects | None = None) -> Objects:
+        real, imag = self.parts(quantity, self.balls(quantity) if balls is None else balls)
+        if imag.any():
+            raise ValueError(f"{quantity} is complex; bound its .real or its .imag")
+        return np.asarray(real)
+
+
+def read_question(
+    terms: RhoTerms,
+    digits: int,
+    quantities: Sequence[Quantity],
+    over: Quantity | None,
+    where: Where[Quantity],
+) -> AmplitudeQuestion:
+    """The rows of a user's arguments, to so many digits."""
+    reader = _RowReader(terms, digits)
+    limits = read_where(where)
+    limited = [reader.balls(limit.function) for limit in limits]
+    unit = unit_matrix(len(terms.units))
+    equalities = []
+    for limit, balls in zip(limits, limited, strict=True):
+        is_present = np.array([not ball.is_zero() for ball in balls])
+        is_zero = limit.relation == "=" and not (limit.value.real or limit.value.imag)
+        if is_zero and is_present.sum() == 1 and not is_present[0]:
+            reader.absent |= is_present
+    equalities += list(unit[reader.absent])
+    inequalities = list(unit[: 1 + len(terms.poles)])  # the number 1, and the residues
+    assumptions = []
+    for (quantity, relation, value), balls in zip(limits, limited, strict=True):
+        constants = np.outer(
+            [to_fmpq(part or Fraction()) for part in (value.real, value.imag)], unit[0]
+        )
+        if relation == "=":
+            equalities += [row for row in reader.parts(quantity, balls) - constants if row.any()]
+        else:
+            row = reader.real(quantity, balls) - constants[0]
+            inequalities.append(row if relation == ">=" else -row)
+        number = complex(value.real or 0, value.imag or 0)
+        assumptions.append(f"{quantity} {relation} {number if number.imag else number.real:g}")
+    numerators = np.array([reader.real(quantity) for quantity in quantities])
+    denominator = unit[0] if over is None else reader.real(over)
+    used = [*quantities, *(limit.function for limit in limits), over or quantities[0]]
+    order = max(quantity.analytic_order for quantity in used)
+    equalities += list(echelon(nonanalytic_rows(terms, order))[0])
+    names = [
+        f"{quantity}" if over is None else f"({quantity}) / ({over})" for quantity in quantities
+    ]
+    return AmplitudeQuestion(numerators, denominator, equalities, inequalities, names, assumptions)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class AllowedAmplitudes:
+    """The `AllowedSet` of a question. Every program starts from the same blocks."""
+
+    question: AmplitudeQuestion
+    sampler: Sampler
+    momenta: Floats
+    stacks: Sequence[Stack]
+    tolerance: float
+
+    def program(self, direction: Sequence[float]) -> tuple[Program, UnitarityCheck]:
+        """The program that maximises direction . quantities, and its conditions."""
+        question = self.question
+        weights = np.array([[to_fmpq(Fraction(weight)) for weight in direction]])
+        given = [times(weights, question.numerators)[0], question.denominator]
+        rows = self.sampler.on_variables(
+            np.array([*given, *question.equalities, *question.inequalities])
+        )
+        first_inequality = 2 + len(question.equalities)
+        program = Program(rows[0], rows[1])
+        for row in rows[2:first_inequality]:
+            program.add_equality(row, 0)
+        program.add_blocks(rows[first_inequality:], name="a limit")
+        check = UnitarityCheck(self.sampler, self.momenta, self.stacks, self.tolerance)
+        program.add_conditions(check)
+        return program, check
+
+    def greatest(
+        self, direction: Sequence[float], solver: Solver
+    ) -> tuple[Solution, UnitarityCheck]:
+        """The solution of `program`, which is unitary to the tolerance."""
+        program, check = self.program(direction)
+        try:
+            solution = program.core.solve(solver)
+        except InfeasibleError as error:
+            raise InfeasibleError(self._infeasibility(error)) from None
+        except UnboundedError:
+            names = " and ".join(self.question.names)
+            raise UnboundedError(f"unitarity does not bound {names} in this direction") from None
+        check.require(solution)
+        return solution, check
+
+    def _infeasibility(self, error: InfeasibleError) -> str:
+        if self.question.assumptions:
+            return (
+                "excluded: no unitary amplitude of this ansatz has "
+                f"{' and '.join(self.question.assumptions)}. One of a higher degree may"
+            )
+        return (
+            "no amplitude of this ansatz is unitary, with its fixed term and a positive over=. Take "
+            f"a higher degree, or a lower s_max ({error})"
+        )
+
+    def least(self, direction: Sequence[float], solver: Solver) -> Optimum:
+        """See `AllowedSet`."""
+        solution, check = self.greatest([-weight for weight in direction], solver)
+        point = self.question.values(check.coefficients(solution))
+        value = sum(
+            to_fmpq(Fraction(weight)) * x for weight, x in zip(direction, point, strict=True)
+        )
+        return Optimum(value, point.astype(np.float64))
