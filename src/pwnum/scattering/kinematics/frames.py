@@ -91,7 +91,7 @@ def build(
     if w.dtype == object:
         p, e = np.full(shape, acb(0), object), np.full(shape, acb(0), object)
     else:
-        p = np.zeros(shape)
+        p = np.zeros(shape, np.result_type(s, theta, 1.0))
         e = np.zeros(shape, np.complex128)
     e[..., 1:] = w
     for i, particle in enumerate(particles):
