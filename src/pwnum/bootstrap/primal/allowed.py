@@ -1,5 +1,6 @@
 """A user's quantities and `where`, as programs on the unitary amplitudes of an ansatz."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from fractions import Fraction
@@ -10,7 +11,7 @@ from flint import acb, arb, fmpq
 
 from pwnum.arithmetic.conversions import each, log_sizes
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.arithmetic.rational_matrices import echelon, times, unit_matrix
+from pwnum.arithmetic.rational_matrices import echelon, unit_matrix
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.optimise import Optimum, Where, read_where
 from pwnum.bootstrap.primal.low_energy import nonanalytic_rows
@@ -23,6 +24,13 @@ from pwnum.sdp.errors import InfeasibleError, UnboundedError
 from pwnum.sdp.solution import Solution, Solver
 from pwnum.sdp.stack import Stack
 from pwnum.support.types import Floats, Objects
+
+#: In natural units: a bound that counts as 0, and the floor of a ratio's denominator.
+_NEGLIGIBLE = fmpq(1, 2**40)
+_LEAST_DENOMINATOR = fmpq(1, 2**30)
+_FLOOR = "the floor of the denominator"
+#: A ratio has settled if it changes by this much of itself as the floor changes by a factor e.
+_FLAT = 1e-3
 
 
 class AmplitudeQuestion(NamedTuple):
@@ -131,30 +139,70 @@ class AllowedAmplitudes:
     stacks: Sequence[Stack]
     tolerance: float
 
-    def program(self, direction: Sequence[float]) -> tuple[Program, UnitarityCheck]:
-        """The program that maximises direction . quantities, and its conditions."""
+    def size(self, row: Objects) -> fmpq:
+        """The natural size of a linear function of 1 and the coefficients."""
+        return abs(row * self.sampler.terms.units).max() or fmpq(1)
+
+    def _objective(self, direction: Sequence[float]) -> Objects:
+        weights = np.array([to_fmpq(Fraction(weight)) for weight in direction])
+        return np.asarray(weights @ self.question.numerators)
+
+    def _in_units(self, row: Objects) -> Objects:
+        """So that the solver sees the same numbers in any unit of mass."""
+        return np.asarray(row / self.size(row))
+
+    def _program(
+        self, objective: Objects, denominator: Objects, floor: Objects | None = None
+    ) -> tuple[Program, UnitarityCheck]:
         question = self.question
-        weights = np.array([[to_fmpq(Fraction(weight)) for weight in direction]])
-        given = [times(weights, question.numerators)[0], question.denominator]
-        rows = self.sampler.on_variables(
-            np.array([*given, *question.equalities, *question.inequalities])
-        )
-        first_inequality = 2 + len(question.equalities)
+        floors = [] if floor is None else [floor]
+        given = map(self._in_units, [*question.equalities, *question.inequalities, *floors])
+        rows = self.sampler.on_variables(np.array([objective, denominator, *given]))
         program = Program(rows[0], rows[1])
-        for row in rows[2:first_inequality]:
+        equalities, inequalities, floor_rows = np.split(
+            rows[2:], np.cumsum([len(question.equalities), len(question.inequalities)])
+        )
+        for row in equalities:
             program.add_equality(row, 0)
-        program.add_blocks(rows[first_inequality:], name="a limit")
+        program.add_blocks(inequalities, name="a limit")
+        for row in floor_rows:
+            program.add_block(row, name=_FLOOR)
         check = UnitarityCheck(self.sampler, self.momenta, self.stacks, self.tolerance)
         program.add_conditions(check)
         return program, check
 
+    def program(self, direction: Sequence[float]) -> Program:
+        """The program that maximises direction . quantities, with its conditions."""
+        return self._program(self._objective(direction), self.question.denominator)[0]
+
+    def _solved(self, objective: Objects, solver: Solver) -> tuple[Solution, UnitarityCheck]:
+        """A ratio often tends to its bound as the amplitude vanishes, so that no amplitude has it.
+
+        Therefore the denominator first gets a floor. It is dropped if it holds the bound back.
+        """
+        denominator = self._in_units(self.question.denominator)
+        # A bound of 0 has no digits to find, so the solver sees one that is slightly shifted.
+        objective = self._in_units(objective) + denominator * _NEGLIGIBLE
+        if denominator[1:].any():
+            floor = denominator.copy()
+            floor[0] -= _LEAST_DENOMINATOR
+            program, check = self._program(objective, denominator, floor)
+            with contextlib.suppress(InfeasibleError):
+                solution = program.core.solve(solver)
+                # The dual solution tells how the bound moves with the logarithm of the floor.
+                weights = (p.terms[0] for p in solution.active_points if p.block == _FLOOR)
+                slope = abs(sum(weights) * solution.z[0])
+                if slope <= _FLAT * (abs(solution.objective) + _FLAT):
+                    return solution, check
+        program, check = self._program(objective, denominator)
+        return program.core.solve(solver), check
+
     def greatest(
         self, direction: Sequence[float], solver: Solver
     ) -> tuple[Solution, UnitarityCheck]:
-        """The solution of `program`, which is unitary to the tolerance."""
-        program, check = self.program(direction)
+        """The solution with the greatest direction . quantities. It is unitary to the tolerance."""
         try:
-            solution = program.core.solve(solver)
+            solution, check = self._solved(self._objective(direction), solver)
         except InfeasibleError as error:
             raise InfeasibleError(self._infeasibility(error)) from None
         except UnboundedError:

@@ -23,7 +23,7 @@ from pwnum.bootstrap.primal.sampler import Excesses
 from pwnum.irreps.labels import first_row
 from pwnum.support.types import Complexes, Floats, Numbers, Objects
 
-#: The terms may exceed the imaginary part of their sum by this much, before balls take over.
+#: The terms may exceed their sum by this much, before balls take over.
 _MOST_CANCELLATION = 1e10
 #: Nothing is known of a fixed term's singularities, so it gets at least this many panels.
 _PANELS_OF_FIXED = 6
@@ -80,36 +80,38 @@ class _Functions:
         excess = number(to_fmpq(terms.mass_unit**2 / terms.c_squared)) * np.array([momentum])
         excess = excess * momentum if is_float else each(arb, excess) * momentum
         sines = sines_squared if is_float else each(arb, sines_squared)
-        of_s = terms.factors_at(np.sqrt(excess) * -1j, float if is_float else acb)
+        of_s = terms.factors_at(np.sqrt(excess) * (-1j if is_float else acb(0, -1)), number)
         of_t = terms.factors_at(np.sqrt(sines * excess[0] + threshold), number)
         of_u = terms.factors_at(np.sqrt((1 - sines) * excess[0] + threshold), number)
         return [np.array(of_s)[:, 0], np.array(of_t), np.array(of_u)]
 
     def _summed(
-        self, weights: dict[tuple[int, int], Numbers], factors: list[Numbers], dampings: Numbers
+        self, weights: dict[tuple[int, int], Numbers], factors: list[Numbers], is_bound: bool = False
     ) -> Numbers:
-        """Of shape (generators, nodes)."""
+        """Of shape (generators, nodes). With `is_bound`, the sizes of the terms in each part."""
         s, t, u = factors
         values = np.zeros((len(self._terms.generators), t.shape[1]), s.dtype)
+        dampings = (1 + t[1]) * (1 + u[1])
+        if is_bound:
+            t, u = abs(t), abs(u)
         for (generator, damping), tensor in weights.items():
-            on_t_and_u = contract(s, tensor)
-            values[generator] += (contract(on_t_and_u, u) * t).sum(axis=0) * dampings**damping
+            of_s = s * (1 + s[1]) ** damping
+            of_s = abs(of_s.real) + 1j * abs(of_s.imag) if is_bound else of_s
+            products = contract(contract(of_s, tensor), u) * t
+            values[generator] += products.sum(axis=0) * dampings**damping
         return values
 
     def at(self, momentum: float, sines_squared: Floats) -> Complexes:
         """Of shape (generators, nodes)."""
-
-        def dampings(factors: list[Numbers]) -> Numbers:
-            return np.asarray((1 + factors[1][1]) * (1 + factors[2][1]) * (1 + factors[0][1]))
-
         factors = self._factors(momentum, sines_squared, float)
-        values = self._summed(self._floats, factors, dampings(factors))
-        sizes = self._summed(self._sizes, list(map(abs, factors)), abs(dampings(factors)))
-        if (sizes.max(axis=0) <= _MOST_CANCELLATION * abs(values.imag).max(axis=0)).mean() > 0.9:
+        values = self._summed(self._floats, factors)
+        sizes = self._summed(self._sizes, factors, is_bound=True) / _MOST_CANCELLATION
+        is_accurate = (sizes.real <= abs(values)) & (sizes.imag <= abs(values.imag))
+        if is_accurate.mean() > 0.9:  # a function may have zeros
             return values
         with working_precision(bits_for(self._terms.digits + 16)):
             factors = self._factors(momentum, sines_squared, arb)
-            return self._summed(self._balls, factors, dampings(factors)).astype(complex)
+            return self._summed(self._balls, factors).astype(complex)
 
 
 def _fixed_function(terms: RhoTerms, flavour: str, momentum: float, nodes: Floats) -> Complexes:

@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from typing import Literal, Unpack
 
 import numpy as np
-from flint import acb, fmpq
+from flint import acb
 
 from pwnum.arguments import inputs
 from pwnum.arithmetic.conversions import log_sizes
@@ -34,7 +34,7 @@ from pwnum.sdp.solution import Solution, Solver
 from pwnum.sdp.solvers import SolverOptions
 from pwnum.sdp.stack import Stack
 from pwnum.support.progress import progress
-from pwnum.support.types import Floats, NumbersLike, Objects
+from pwnum.support.types import Floats, NumbersLike
 
 MAX_ENERGIES = 1000
 _LOWEST_TOLERANCE = 1e-6
@@ -197,7 +197,7 @@ class Primal:
         solver = self._solver(options)
         allowed = self._allowed([quantity], over, where)
         solution, check = allowed.greatest([sign], solver)
-        value = sign * float(solution.objective) + 0.0
+        value = float(allowed.question.values(check.coefficients(solution))[0])
         return self._extremal(allowed.question.names[0], value, solution, check)
 
     @lists_options
@@ -286,8 +286,8 @@ class Primal:
         allowed = self._allowed([x, y], over, where)
         # The polygons are traced in natural units, whatever the unit of mass.
         question = allowed.question
-        sizes = np.array([self._size(row) for row in question.numerators])
-        sizes = sizes / self._size(question.denominator)
+        sizes = np.array([allowed.size(row) for row in question.numerators])
+        sizes = sizes / allowed.size(question.denominator)
         question = question._replace(numerators=question.numerators / sizes[:, None])
         sampler = (
             dataclasses.replace(allowed.sampler, executor=None) if executor else allowed.sampler
@@ -297,10 +297,6 @@ class Primal:
         region = optimise.region(allowed, solver, labels, directions, tolerance, executor)
         factors = sizes.astype(np.float64)
         return Region.of(region * factors, region.inner * factors, labels)
-
-    def _size(self, row: Objects) -> fmpq:
-        """The natural size of a linear function of 1 and the coefficients."""
-        return abs(row * self._sampler.terms.units).max() or fmpq(1)
 
     @lists_options
     def program(
@@ -328,7 +324,7 @@ class Primal:
         question = read_question(terms, digits, [quantity], over, where)
         sampler, stacks = dataclasses.replace(self._sampler, digits=digits).plain(self._momenta)
         allowed = AllowedAmplitudes(question, sampler, self._momenta, stacks, self._tolerance)
-        return allowed.program([1 if upper else -1])[0]
+        return allowed.program([1 if upper else -1])
 
     @lists_options
     def amplitude(
@@ -374,13 +370,11 @@ class Primal:
         >>> Primal(ansatz, 2, 10).convergence(ansatz.at(1, 1), [1, 2], [4]).values.shape
         (2, 1)
         """
-        sign = 1 if upper else -1
         values = np.zeros((len(degrees), len(j_maxes)))
         for row, column in progress(list(np.ndindex(values.shape)), "sizes"):
             other = self._resized(degrees[row], j_maxes[column])
-            allowed = other._allowed([quantity], over, where)
-            solution, _ = allowed.greatest([sign], other._solver(options))
-            values[row, column] = sign * float(solution.objective)
+            optimum = other.maximise if upper else other.minimise
+            values[row, column] = optimum(quantity, over=over, where=where, **options).value
         return Convergence(str(quantity), list(degrees), list(j_maxes), values)
 
     def _resized(self, degree: int, j_max: int) -> "Primal":

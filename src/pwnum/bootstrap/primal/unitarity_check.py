@@ -68,7 +68,8 @@ class UnitarityCheck(Conditions):
         self.momenta = momenta
         self._highest_spin = sampler.j_max
         self._failures = 0
-        self._last: tuple[object, CheckReport] | None = None
+        #: Those of the solutions that have passed since blocks were last added.
+        self._reports: dict[object, CheckReport] = {}
 
     def coefficients(self, solution: Solution) -> Objects:
         """1 and the terms' coefficients, as fractions."""
@@ -99,8 +100,8 @@ class UnitarityCheck(Conditions):
         excess counts in units of the amplitude's strongest wave, if that is below 1. Without a mass
         and below s = c^2, that is the strongest wave at the same energy.
         """
-        if self._last is not None and self._last[0] == solution.z:
-            return self._last[1]
+        if solution.z in self._reports:
+            return self._reports[solution.z]
         momenta, is_curable = self._new_momenta()
         spins, values, strengths = self.sampler.excesses(
             self.coefficients(solution), momenta, self._highest_spin
@@ -108,8 +109,8 @@ class UnitarityCheck(Conditions):
         is_low = (momenta < 1) & (not self.sampler.terms.threshold)
         units = np.where(is_low, strengths, strengths[is_curable].max()).clip(1e-300, 1)
         excesses = np.nan_to_num(values / units[:, None], nan=np.inf, posinf=np.inf)
-        self._last = solution.z, CheckReport(momenta, spins, excesses, is_curable)
-        return self._last[1]
+        self._reports[solution.z] = CheckReport(momenta, spins, excesses, is_curable)
+        return self._reports[solution.z]
 
     def first(self) -> dict[str, Stack]:
         """See `Conditions`."""
@@ -127,7 +128,7 @@ class UnitarityCheck(Conditions):
         if not self.sampler.can_impose(highest_spin):
             return {}
         self._failures += 1
-        self._last = None
+        self._reports.clear()
         self._highest_spin = max(self._highest_spin, highest_spin)
         self.momenta = np.union1d(self.momenta, list(sites))
         return {stack.names[0]: stack for stack in self.sampler.stacks(sites)}
