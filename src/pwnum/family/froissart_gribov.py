@@ -27,13 +27,17 @@ from pwnum.family.family_forms import FamilyForms
 from pwnum.family.projection import overlap_weights
 from pwnum.quadrature.features import find_features
 from pwnum.quadrature.resolution import ResolutionError
-from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike
+from pwnum.support.types import Complexes, Floats, Ints, Numbers, NumbersLike
 
 #: A cut is sampled at z = start (1 + exp(2y)), between these y and with these steps.
 _LOWEST, _HIGHEST, _STEPS = -17.5, 46.0, (0.1, 0.05, 0.025, 0.0125)
 _SETTLED, _UNRESOLVED = 1e-12, 1e-6
 #: It is scanned for features in these steps of log(z - 1), up to this many times its start.
 _SCAN_STEP, _SCAN_REACH = 5e-4, 1e9
+#: The step in log y of `scalar_pole_weights`, and the exponent below which it rounds up.
+_LOG_STEP, _NEGLIGIBLE_EXPONENT = 0.25, -200.0
+#: With these, `logarithmic_nodes` reach 1e-31 of their low end, and 1e17 of their high end.
+_LOW_TAIL, _HIGH_TAIL = 4.2, 4.55
 
 
 class Pole(NamedTuple):
@@ -225,3 +229,48 @@ def froissart_gribov(
     if not parts:
         raise ValueError("give a Pole or a Cut in t= or u=")
     return np.asarray(functools.reduce(np.add, parts))
+
+
+def scalar_pole_weights(d: int, spins: Ints, rapidities: Floats, reference: float) -> Floats:
+    """The overlaps <C_J / (z - cos(theta))> exp((J + 1) reference), of shape (spins, points).
+
+    These are the weights of a pole in the family of scalars, at z = cosh(rapidity) > 1. The factor
+    keeps them in float64's range, and the rapidity keeps the digits of z - 1. The recurrence in J
+    takes millions of steps where both J and 1 / rapidity are large. So with r for the rapidity, this
+    takes Euler's integral of the second kind (DLMF 15.6.1), in which nothing cancels:
+
+        (d - 3) exp(-(J + 1) r) int_0^inf dy exp(-(J + 1) y) [(1 - e^-y) (1 - e^(-y - 2r))]^((d-5)/2)
+
+    Its limit in d = 3 is exp(-J r) / sinh(r). A rapidity of 0 needs d > 4.
+    """
+    orders = spins[:, None] + 1.0
+    # Denormal numbers are slow, and what is that small beside the first points does not count.
+    decay = np.exp(np.maximum(orders * (reference - rapidities), _NEGLIGIBLE_EXPONENT))
+    gaps = -np.expm1(-2 * rapidities)
+    if d == 3:
+        return np.asarray(2 * decay / gaps)
+    # In d = 4 a pole at the forward angle has no waves, so tiny rapidities only come with tiny
+    # weights. In higher d they give a finite limit, which the nodes reach to their square root.
+    smallest = min(1 / orders.max(), max(rapidities.min(), 1e-6 / orders.max()))
+    y, weights = logarithmic_nodes(smallest / 4, 1000, _LOG_STEP * min(1, (6 / d) ** 0.5))
+    is_needed = y < (40 + 2 * d) / orders.min()
+    y = y[is_needed]
+    near = -np.expm1(-y)
+    roots = np.sqrt(near[:, None] * (near[:, None] + np.exp(-y)[:, None] * gaps))
+    measure = np.exp(np.maximum(-orders * y, _NEGLIGIBLE_EXPONENT)) * weights[is_needed]
+    return np.asarray((d - 3) * decay * (measure @ roots ** (d - 5)))
+
+
+def logarithmic_nodes(low: float, high: float, step: float) -> tuple[Floats, Floats]:
+    """Places and weights for an integral from 0 to infinity, with even steps in the logarithm.
+
+    Beyond `low` and `high` the steps grow exponentially (Takahasi and Mori, Publ. RIMS 9 (1974)
+    721), for an integrand that is a power there.
+    """
+    first = math.log(low)
+    last = math.log(high)
+    u = np.arange(first - _LOW_TAIL, last + _HIGH_TAIL, step)
+    below = np.exp(first - u)
+    above = np.exp(u - last - 1)
+    places = np.exp(u - below + above)
+    return places, step * places * (1 + below + above)

@@ -19,7 +19,9 @@ from pwnum.bootstrap import optimise
 from pwnum.bootstrap.optimise import Ends, Where, lists_options
 from pwnum.bootstrap.primal.allowed import AllowedAmplitudes, read_question
 from pwnum.bootstrap.primal.angular_sampler import AngularSampler
+from pwnum.bootstrap.primal.centred_terms import CentredTerms
 from pwnum.bootstrap.primal.convergence import Convergence
+from pwnum.bootstrap.primal.cut_sampler import DEFAULT_LIMIT, CutSampler
 from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
 from pwnum.bootstrap.primal.quantities import Quantity
 from pwnum.bootstrap.primal.rho_ansatz import RhoAnsatz, check_terms
@@ -406,6 +408,11 @@ def _choose_sampler(
 ) -> Sampler:
     if high_spins not in (True, False, "ladder"):
         raise ValueError(f'high_spins must be True, False or "ladder", not {high_spins!r}')
+    if isinstance(terms, CentredTerms):
+        if limit == math.inf:
+            raise ValueError("with centres the limit must be finite, since the terms are so alike")
+        box = limit or DEFAULT_LIMIT
+        return CutSampler(terms, j_max, bool(high_spins), k_max, box, terms.digits, executor)
     if high_spins == "ladder":
         raise ValueError('high_spins="ladder" needs an ansatz with centres=')
     return AngularSampler(

@@ -9,6 +9,7 @@ import numpy as np
 from pwnum.arithmetic.exact import ExactNumber, exact_number
 from pwnum.bootstrap.optimise import lists_options
 from pwnum.bootstrap.primal import quantities
+from pwnum.bootstrap.primal.centred_terms import CentredTerms, with_centres
 from pwnum.bootstrap.primal.quantities import ExternalStates, Quantity
 from pwnum.bootstrap.primal.rho_terms import Fixed, RhoTerms
 from pwnum.irreps.labels import LabelLike, parse_count, parse_label, show
@@ -119,9 +120,17 @@ class RhoAnsatz:
             contact term and such a function. With O(n) it is a term of A(s|t,u).
         damping: the power of prod_x (1 + rho(x)); by default half a generator's derivatives.
         power_of_s: the whole amplitude has the factor s to this power, as supersymmetry gives.
+        centres: for scalars, the first and the last of `degree` geometric values of c. It selects a
+            basis that converges much faster: functions g(x) that vanish at infinity, alone and in
+            all pairs. `threshold_poles` = 1 adds 1 / sqrt(x0 - x) to them, and `damping` is the power
+            of c / (c + sqrt(x0 - x)) in each.
+        threshold_spins: with `centres`, adds that root and 1 / (x0 - x). The second gives bound
+            states at the threshold, of every spin but 0.
 
     >>> len(RhoAnsatz(Process(4, Particle(0, mass=1)), 5))  # of 16 symmetric polynomials
     15
+    >>> len(RhoAnsatz(Process(4, Particle(0, mass=1)), 20, centres=(2, 8), threshold_spins=True))
+    274
     """
 
     @lists_options
@@ -137,6 +146,8 @@ class RhoAnsatz:
         *,
         damping: int | None = None,
         power_of_s: int = 0,
+        centres: tuple[NumberLike, NumberLike] | None = None,
+        threshold_spins: bool = False,
     ) -> None:
         self.system = System.of(system)
         self._mass_squared = Fraction(self.system.mass) ** 2
@@ -156,7 +167,19 @@ class RhoAnsatz:
             _read_fixed(fixed),
             parse_count(power_of_s, "power_of_s"),
         )
+        if centres is not None:
+            if centre is not None or factors < 2:
+                raise ValueError("centres= takes every pair of its functions: give no centre or factors")
+            self.terms = with_centres(self.terms, self._read_centres(centres), bool(threshold_spins))
+        elif threshold_spins:
+            raise ValueError("threshold_spins needs centres=")
         check_terms(self.terms)
+
+    def _read_centres(self, centres: tuple[NumberLike, NumberLike]) -> tuple[Fraction, Fraction]:
+        if np.shape(centres) != (2,):  # type: ignore[arg-type]
+            raise ValueError(f"centres must be a pair, the first and the last c, not {centres!r}")
+        last = _read_real(centres[1], "a centre", Fraction(self.system.mass))
+        return _read_real(centres[0], "a centre", last), last
 
     def __len__(self) -> int:
         return len(self.terms.terms)
@@ -335,7 +358,7 @@ def check_terms(terms: RhoTerms) -> None:
     if terms.centre >= terms.threshold:
         raise ValueError(f"centre must lie below the threshold {threshold:g}")
     if terms.threshold_poles > (system.d - 3) * bool(system.mass):
-        raise ValueError("threshold poles need a mass, and unitarity allows at most d - 3 of them")
+        raise ValueError("threshold poles and spins need a mass, and unitarity allows at most d - 3 of them")
     are_distinct = len(set(terms.poles)) == len(terms.poles)
     if not (are_distinct and all(0 < pole < terms.threshold for pole in terms.poles)):
         raise ValueError(f"poles must differ, and lie between 0 and the threshold {threshold:g}")
@@ -343,3 +366,16 @@ def check_terms(terms: RhoTerms) -> None:
         raise ValueError(
             "with spin, and only then, fixed is a pair of a contact term and a function"
         )
+    if isinstance(terms, CentredTerms):
+        _check_centres(terms)
+
+
+def _check_centres(terms: CentredTerms) -> None:
+    if terms.system.particles[0].spin:
+        raise ValueError("centres= is for scalars, and this particle has spin")
+    if not (0 < terms.centres[0] <= terms.centres[1] and terms.degree):
+        raise ValueError("centres must be positive and ascending, and the degree at least 1")
+    if terms.threshold_poles > 1:
+        raise ValueError("centres= takes one threshold pole at most; small centres do for the others")
+    if terms.power_of_s and terms.threshold:
+        raise ValueError("with centres=, power_of_s is for massless particles")

@@ -49,7 +49,8 @@ def _with_waves(d: int, top: int, theta: Objects, weights: Objects, digits: int)
 
 
 @functools.lru_cache(maxsize=64)
-def _gauss_half(d: int, top: int, count: int, digits: int) -> AngularNodes:
+def gauss_half(d: int, top: int, count: int, digits: int) -> AngularNodes:
+    """Half of Gauss's rule of `count` nodes in cos(theta)."""
     theta, weights = ball_nodes(d, count, bits_for(digits))
     return _with_waves(d, top, theta[: count // 2], weights[: count // 2], digits)
 
@@ -105,7 +106,7 @@ class AngularRule:
     def nodes(self) -> AngularNodes:
         """It needs the working precision of `digits`."""
         if self._gauss_count:
-            return _gauss_half(self._d, self._top, self._gauss_count, self.digits)
+            return gauss_half(self._d, self._top, self._gauss_count, self.digits)
         panels = [
             panel(self._d, self._top, level, level == self._last_panel, self.digits)
             for level in range(self._last_panel + 1)
