@@ -88,6 +88,7 @@ class Core:
         self.warm_start: WarmStart | None = None
         #: See `Problem`.
         self.is_sampled = False
+        self.keeps_scale = False
 
     def add_stacks(self, stacks: list[Stack]) -> None:
         """Add blocks that are already real, symmetric and exact."""
@@ -134,6 +135,7 @@ class Core:
             stacks,
             self.warm_start or WarmStart(),
             self.is_sampled,
+            self.keeps_scale,
         )
 
     def _unchecked(self, solution: Solution) -> str:

@@ -64,6 +64,8 @@ class Problem:
     warm_start: WarmStart = dataclasses.field(default_factory=WarmStart)
     #: Whether the blocks are only samples of the true ones. Then the gap needs no proof.
     is_sampled: bool = False
+    #: Whether the blocks of floats are scaled as a first round should take them.
+    keeps_scale: bool = False
 
 
 @dataclasses.dataclass(frozen=True)

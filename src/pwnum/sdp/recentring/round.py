@@ -81,7 +81,10 @@ class Round:
     The inner program's first block only limits how far a step goes. `samples` has the others.
     """
 
-    def __init__(self, stacks: Sequence[Stack], objective: Objects, centre: Centre) -> None:
+    def __init__(
+        self, stacks: Sequence[Stack], objective: Objects, centre: Centre, keeps_scale: bool = False
+    ) -> None:
+        self._keeps_scale = keeps_scale
         self.stacks, self.objective, self.centre = merged(stacks), objective, centre
         self.value = value_of(objective, centre.z)
         self._samplers: dict[Block, BallSampler] = {}
@@ -119,7 +122,7 @@ class Round:
             yield sampler.at(points)
         for stack in stacks:
             if stack.is_float:
-                yield float_samples(stack, self.frame, centre.is_inside)
+                yield float_samples(stack, self.frame, centre.is_inside, self._keeps_scale)
 
     def _sample_all(self) -> bool:
         """False if it must be done again: on shorter axes after an overflow, or with more bits."""
@@ -190,7 +193,9 @@ class Round:
     def gain(self) -> fmpq:
         """The most that the inner solution could add to the objective."""
         last = self.inner.path[-1]
-        return self.slope * approximation(exact(abs(float(self.inner.c @ last.y)) + self.inner.gap(last)))
+        return self.slope * approximation(
+            exact(abs(float(self.inner.c @ last.y)) + self.inner.gap(last))
+        )
 
     def _moved(self, step: Floats) -> Centre:
         """The point after a step, before any check."""

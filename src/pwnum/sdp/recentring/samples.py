@@ -154,14 +154,14 @@ class BallSampler:
         return Samples(self._stack, np.full(len(x), self._index), points, scalings, rows, errors)
 
 
-def float_samples(stack: Stack, frame: BallMatrix, is_centred: bool) -> Samples:
+def float_samples(stack: Stack, frame: BallMatrix, is_centred: bool, keeps_scale: bool) -> Samples:
     """A stack of floats on a frame. About a centre, blocks that cancel go through balls."""
     count, size = len(stack.names), stack.size
     layout, columns = Layout.of(count, size), from_matrix(frame).astype(np.float64)
     entries = pack(stack.coefficients[:, 0])
     rows = entries @ columns
     terms = abs(entries) @ (abs(columns).sum(axis=1) + 1e-290) + 1e-290
-    sizes = layout.unit * (abs(rows).sum(axis=1) + 1e-290)
+    sizes = layout.unit * (1 if keeps_scale else abs(rows).sum(axis=1) + 1e-290)
     frames = layout.unit_frames(rows[:, 0] if is_centred else sizes)
     errors = (
         layout.sums(layout.congruence(abs(frames), terms)) * _EPSILON * np.sqrt(2 * len(columns))

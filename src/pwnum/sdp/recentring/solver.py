@@ -71,7 +71,9 @@ class _Search:
             for _ in range(MOST_ROUNDS):
                 if self._problem.ray is not None or self._is_objective_constant(centre):
                     return self._without_rounds(self._inside(centre), reach)
-                round_ = Round(self._problem.stacks, self._problem.objective, centre)
+                round_ = Round(
+                    self._problem.stacks, self._problem.objective, centre, self._given.keeps_scale
+                )
                 # The centre may be good enough, and then the round is needed only for its dual.
                 if centre.is_inside and round_.solve() and (top := self._ceiling(round_, centre)):
                     return self._result(round_, centre.z, top[0])
