@@ -159,6 +159,9 @@ class AllowedAmplitudes:
         given = map(self._in_units, [*question.equalities, *question.inequalities, *floors])
         rows = self.sampler.on_variables(np.array([objective, denominator, *given]))
         program = Program(rows[0], rows[1])
+        # An amplitude is what is proved. That no better one exists is only true of these samples.
+        program.core.is_sampled = True
+        program.core.keeps_scale = True
         equalities, inequalities, floor_rows = np.split(
             rows[2:], np.cumsum([len(question.equalities), len(question.inequalities)])
         )
