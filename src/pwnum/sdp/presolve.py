@@ -64,7 +64,7 @@ class Problem:
     warm_start: WarmStart = dataclasses.field(default_factory=WarmStart)
     #: Whether the blocks are only samples of the true ones. Then the gap needs no proof.
     is_sampled: bool = False
-    #: Whether the blocks of floats are scaled as a first round should take them.
+    #: Whether the variables and the blocks of floats are scaled as a first round should take them.
     keeps_scale: bool = False
 
 
@@ -381,7 +381,10 @@ def presolve(problem: Problem) -> Presolved:
     normalization = problem.normalization
     if not any(stack.coefficients.any() for stack in problem.stacks):
         raise ValueError("the program has no block, or only zeros")
-    units = balance(problem.stacks, [normalization, objective]).units
+    if problem.keeps_scale:
+        units = np.zeros(len(objective), np.int64)
+    else:
+        units = balance(problem.stacks, [normalization, objective]).units
     basis = unit_matrix(len(objective))
     units = units - (exponents(normalization) + units).max()
 
