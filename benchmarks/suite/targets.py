@@ -15,7 +15,7 @@ import pwnum
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import lower_rows
 
-from . import bootstrap, bounds, paths, peers, solvers
+from . import bootstrap, bounds, paths, peers, primal, solvers
 from .measure import angles, peak_bytes, python, ratio, seconds
 
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -309,6 +309,15 @@ TARGETS = [
         Target(f"{name}: {unit}", partial(bounds.job, name, field), goal)
         for name, (_, *goals) in bounds.JOBS.items()
         for field, (unit, goal) in enumerate(zip(("seconds", "peak GB"), goals, strict=True))
+        if goal
+    ),
+    *(
+        Target(f"{name}: {unit}", partial(gauge, name), goal)
+        for name, job in primal.JOBS.items()
+        for unit, gauge, goal in (
+            ("seconds", primal.seconds, job.seconds),
+            ("peak GB", primal.memory, job.memory),
+        )
         if goal
     ),
     Target("Building a primal program: time over `project_ansatz`", bounds.primal_program, 0.1),

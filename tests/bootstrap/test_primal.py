@@ -1,4 +1,7 @@
-"""The primal bootstrap, against a second program and against `Process.project`."""
+"""The polynomials in rho, against quadrature and against `Process.project`.
+
+The bounds of truncated problems are regression values, which have not converged.
+"""
 
 import math
 from concurrent.futures import ProcessPoolExecutor
@@ -7,11 +10,13 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from amplitudes import dot
+from flint import fmpq
 from support import DATA, needs_sdpb
 
 import pwnum
 from pwnum import Particle, Process
 from pwnum.bootstrap import ExtremalAmplitude, Orthogonal, Primal, RhoAnsatz, System
+from pwnum.bootstrap.primal.angular_check import transition_columns
 from pwnum.bootstrap.primal.rho_waves import ansatz_waves, transition_rows
 
 slow, release = pytest.mark.slow, pytest.mark.release
@@ -46,9 +51,6 @@ def test_the_quartic_coupling(d, sizes, expected):
 )
 @slow
 def test_the_spins_beyond_the_cut(high_spins, expected):
-    """A second program has -3.203 and -3.0351 for j_max = 4 and 16. Those come out if the condition
-    is left out near threshold, where it is far below the rounding of Im M(s, 0) in float64.
-    """
     ansatz, coupling = quartic(8)
     primal = Primal(ansatz, 2, 60, high_spins=high_spins, tolerance=math.inf)
     table = primal.convergence(coupling, [8], [2, 4, 8, 16, 32], upper=False)
@@ -66,8 +68,8 @@ def test_a_bound_state():
 def test_the_scattering_lengths_of_pions():
     ansatz = RhoAnsatz(PIONS, 4, factors=2)
     primal = Primal(ansatz, 7, 60, **PLAIN)
-    lengths = (ansatz.scattering_length(flavour=one) for one in ("singlet", "symmetric"))
-    assert [primal.minimise(one).value for one in lengths] == pytest.approx(
+    lengths = (ansatz.scattering_length(flavour=name) for name in ("singlet", "symmetric"))
+    assert [primal.minimise(length).value for length in lengths] == pytest.approx(
         [-0.565256, -0.437241], abs=1e-6
     )
 
@@ -84,8 +86,8 @@ def test_supergravity(sizes, least):
         damping=2,
         power_of_s=4,
     )
-    found = Primal(ansatz, *sizes[1:], **PLAIN).minimise(ansatz.coefficient(4, 0) / newton)
-    assert found.value == pytest.approx(least, rel=1e-6)
+    best = Primal(ansatz, *sizes[1:], **PLAIN).minimise(ansatz.coefficient(4, 0) / newton)
+    assert best.value == pytest.approx(least, rel=1e-6)
 
 
 @release
@@ -117,8 +119,9 @@ def test_waves_of_scalars_against_quadrature(d, s):
     theta, shares = np.pi / 8 * (1 + theta) ** 2, shares * (1 + theta)
     shares = shares * np.sin(theta) ** (d - 3)
     values = amplitude(s, (4 - s) * np.sin(theta / 2) ** 2) * shares / shares.sum() / weight
-    found, second = amplitude.waves(s), ((d - 1) * np.cos(theta) ** 2 - 1) / (d - 2)
-    assert [found[J].item() for J in (0, 2)] == pytest.approx(
+    second = ((d - 1) * np.cos(theta) ** 2 - 1) / (d - 2)
+    waves = amplitude.waves(s)
+    assert [waves[J].item() for J in (0, 2)] == pytest.approx(
         [values.sum(), values @ second], rel=1e-7, abs=1e-13
     )
 
@@ -155,13 +158,18 @@ def test_waves_with_spin_against_the_projection(d, name):
             x
             * generators[g](p, e)
             * math.prod(1 + r for r in rho) ** k
-            * (sum(rho) if any(own) else 1)
-            for x, (g, k, own) in zip(amplitude.coefficients, ansatz.terms.terms, strict=True)
+            * (sum(rho) if any(factors) else 1)
+            for x, (g, k, factors) in zip(amplitude.coefficients, ansatz.terms.terms, strict=True)
         )
 
-    direct, found = process.project(by_hand, 2.0, 3), amplitude.waves(2.0)
+    direct = process.project(by_hand, 2.0, 3)
+    waves = amplitude.waves(2.0)
+    coefficients = np.array([fmpq(x) for x in (1, *amplitude.coefficients)])
+    checked = transition_columns(ansatz.terms, 3, coefficients, [2**0.5])[:, 0]
     for pi in direct:
-        assert found[pi] == pytest.approx(direct[pi], abs=1e-9)
+        assert waves[pi] == pytest.approx(direct[pi], abs=1e-9)
+        in_floats = ansatz_waves(ansatz.terms, 3, 16).matrix(checked, pi, "")
+        assert in_floats == pytest.approx(direct[pi] * 2 ** (d / 2 - 2), abs=1e-9)
     p, e = process.kinematics(2.0, np.pi / 3, process.helicities("++--"))
     assert amplitude(2.0, -0.5, "++--") == pytest.approx(by_hand(p, e))
     if name == "photon":
@@ -175,9 +183,9 @@ def test_waves_with_spin_against_the_projection(d, name):
 def test_the_sum_over_higher_spins_falls_with_the_cut(process):
     terms, sizes = RhoAnsatz(process, 1).terms, []
     for j_max in (3, 16):
-        rows, exponents = transition_rows(terms, j_max, 20, [4 * float(terms.threshold > 0) + 0.1])
-        blocks = ansatz_waves(terms, j_max, 20).blocks
-        columns = np.concatenate([one.real.ravel() for one in blocks if one.exchange is None])
+        rows, exponents = transition_rows(terms, j_max, 20, [0.3])
+        layouts = ansatz_waves(terms, j_max, 20).layouts
+        columns = np.concatenate([sum_.real.ravel() for sum_ in layouts if sum_.exchange is None])
         sizes.append(abs(np.ldexp(rows.astype(float), exponents[..., None])[0, 1, columns]).max())
     assert sizes[1] < sizes[0] / 2.5
 
@@ -201,6 +209,7 @@ def test_files(resonant, tmp_path):
     assert (str(again), again(7, -1)) == (str(resonant), resonant(7, -1))
     stored = pwnum.load(DATA / "amplitude_v1.json")
     assert stored(4 / 3, 4 / 3) == pytest.approx(stored.value)
+    assert stored.s_max is None and not stored.limit_binds
 
 
 def test_ranges_and_equalities():
@@ -232,6 +241,7 @@ def test_an_executor_and_sdpb():
     ("system", "options", "message"),
     [
         (Process(4, Particle(1, 1)), {}, "massless boson"),
+        (Process(4, Particle(0.5, 1)), {}, "spin|boson|fermion"),
         (Process(4, SCALAR), {"threshold_poles": 2}, "at most d - 3"),
         (Process(4, SCALAR), {"poles": [4]}, "between 0 and"),
         (Process(4, SCALAR), {"centre": 5}, "below the threshold"),

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
-from pwnum.io import certificates
-from pwnum.io.amplitudes import describe_amplitude, read_amplitude
+from pwnum.io import amplitudes, certificates
 from pwnum.io.fields import Field
 from pwnum.support.files import atomic_path
 from pwnum.support.version import __version__
 
 CERTIFICATE, AMPLITUDE = "pwnum-certificate", "pwnum-amplitude"
-VERSIONS = {CERTIFICATE: certificates.VERSION, AMPLITUDE: 1}
+VERSIONS = {CERTIFICATE: certificates.VERSION, AMPLITUDE: amplitudes.VERSION}
 
 
 def write_json(path: Path, result: object, overwrite: bool) -> None:
@@ -20,7 +19,7 @@ def write_json(path: Path, result: object, overwrite: bool) -> None:
     if isinstance(result, Certificate):
         name, fields = CERTIFICATE, certificates.describe_certificate(result)
     elif isinstance(result, ExtremalAmplitude):
-        name, fields = AMPLITUDE, describe_amplitude(result)
+        name, fields = AMPLITUDE, amplitudes.describe_amplitude(result)
     else:
         raise TypeError(
             "save takes Waves, an Expansion, a Certificate or an ExtremalAmplitude, not "
@@ -45,7 +44,7 @@ def read_json(path: Path) -> Certificate | ExtremalAmplitude:
             return (
                 certificates.read_certificate(stored, version)
                 if is_certificate
-                else stored.read(read_amplitude)
+                else stored.read(amplitudes.read_amplitude)
             )
     except ValueError as error:
         raise ValueError(f"{path} is not a whole certificate or amplitude: {error}") from None

@@ -21,7 +21,7 @@ from pwnum.scattering.structures.basis import exact_helicities
 from pwnum.scattering.system import System
 from pwnum.support.types import NumberLike, NumbersLike
 
-MAX_DEGREE = 50
+MAX_DEGREE = 60
 #: A float this near to a fraction with at most this denominator was rounded from it.
 _ROUNDING = 1e-15
 _LARGEST_DENOMINATOR = 10_000

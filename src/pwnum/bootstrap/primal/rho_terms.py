@@ -30,7 +30,8 @@ from pwnum.scattering.process import Process
 from pwnum.scattering.system import System
 from pwnum.support.types import Floats, Numbers, Objects
 
-MAX_TERMS = 1500
+#: Before those that others span are left out.
+MAX_TERMS = 3000
 _PRIME = 2**61 - 1
 #: Enough bits to hold x0 + k^2 exactly, for any k that is used.
 EXACT_BITS = 2048

@@ -12,7 +12,7 @@ from pwnum.sdp.sdpb.reading import candidate_of, read_output
 from pwnum.sdp.sdpb.scaling import SUFFIX, Scaled, Scaling, scaled
 from pwnum.sdp.sdpb.writing import needed_digits
 from pwnum.sdp.solution import Solution
-from pwnum.support.files import atomic_path
+from pwnum.support.files import atomic_path, refuse_existing
 
 
 def _scaled(core: Core, rescale: bool) -> Scaled:
@@ -37,10 +37,13 @@ def write(
     with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("w") as file:
         program = _scaled(core, rescale)
         beside = path.with_suffix(SUFFIX)
+        is_scaling_stored = beside.exists() and Scaling.read(beside) == program.scaling
+        if not (is_scaling_stored or overwrite):
+            refuse_existing(beside)
         digits = digits or needed_digits(program)
         with working_precision(2 * bits_for(digits)):
             writer(file, program, digits)
-        if not (beside.exists() and Scaling.read(beside) == program.scaling):
+        if not is_scaling_stored:
             with atomic_path(beside, overwrite=overwrite) as other, other.open("w") as second:
                 program.scaling.write(second)
 

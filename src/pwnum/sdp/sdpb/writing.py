@@ -1,5 +1,6 @@
 """SDPB's two input formats, streamed a block at a time."""
 
+import contextlib
 import functools
 import json
 import math
@@ -10,7 +11,7 @@ from typing import TextIO
 import numpy as np
 from flint import arb
 
-from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
+from pwnum.arithmetic.conversions import each, from_matrix, log_sizes, to_matrix
 from pwnum.arithmetic.precision import working_precision
 from pwnum.sdp.exact_numbers import to_ball
 from pwnum.sdp.sdpb.scaling import Scaled
@@ -19,6 +20,8 @@ from pwnum.support.progress import progress
 from pwnum.support.types import Ints, Numbers
 
 FEWEST_DIGITS = 130
+#: The digits that a program needs are estimated from so many of its rows, with at most these bits.
+_ROWS_PER_VARIABLE, _FEWEST_ROWS, _MOST_BITS = 4, 2000, 2048
 
 
 def _times_powers(values: Numbers, powers: Ints) -> Numbers:
@@ -31,23 +34,43 @@ def _times_powers(values: Numbers, powers: Ints) -> Numbers:
     return np.asarray(each(to_ball, values) * each(lambda k: arb((1, int(k))), powers))
 
 
+def _dependence(rows: Numbers) -> float:
+    """By how many digits the columns fall short of being independent; inf if they are not.
+
+    That is read off the inverse of Gram's matrix, at a precision that rises until it holds.
+    """
+    floats = rows.astype(np.float64)
+    sizes = np.linalg.svd(floats / np.maximum(abs(floats).max(axis=0), 1e-300), compute_uv=False)
+    if len(sizes) < rows.shape[1]:
+        return math.inf
+    if sizes[-1] > 1e-6 * sizes[0]:
+        return 0.0
+    probes = np.random.default_rng(0).choice([-1, 1], (rows.shape[1], 4)).astype(object)
+    for bits in (384, 768, _MOST_BITS):
+        with working_precision(bits), contextlib.suppress(ZeroDivisionError):
+            matrix = (to_matrix(rows.astype(object)) * 1).mid()
+            gram = (matrix.transpose() * matrix).mid()
+            lengths = np.sqrt(from_matrix(gram).diagonal())[:, None]
+            images = gram.solve(to_matrix(probes * lengths), algorithm="approx")
+            lost = float(log_sizes(from_matrix(images) * lengths).max()) / 2
+            if 2 * lost + 16 < bits * math.log10(2):
+                return max(lost, 0.0)
+    return math.inf
+
+
 def _lost_digits(program: Scaled) -> float:
-    """By how many digits the variables' columns fall short of being independent."""
+    """The `_dependence` of the variables. Some of the blocks show no less of it than all."""
     count = len(program.units)
-    with working_precision(2048):
-        parts = [each(to_ball, program.normalization)[None]]
-        parts += [block.swapaxes(-1, -2).reshape(-1, count) for block in _blocks(program)]
-        floats = np.concatenate([part.astype(np.float64) for part in parts])
-        sizes = np.linalg.svd(
-            floats / np.maximum(abs(floats).max(axis=0), 1e-300), compute_uv=False
-        )
-        if sizes[-1] > 1e-6 * sizes[0]:
-            return 0.0
-        matrix = to_matrix(np.concatenate([part.astype(object) for part in parts]))
-        gram = (matrix.transpose() * matrix).mid()
-        inverse = gram.solve(to_matrix(np.eye(count).astype(object)), algorithm="approx")
-        ratios = from_matrix(gram).diagonal() * from_matrix(inverse).diagonal()
-        return max(float(abs(ratio).log()) for ratio in ratios) / math.log(100)
+    row_count = sum(stack.coefficients.size for stack in program.stacks) / count
+    share = max(_ROWS_PER_VARIABLE * count, _FEWEST_ROWS) / row_count
+    while True:
+        with working_precision(_MOST_BITS):
+            parts = [each(to_ball, program.normalization)[None]]
+            parts += [block.swapaxes(-1, -2).reshape(-1, count) for block in _blocks(program, share)]
+        lost = _dependence(np.concatenate(parts))
+        if lost < math.inf or share >= 1:
+            return min(lost, _MOST_BITS * math.log10(2) / 2)
+        share *= 4
 
 
 def needed_digits(program: Scaled) -> int:
@@ -67,11 +90,13 @@ def _decimals(values: Numbers, digits: int) -> list[str]:
     return list(map(f"%.{digits}g".__mod__, values.ravel().tolist()))
 
 
-def _blocks(program: Scaled) -> Iterator[Numbers]:
-    """Each scaled block, as (row, column, variable, power)."""
+def _blocks(program: Scaled, share: float = 1) -> Iterator[Numbers]:
+    """Each scaled block, or a random share of them, as (row, column, variable, power)."""
+    chance = np.random.default_rng(0)
     for stack, shifts in zip(program.stacks, program.shifts, strict=True):
-        for start in range(0, len(shifts), 64):
-            chunk = slice(start, start + 64)
+        chosen = np.flatnonzero(chance.random(len(shifts)) < share)
+        for start in range(0, len(chosen), 64):
+            chunk = chosen[start : start + 64]
             values = _times_powers(stack.coefficients[chunk], shifts[chunk] + program.units)
             yield from np.moveaxis(values, 1, -1)
 
