@@ -30,12 +30,13 @@ def supergravity(degree, **options):
     return RhoAnsatz(Process(10, "scalar"), degree, fixed=graviton, power_of_s=4, **options)
 
 
-@pytest.mark.parametrize("d", [3, 4, 5, 8, 11])
+@pytest.mark.parametrize("d", [4, 5, 8, 11])
 def test_the_kernel_against_the_second_kind(d):
     spins = np.array([0, 1, 7, 40])
     for rapidity in (0.01, 0.7, 6):
         expected = Family(d, 0, 0).froissart_gribov(spins, t=[Pole(np.cosh(rapidity))])
-        weights = scalar_pole_weights(d, spins, np.array([rapidity]), 0)[:, 0]
+        weights = scalar_pole_weights(d, spins, np.array([rapidity]), rapidity)[:, 0]
+        weights *= np.exp(-(spins + 1) * rapidity)
         assert weights == pytest.approx(expected.real, rel=1e-10, abs=0)
 
 

@@ -45,7 +45,8 @@ def test_the_spins_and_energies_that_fail_are_added():
     assert max(best.excess_between, best.excess_above) <= 1e-3
     truncated = Primal(ansatz, 0, 12, tolerance=math.inf).minimise(value)
     assert len(truncated.energies) == 12 and truncated.value < best.value
-    assert truncated.excess_above > worst_excess(truncated, energies, 16) * 0.9 > 0.1
+    assert truncated.excess_between > worst_excess(truncated, energies, 16) * 0.9 > 0.1
+    assert truncated.excess_above > 0.1
 
 
 def test_a_term_that_grows_is_an_error():
@@ -187,7 +188,7 @@ def test_the_front_end(small):
 
 def test_a_ratio_with_no_bound():
     """A weak quartic coupling has g2 of the order of its square."""
-    ansatz = scalar(1)
+    ansatz = scalar(2)
     value, g2 = ansatz.at(1, 1), ansatz.coefficient(2, 0)
     primal = Primal(ansatz, 2, 8)
     assert primal.bounds(value, over=g2) == (-math.inf, math.inf)

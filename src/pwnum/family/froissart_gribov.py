@@ -241,7 +241,8 @@ def scalar_pole_weights(d: int, spins: Ints, rapidities: Floats, reference: floa
 
         (d - 3) exp(-(J + 1) r) int_0^inf dy exp(-(J + 1) y) [(1 - e^-y) (1 - e^(-y - 2r))]^((d-5)/2)
 
-    Its limit in d = 3 is exp(-J r) / sinh(r). A rapidity of 0 needs d > 4.
+    Its limit in d = 3 is exp(-J r) / sinh(r). A rapidity of 0 needs d > 4. A weight that is
+    exp(200) times below that at the reference is rounded up.
     """
     orders = spins[:, None] + 1.0
     # Denormal numbers are slow, and what is that small beside the first points does not count.

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from pwnum.bootstrap.primal.rho_terms import RhoTerms
 from pwnum.bootstrap.primal.sampler import Sampler
 from pwnum.bootstrap.primal.unitarity_check import UnitarityCheck
 from pwnum.bootstrap.program import Program
-from pwnum.sdp.errors import InfeasibleError, UnboundedError
+from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
 from pwnum.sdp.solution import Solution, Solver
 from pwnum.sdp.stack import Stack
 from pwnum.support.types import Floats, Objects
@@ -29,8 +30,9 @@ from pwnum.support.types import Floats, Objects
 _NEGLIGIBLE = fmpq(1, 2**40)
 _LEAST_DENOMINATOR = fmpq(1, 2**30)
 _FLOOR = "the floor of the denominator"
-#: A ratio has settled if it changes by this much of itself as the floor changes by a factor e.
-_FLAT = 1e-3
+#: A ratio goes as the floor to some power. Below the first it has settled, and above the second it
+#: has no bound. For a ratio that is smaller than the third, the change counts against that.
+_FLAT, _POWER_LAW, _SMALL_RATIO = 1e-3, 0.1, 0.1
 
 
 class AmplitudeQuestion(NamedTuple):
@@ -159,8 +161,8 @@ class AllowedAmplitudes:
         given = map(self._in_units, [*question.equalities, *question.inequalities, *floors])
         rows = self.sampler.on_variables(np.array([objective, denominator, *given]))
         program = Program(rows[0], rows[1])
-        # An amplitude is what is proved. That no better one exists is only true of these samples.
-        program.core.is_sampled = True
+        # Within a limit the solver's own gap can be trusted, and its proof would take far longer.
+        program.core.is_sampled = self.sampler.limit < math.inf
         program.core.keeps_scale = True
         equalities, inequalities, floor_rows = np.split(
             rows[2:], np.cumsum([len(question.equalities), len(question.inequalities)])
@@ -178,41 +180,60 @@ class AllowedAmplitudes:
         """The program that maximises direction . quantities, with its conditions."""
         return self._program(self._objective(direction), self.question.denominator)[0]
 
-    def _solved(self, objective: Objects, solver: Solver) -> tuple[Solution, UnitarityCheck]:
+    def _solved(
+        self, objective: Objects, denominator: Objects, floor: Objects | None, solver: Solver
+    ) -> tuple[Solution, UnitarityCheck]:
+        # A bound of 0 has no digits to find, so the solver sees one that is slightly shifted.
+        program, check = self._program(objective + denominator * _NEGLIGIBLE, denominator, floor)
+        try:
+            return program.core.solve(solver), check
+        except InfeasibleError as error:
+            raise InfeasibleError(self._infeasibility(error)) from None
+        except UnboundedError:
+            raise self._unbounded() from None
+
+    def _ratio(self, objective: Objects, solver: Solver) -> tuple[Solution, UnitarityCheck]:
         """A ratio often tends to its bound as the amplitude vanishes, so that no amplitude has it.
 
-        Therefore the denominator first gets a floor. It is dropped if it holds the bound back.
+        Therefore the denominator gets a floor, far below its greatest value. The dual solution then
+        tells whether the ratio has settled, or still grows as a power of the floor.
         """
         denominator = self._in_units(self.question.denominator)
-        # A bound of 0 has no digits to find, so the solver sees one that is slightly shifted.
-        objective = self._in_units(objective) + denominator * _NEGLIGIBLE
-        if denominator[1:].any():
-            floor = denominator.copy()
-            floor[0] -= _LEAST_DENOMINATOR
-            program, check = self._program(objective, denominator, floor)
-            with contextlib.suppress(InfeasibleError):
-                solution = program.core.solve(solver)
-                # The dual solution tells how the bound moves with the logarithm of the floor.
-                weights = (p.terms[0] for p in solution.active_points if p.block == _FLOOR)
-                slope = abs(sum(weights) * solution.z[0])
-                if slope <= _FLAT * (abs(solution.objective) + _FLAT):
-                    return solution, check
-        program, check = self._program(objective, denominator)
-        return program.core.solve(solver), check
+        unit = np.eye(1, len(denominator), dtype=int)[0].astype(object) * fmpq(1)
+        greatest = fmpq(1)
+        if self.question.assumptions:
+            with contextlib.suppress(UnboundedError):
+                solution, check = self._solved(denominator, unit, None, solver)
+                greatest = min(greatest, abs(denominator @ check.coefficients(solution)) or greatest)
+        floor = denominator - unit * (greatest * _LEAST_DENOMINATOR)
+        solution, check = self._solved(objective, denominator, floor, solver)
+        weights = (point.terms[0] for point in solution.active_points if point.block == _FLOOR)
+        slope = abs(sum(weights) * solution.z[0]) / (abs(solution.objective) + _SMALL_RATIO)
+        if slope > _POWER_LAW and solution.objective > 1:
+            raise self._unbounded()
+        if slope > _FLAT:
+            raise UnverifiedError(
+                f"{self.question.names[0]} still changes as its denominator tends to 0. Give that "
+                "a least value in where="
+            )
+        return solution, check
 
     def greatest(
         self, direction: Sequence[float], solver: Solver
     ) -> tuple[Solution, UnitarityCheck]:
         """The solution with the greatest direction . quantities. It is unitary to the tolerance."""
-        try:
-            solution, check = self._solved(self._objective(direction), solver)
-        except InfeasibleError as error:
-            raise InfeasibleError(self._infeasibility(error)) from None
-        except UnboundedError:
-            names = " and ".join(self.question.names)
-            raise UnboundedError(f"unitarity does not bound {names} in this direction") from None
+        objective = self._in_units(self._objective(direction))
+        denominator = self.question.denominator
+        if denominator[1:].any():
+            solution, check = self._ratio(objective, solver)
+        else:
+            solution, check = self._solved(objective, self._in_units(denominator), None, solver)
         check.require(solution)
         return solution, check
+
+    def _unbounded(self) -> UnboundedError:
+        names = " and ".join(self.question.names)
+        return UnboundedError(f"unitarity does not bound {names} in this direction")
 
     def _infeasibility(self, error: InfeasibleError) -> str:
         if self.question.assumptions:
@@ -221,8 +242,8 @@ class AllowedAmplitudes:
                 f"{' and '.join(self.question.assumptions)}. One of a higher degree may"
             )
         return (
-            "no amplitude of this ansatz is unitary, with its fixed term and a positive over=. Take "
-            f"a higher degree, or a lower s_max ({error})"
+            "no amplitude of this ansatz is unitary, with its fixed term and a positive over=. "
+            f"Take a higher degree, or a lower s_max ({error})"
         )
 
     def least(self, direction: Sequence[float], solver: Solver) -> Optimum:

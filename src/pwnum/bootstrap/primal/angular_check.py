@@ -27,6 +27,8 @@ from pwnum.support.types import Complexes, Floats, Numbers, Objects
 _MOST_CANCELLATION = 1e10
 #: Nothing is known of a fixed term's singularities, so it gets at least this many panels.
 _PANELS_OF_FIXED = 6
+#: The angles below these panels add less than rounding does.
+_MOST_PANELS = 14
 _MAP_DIGITS = 16
 
 
@@ -138,7 +140,7 @@ def transition_columns(
         for index, momentum in enumerate(momenta):
             excess = (momentum * float(terms.mass_unit)) ** 2
             last = last_panel(singular_angles(terms, float(terms.threshold) + excess, excess))
-            last = max(last, _PANELS_OF_FIXED) if terms.fixed else last
+            last = min(max(last, _PANELS_OF_FIXED) if terms.fixed else last, _MOST_PANELS)
             nodes, waves = _nodes(d, top, last, 16 + terms.degree // 2)
             fixed = _fixed_function(terms, flavour, momentum, nodes)
             values = np.r_[[fixed], functions.at(momentum, nodes)]

@@ -42,6 +42,7 @@ _LEAST_CHECKED_SPIN = 60
 _CHECKED_DECADES = 8
 #: Float64 follows a wave whose terms have grown by this many decades.
 _HELD_DECADES = 6
+_FARTHEST_DECADE = 30
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -169,6 +170,9 @@ class AngularSampler(Sampler):
         grid = terms.momenta(count, offset)
         c = terms.smallest_c / float(terms.mass_unit)
         far = c * 10 ** ((np.arange(-3 * _CHECKED_DECADES, 3 * _CHECKED_DECADES) + offset) / 3)
+        if terms.system.d > 4 and not (terms.process or terms.damping):
+            # The wave of a constant grows as k^(d - 4), and shows here however small it is.
+            far = np.r_[far, c * 10 ** (_FARTHEST_DECADE / (terms.system.d - 4))]
         is_beyond = (far > grid[-1]) | ((far < grid[0]) & bool(terms.threshold))
         reach = 10 ** (_HELD_DECADES / max(1, terms.system.d - 4))
         curable = c * 10.0**-_HELD_DECADES, max(c * reach, grid[-1])

@@ -156,8 +156,8 @@ class UnitarityCheck(Conditions):
             return "Take more energies, a higher j_max, a lower degree or a lower limit="
         if momentum < 1:
             return (
-                "The highest threshold pole grows towards the threshold, where no energy holds it "
-                "back. Take fewer threshold_poles, or an ansatz with centres="
+                "The wave of the highest threshold pole breaks it too near the threshold for any "
+                "energy to hold it back. Take fewer threshold_poles, or an ansatz with centres="
             )
         return (
             "The terms that fall most slowly at infinite energy, such as the constant, have waves "
