@@ -168,7 +168,7 @@ def test_waves_with_spin_against_the_projection(d, name):
     checked = transition_columns(ansatz.terms, 3, coefficients, [2**0.5])[:, 0]
     for pi in direct:
         assert waves[pi] == pytest.approx(direct[pi], abs=1e-9)
-        in_floats = ansatz_waves(ansatz.terms, 3, 16).matrix(checked, pi, "")
+        in_floats = ansatz_waves(ansatz.terms, 3, 16, False).matrix(checked, pi, "")
         assert in_floats == pytest.approx(direct[pi] * 2 ** (d / 2 - 2), abs=1e-9)
     p, e = process.kinematics(2.0, np.pi / 3, process.helicities("++--"))
     assert amplitude(2.0, -0.5, "++--") == pytest.approx(by_hand(p, e))

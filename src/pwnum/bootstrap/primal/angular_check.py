@@ -29,7 +29,6 @@ _MOST_CANCELLATION = 1e10
 _PANELS_OF_FIXED = 6
 #: The angles below these panels add less than rounding does.
 _MOST_PANELS = 14
-_MAP_DIGITS = 16
 
 
 @functools.lru_cache(maxsize=64)
@@ -48,7 +47,7 @@ def _float_maps(terms: RhoTerms, j_max: int) -> dict[str, list[tuple[int, Floats
     """Each `StructureMap` in float64, without its row for the forward value."""
     return {
         flavour: [(power, matrix[:-1].astype(float)) for power, matrix in maps]
-        for flavour, maps in ansatz_waves(terms, j_max, _MAP_DIGITS).maps.items()
+        for flavour, maps in ansatz_waves(terms, j_max, terms.digits, False).maps.items()
     }
 
 
@@ -130,7 +129,7 @@ def transition_columns(
 ) -> Complexes:
     """phase_space a^pi on the columns of `AnsatzWaves`, of shape (columns, momenta)."""
     d = terms.system.d
-    top = ansatz_waves(terms, j_max, _MAP_DIGITS).top
+    top = ansatz_waves(terms, j_max, terms.digits, False).top
     weight = float(common_weight(d))
     by_flavour = []
     for flavour, maps in _float_maps(terms, j_max).items():
@@ -165,7 +164,7 @@ def band_excesses(
     columns = transition_columns(terms, tops[-1], coefficients, momenta)
     values = np.full((len(momenta), len(tops)), -math.inf)
     strengths = np.zeros(len(momenta))
-    for layout in ansatz_waves(terms, tops[-1], _MAP_DIGITS).layouts:
+    for layout in ansatz_waves(terms, tops[-1], terms.digits, False).layouts:
         if layout.exchange is None:
             continue
         dispersive = np.moveaxis(layout.entries(columns.real), 2, 0)

@@ -55,7 +55,7 @@ class AngularSampler(Sampler):
         """A few momenta at a time, with their rows in balls."""
         starts = range(0, len(momenta), _ENERGIES_AT_ONCE)
         batches = [list(momenta[start : start + _ENERGIES_AT_ONCE]) for start in starts]
-        tasks = [(self.terms, top, self.digits, batch) for batch in batches]
+        tasks = [(self.terms, top, self.digits, batch, top == self.j_max) for batch in batches]
         results = run_tasks(transition_rows, tasks, self.executor, "projecting")
         for batch, result in zip(batches, results, strict=True):
             yield batch, TransitionRows(*result)
@@ -98,7 +98,7 @@ class AngularSampler(Sampler):
     def _stacks(self, top: int, momenta: Sequence[float], balls: TransitionRows) -> list[Stack]:
         """The blocks at ascending momenta, from their rows."""
         waves = self._rounded(balls)
-        layouts = ansatz_waves(self.terms, top, self.digits).layouts
+        layouts = ansatz_waves(self.terms, top, self.digits, top == self.j_max).layouts
         edge = int(np.searchsorted(momenta, self.k_max, "right"))
         return [
             self._stack(layout, momenta[side], TransitionRows(*(array[side] for array in waves)))

@@ -86,9 +86,11 @@ def common_weight(d: int) -> Ball:
 class AnsatzWaves:
     """The linear maps from the overlaps of a term's function to the columns, up to one spin."""
 
-    def __init__(self, terms: RhoTerms, j_max: int, digits: int) -> None:
+    def __init__(self, terms: RhoTerms, j_max: int, digits: int, is_precise: bool = True) -> None:
+        """Unless it `is_precise`, the maps of structures have float64's digits, at far less cost."""
         self.terms = terms
         self._digits = digits
+        self._map_digits = digits if is_precise else None
         #: The highest l of the overlaps.
         self.top = j_max
         self.layouts: list[HermitianLayout] = []
@@ -108,7 +110,7 @@ class AnsatzWaves:
         """Add a matrix. From maps (structures, l + 1, out, in), to those of its new columns."""
         rows, columns, places = triangle(len(positions))
         lower = maps[..., rows, columns]
-        noise = log_sizes(lower).max(initial=-np.inf) - self._digits - 10
+        noise = log_sizes(lower).max(initial=-np.inf) - (self._digits + 10 if self._map_digits else 12)
         parts = [each(lambda x: x.real, lower), each(lambda x: x.imag, lower)]
         real, imag = (np.where(log_sizes(part) > noise, part, part * 0) for part in parts)
         is_complex = bool((imag != 0).any())
@@ -140,7 +142,7 @@ class AnsatzWaves:
         lowest = Entries(process, np.zeros(1, np.int64))
         reach = max(PolynomialStructure(lowest, structure, None).degree for structure in given)
         entries = Entries(process, 2 * np.arange(max(j_max, reach) + 1))
-        structures = [PolynomialStructure(entries, term, self._digits) for term in given]
+        structures = [PolynomialStructure(entries, term, self._map_digits) for term in given]
         self.top = max(structure.top for structure in structures)
         bands = np.array([structure.homogeneous_band(self.top)[::2] for structure in structures])
         matrices = entries.matrices(np.concatenate([bands, bands[:, :1] * 0], axis=1), acb(0))
@@ -218,10 +220,10 @@ ansatz_waves = functools.lru_cache(maxsize=8)(AnsatzWaves)
 
 
 def transition_rows(
-    terms: RhoTerms, j_max: int, digits: int, momenta: Sequence[float]
+    terms: RhoTerms, j_max: int, digits: int, momenta: Sequence[float], is_precise: bool = True
 ) -> tuple[Objects, Ints]:
     """The fields of `TransitionRows`, in balls, on 1 and the terms' coefficients."""
-    waves = ansatz_waves(terms, j_max, digits)
+    waves = ansatz_waves(terms, j_max, digits, is_precise)
     log_units = log_sizes(each(arb, terms.units))
     rows = []
     exponents = []
