@@ -109,7 +109,9 @@ class InteriorPoint:
 
         def extended(iterate: Iterate, slack: Floats) -> Iterate:
             dual = layout.inverse(slack) * (iterate.slack @ iterate.dual / order)
-            return iterate._replace(slack=np.r_[iterate.slack, slack], dual=np.r_[iterate.dual, dual])
+            return iterate._replace(
+                slack=np.r_[iterate.slack, slack], dual=np.r_[iterate.dual, dual]
+            )
 
         slacks = [constant + rows @ iterate.y for iterate in self.path]
         inside = [
@@ -118,7 +120,9 @@ class InteriorPoint:
             if iterate.is_feasible and layout.are_definite(slack).all()
         ]
         back = max(0, len(self.path) - _STEPS_BACK)
-        if len(inside) > 1 and (inside[-2].is_dual_feasible or not self.path[back].is_dual_feasible):
+        if len(inside) > 1 and (
+            inside[-2].is_dual_feasible or not self.path[back].is_dual_feasible
+        ):
             self.path = inside[:-1]
         elif self.path[back].is_dual_feasible:
             scale = layout.absolute(slacks[back]) + layout.absolute(slacks[-1] - slacks[back])
@@ -179,12 +183,25 @@ class InteriorPoint:
 
         If rounding ends the run before that, it is the last feasible one, or else None.
         """
+        was_sent_back = self.path[-1].is_dual_feasible and not self.path[-1].is_feasible
+        self._follow(allowed_gap)
+        last = self.path[-1]
+        if was_sent_back and not self._is_solved(last, allowed_gap):
+            self.path = [self._start()]
+            self._follow(allowed_gap)
+        return self.path[-1] if self.path[-1].is_feasible else None
+
+    def _is_solved(self, at: Iterate, allowed_gap: Callable[[float], float]) -> bool:
+        return at.is_feasible and self.gap(at) <= allowed_gap(float(self.c @ at.y))
+
+    def _follow(self, allowed_gap: Callable[[float], float]) -> None:
+        """Extend the path, until it is solved or stalls."""
         stalls = 0
         for _ in range(_MOST_ITERATIONS):
             at = self.path[-1]
-            allowed = allowed_gap(float(self.c @ at.y))
-            if at.is_feasible and self.gap(at) <= allowed:
+            if self._is_solved(at, allowed_gap):
                 break
+            allowed = allowed_gap(float(self.c @ at.y))
             with np.errstate(all="ignore"):
                 miss = self.constant + self.rows @ at.y - at.slack
                 if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
@@ -206,4 +223,3 @@ class InteriorPoint:
             has_arrived = min(primal_length, dual_length) > 1 - 1e-9 and slack @ dual < allowed
             is_stalled = has_arrived or max(primal_length, dual_length) < _STALLED
             stalls = stalls + 1 if is_stalled else 0
-        return self.path[-1] if self.path[-1].is_feasible else None
