@@ -90,7 +90,10 @@ JOBS = {
         "scalar(28, (2, 8), threshold_spins=True)" + _WRITING, (0.1, 10), None, 2
     ),
     "Writing 506 terms in rho at 300 energies": Job(
-        "ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 43, factors=2)" + _WRITING, (0.1, 10), None, 2
+        "ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 43, factors=2)" + _WRITING,
+        (0.1, 10),
+        None,
+        2,
     ),
 }
 

@@ -63,12 +63,17 @@ def test_waves_against_angular_quadrature(ansatz, momentum):
     rows, exponents = transition_rows(terms, 9, 30, [momentum])
     expected = np.ldexp((rows[0] * terms.units).astype(float), exponents[0][..., None])
     coefficients = np.random.default_rng(0).uniform(0, 1, len(ansatz))
-    layouts = [layout for layout in ansatz_waves(terms, 9, 30).layouts if layout.exchange is not None]
+    layouts = [
+        layout for layout in ansatz_waves(terms, 9, 30).layouts if layout.exchange is not None
+    ]
     for flavour, exchange in terms.representations.items():
         real, imag = expected[:, [part.real.item() for part in layouts if part.flavour == flavour]]
         spins = np.array(exchange.spins(9))
         waves = cut_waves(terms, flavour).rows(momentum, spins)
-        for part, right in (waves.real, real), (waves.imag * np.exp(waves.log_scales)[:, None], imag):
+        for part, right in (
+            (waves.real, real),
+            (waves.imag * np.exp(waves.log_scales)[:, None], imag),
+        ):
             assert (abs(part - right).max(axis=1) < 1e-11 * abs(right).max(axis=1)).all()
         summed = cut_waves(terms, flavour).of_amplitude(coefficients, np.array([momentum]), spins)
         assert summed[0] == pytest.approx((real + 1j * imag) @ [1, *coefficients], rel=1e-9, abs=0)
@@ -87,13 +92,17 @@ def test_the_terms_against_their_formula():
     assert amplitude(1 + 2j, -3) == pytest.approx(np.dot(terms, coefficients))
     step = 1e-3
     curvature = amplitude([1.5 - step, 1.5, 1.5 + step], 1) @ [1, -2, 1] / step**2
-    assert amplitude.of(ansatz.coefficient(2, 0, about=(1.5, 1))) == pytest.approx(curvature / 2, 1e-5)
+    assert amplitude.of(ansatz.coefficient(2, 0, about=(1.5, 1))) == pytest.approx(
+        curvature / 2, 1e-5
+    )
 
 
 def test_the_greatest_quartic_coupling():
     """Paulos, Penedones, Toledo, van Rees and Vieira (arXiv:1708.06765) have 2.6613."""
     ansatz = scalar(8, (1, 8), threshold_poles=1)
-    best = Primal(ansatz, 12, 60, high_spins="ladder").maximise(ansatz.at(*SYMMETRIC) / (32 * np.pi))
+    best = Primal(ansatz, 12, 60, high_spins="ladder").maximise(
+        ansatz.at(*SYMMETRIC) / (32 * np.pi)
+    )
     assert best.value == pytest.approx(2.66131, abs=1e-5)
 
 

@@ -33,7 +33,13 @@ def worst_excess(amplitude, energies, j_max):
     process = Process(amplitude.terms.system.d, amplitude.terms.system.particles[0])
     factors = process.phase_space(energies)[:, None, None]
     waves = amplitude.waves(energies, j_max).values()
-    return max(np.linalg.norm(np.eye(a.shape[-1]) + 1j * factors * a, 2, (1, 2)).max() ** 2 for a in waves) - 1
+    return (
+        max(
+            np.linalg.norm(np.eye(a.shape[-1]) + 1j * factors * a, 2, (1, 2)).max() ** 2
+            for a in waves
+        )
+        - 1
+    )
 
 
 def test_the_spins_and_energies_that_fail_are_added():
@@ -88,7 +94,9 @@ def test_a_coefficient_at_a_pole():
     with pytest.raises(ValueError, match="singular"):
         primal.bounds(ansatz.coefficient(2, 0))
     bounds = primal.bounds(ansatz.coefficient(2, 0), where={ansatz.residue(0): 0})
-    assert bounds == pytest.approx(Primal(scalar(2), 4, 10).bounds(scalar(2).coefficient(2, 0)), 2e-3)
+    assert bounds == pytest.approx(
+        Primal(scalar(2), 4, 10).bounds(scalar(2).coefficient(2, 0)), 2e-3
+    )
 
 
 def questions(kind, m):
@@ -151,7 +159,9 @@ def test_no_result_depends_on_earlier_calls(kind):
 def small_region(mass, **options):
     ansatz = scalar(2, mass=mass, centres=(mass, 2 * mass))
     primal = Primal(ansatz, 4, 16)
-    return primal.region(ansatz.at(mass**2, mass**2), ansatz.coefficient(2, 0), tolerance=0.2, **options)
+    return primal.region(
+        ansatz.at(mass**2, mass**2), ansatz.coefficient(2, 0), tolerance=0.2, **options
+    )
 
 
 def test_a_region_in_other_units_and_on_an_executor():

@@ -1,9 +1,9 @@
 """Unitarity, S^dagger S <= 1 with S = 1 + i T, as blocks that are linear in an ansatz.
 
-Write T = D + i A, with the Hermitian dispersive part D and absorptive part A. By Schur's complement,
-2 A >= T^dagger T says that [[1, T], [T^dagger, 2 A]] is positive. For real D and A it is enough that
-[[2 - A, D], [D, A]] is, which has half the size. Both are the semidefinite form of unitarity that
-Paulos, Penedones, Toledo, van Rees and Vieira use (arXiv:1708.06765).
+Write T = D + i A, with the Hermitian dispersive part D and absorptive part A. By Schur's
+complement, 2 A >= T^dagger T says that [[1, T], [T^dagger, 2 A]] is positive. For real D and A it
+says the same of [[2 - A, D], [D, A]], which is real. That is the semidefinite form of unitarity of
+Paulos, Penedones, Toledo, van Rees and Vieira (arXiv:1708.06765).
 
 A wave can be far below float64's range. So the last rows and columns of a block are divided by a
 diagonal matrix R of powers of two, with R^2 of the size of the diagonal of A.

@@ -236,10 +236,10 @@ def scalar_pole_weights(d: int, spins: Ints, rapidities: Floats, reference: floa
 
     These are the weights of a pole in the family of scalars, at z = cosh(rapidity) > 1. The factor
     keeps them in float64's range, and the rapidity keeps the digits of z - 1. The recurrence in J
-    takes millions of steps where both J and 1 / rapidity are large. So with r for the rapidity, this
-    takes Euler's integral of the second kind (DLMF 15.6.1), in which nothing cancels:
+    takes millions of steps where both J and 1 / rapidity are large. So this takes
+    Euler's integral of the second kind (DLMF 15.6.1), where nothing cancels. At the rapidity r:
 
-        (d - 3) exp(-(J + 1) r) int_0^inf dy exp(-(J + 1) y) [(1 - e^-y) (1 - e^(-y - 2r))]^((d-5)/2)
+        (d - 3) int_0^inf dy exp(-(J + 1) (r + y)) [(1 - e^-y) (1 - e^(-y - 2r))]^((d-5)/2)
 
     Its limit in d = 3 is exp(-J r) / sinh(r). A rapidity of 0 needs d > 4. A weight that is
     exp(200) times below that at the reference is rounded up.

@@ -68,7 +68,7 @@ class _RowReader:
             return quantity.row(self._terms, self._digits)
 
     def parts(self, quantity: Quantity, balls: Objects) -> Objects:
-        """The real and the imaginary row, of shape (2, 1 + terms), without what is only rounding."""
+        """The real and the imaginary row, as (2, 1 + terms), without what is only rounding."""
         balls = np.where(self.absent, acb(0), balls)
         if not all(ball.is_finite() for ball in balls):
             raise ValueError(f"{quantity} is singular")
@@ -204,7 +204,9 @@ class AllowedAmplitudes:
         if self.question.assumptions:
             with contextlib.suppress(UnboundedError):
                 solution, check = self._solved(denominator, unit, None, solver)
-                greatest = min(greatest, abs(denominator @ check.coefficients(solution)) or greatest)
+                greatest = min(
+                    greatest, abs(denominator @ check.coefficients(solution)) or greatest
+                )
         floor = denominator - unit * (greatest * _LEAST_DENOMINATOR)
         solution, check = self._solved(objective, denominator, floor, solver)
         weights = (point.terms[0] for point in solution.active_points if point.block == _FLOOR)

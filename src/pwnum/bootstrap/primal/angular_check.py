@@ -87,7 +87,10 @@ class _Functions:
         return [np.array(of_s)[:, 0], np.array(of_t), np.array(of_u)]
 
     def _summed(
-        self, weights: dict[tuple[int, int], Numbers], factors: list[Numbers], is_bound: bool = False
+        self,
+        weights: dict[tuple[int, int], Numbers],
+        factors: list[Numbers],
+        is_bound: bool = False,
     ) -> Numbers:
         """Of shape (generators, nodes). With `is_bound`, the sizes of the terms in each part."""
         s, t, u = factors

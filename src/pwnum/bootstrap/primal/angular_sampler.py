@@ -47,7 +47,7 @@ _FARTHEST_DECADE = 30
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class AngularSampler(Sampler):
-    """At each energy it imposes all spins up to a top, and with `high_spins` the sum of the rest."""
+    """It imposes all spins up to a top, and with `high_spins` the sum of the rest."""
 
     def _projected(
         self, top: int, momenta: Sequence[float]
@@ -137,7 +137,7 @@ class AngularSampler(Sampler):
         return whole
 
     def plain(self, momenta: Floats) -> tuple[Self, list[Stack]]:
-        """See `Sampler`. The variables are the coefficients, and the blocks have `digits` digits."""
+        """See `Sampler`. The variables are the coefficients, and the blocks are fractions."""
         sites = {momentum: [self.j_max] for momentum in momenta.tolist()}
         return self, self.stacks(sites) + self._box()
 
@@ -165,7 +165,7 @@ class AngularSampler(Sampler):
         ]
 
     def check_momenta(self, count: int, offset: float) -> tuple[Floats, tuple[float, float]]:
-        """See `Sampler`. Some terms grow at threshold or at infinity, so it goes on towards both."""
+        """See `Sampler`. Not all terms vanish at threshold or infinity, so it nears both."""
         terms = self.terms
         grid = terms.momenta(count, offset)
         c = terms.smallest_c / float(terms.mass_unit)
@@ -179,7 +179,7 @@ class AngularSampler(Sampler):
         return np.concatenate([grid, far[is_beyond]]), curable
 
     def excesses(self, coefficients: Objects, momenta: Floats, highest_spin: int) -> Excesses:
-        """See `Sampler`. Each band of spins ends at 10 more than twice the top of the one before."""
+        """See `Sampler`. Each band of spins ends at 2 J + 10, if the one before ends at J."""
         tops = [self.j_max]
         while tops[-1] <= max(highest_spin, 0 if self.terms.process else _LEAST_CHECKED_SPIN):
             tops.append(2 * tops[-1] + 10)

@@ -5,7 +5,7 @@ those of Takenaka and Malmquist: orthogonal along the cut, and zero at infinity.
 them, or a product of two.
 
 The factors are 1; the functions as they stand in pairs; the same as they stand alone, if those are
-damped differently; and then the bound states. The functions are the g_a, then m / w, then m^2 / w^2.
+damped differently; and then the bound states. The functions are the g_a, m / w and m^2 / w^2.
 """
 
 import dataclasses
@@ -71,7 +71,7 @@ class CentredTerms(RhoTerms):
 
     @property
     def _pair_damping(self) -> int:
-        """The least power of c / (c + w) with which the waves of pairs vanish at infinite energy."""
+        """The least power of c / (c + w) with which the waves of pairs vanish at infinite s."""
         if self.damping is not None:
             return self.damping
         return 1 if self.power_of_s else max(0, (self.system.d - 4) // 2)
@@ -102,7 +102,9 @@ class CentredTerms(RhoTerms):
         """See `RhoTerms`. In each dimension, a coefficient of one unit gives waves of one size."""
         d = self.system.d
         weight = (16 * math.pi) ** (d / 2 - 2) * math.gamma(d / 2 - 1)
-        units = np.full(len(self.terms), self.function_unit(None) * fmpq(2) ** round(math.log2(weight)))
+        units = np.full(
+            len(self.terms), self.function_unit(None) * fmpq(2) ** round(math.log2(weight))
+        )
         units[: len(self.poles)] *= to_fmpq(self.mass_unit) ** 2
         return np.array([fmpq(1), *units])
 
@@ -183,7 +185,9 @@ class CentredTerms(RhoTerms):
     def terms(self) -> list[AnsatzTerm]:
         """Bound states, single functions, and pairs. None is spanned by the others."""
         functions = range(1, 1 + self._function_count)
-        alone = [index + self._alone for index in functions[: len(functions) - self.threshold_spins]]
+        alone = [
+            index + self._alone for index in functions[: len(functions) - self.threshold_spins]
+        ]
         if self.power_of_s:  # their waves would outgrow all others
             alone = []
         pairs = list(itertools.combinations_with_replacement(functions, 2))

@@ -29,7 +29,7 @@ _WEAK = 1e-22
 #: A check reaches this much further than the energies that are imposed.
 _CHECK_REACH = 10
 _MOMENTA_AT_ONCE = 24
-#: Up to this many terms, a bound has six digits by default. Larger ones have not converged to three.
+#: Up to this many terms, a bound has six digits by default. A larger ansatz is far from that.
 _FEW_TERMS = 100
 
 
@@ -46,7 +46,9 @@ def _exchanged(terms: CentredTerms, flavour: str, spins: Ints) -> Ints:
     return np.flatnonzero(spins % 2 == (terms.representations[flavour].sign < 0))
 
 
-def _site_stacks(terms: CentredTerms, momentum: float, spins: Ints, is_unitary: bool) -> list[Stack]:
+def _site_stacks(
+    terms: CentredTerms, momentum: float, spins: Ints, is_unitary: bool
+) -> list[Stack]:
     """The blocks at one momentum, on the coefficients in their units."""
     stacks = []
     for flavour in terms.representations:
@@ -125,7 +127,7 @@ class CutSampler(Sampler):
         return list(map(self._changed, merged(stack for site in by_site for stack in site)))
 
     def _threshold_stacks(self) -> list[Stack]:
-        """A bound state at the threshold absorbs at no energy, so it needs conditions of its own."""
+        """Bound states at the threshold absorb at no energy, so they need separate conditions."""
         stacks = []
         spins = ladder(2 * self.j_max, _RATIO**0.5, 2 * _TOP * _BEYOND[-1])[1:]
         for flavour in self.terms.representations if self.terms.threshold_spins else ():
@@ -157,7 +159,7 @@ class CutSampler(Sampler):
         return sampler, list(map(sampler._changed, stacks))  # noqa: SLF001
 
     def check_momenta(self, count: int, offset: float) -> tuple[Floats, tuple[float, float]]:
-        """See `Sampler`. No term grows at threshold or at infinity, so every failure can be cured."""
+        """See `Sampler`. No term grows at threshold or at infinity, so any failure is curable."""
         return self.terms.momenta(count, offset, _CHECK_REACH), (0, math.inf)
 
     def excesses(self, coefficients: Objects, momenta: Floats, highest_spin: int) -> Excesses:

@@ -1,7 +1,7 @@
 """The waves of an ansatz with centres, from its discontinuities, in float64.
 
-Every factor f vanishes at infinity, so the formula of Froissart and Gribov holds for all spins. With
-t' = x0 + v^2 on the cut, u' = x0 - s - t' and z' = 1 + 2 t' / k^2,
+Every factor f vanishes at infinity, so the formula of Froissart and Gribov holds for all spins.
+With t' = x0 + v^2 on the cut, u' = x0 - s - t' and z' = 1 + 2 t' / k^2,
 
     <C_J f_b(t) f_c(u)> = D_J(b, c) + (-1)^J D_J(c, b),
     D_J(b, c) = 2 / (pi k^2) int dt' Im f_b(t') f_c(u') <C_J / (z' - cos(theta))>.
@@ -148,7 +148,9 @@ class CutWaves:
             polynomial = (2 * rest[:-1] @ nodes.weighted_waves).astype(complex)
             size = abs(values[:-1].astype(complex)).max()
         polynomial[int(self._sign > 0) :: 2] = 0
-        polynomial, residue = (_without_noise(x, size) for x in (polynomial, np.array(complex(forward))))
+        polynomial, residue = (
+            _without_noise(x, size) for x in (polynomial, np.array(complex(forward)))
+        )
         if polynomial[_FIXED_DEGREE + 1 :].any() or (residue and terms.system.d < 5):
             raise ValueError(
                 "with centres, a fixed term must be a polynomial in t of degree at most "
@@ -231,7 +233,9 @@ def _rapidity(momentum: float, t: Floats | float) -> Floats:
 
 def _without_noise(values: Complexes, size: float) -> Complexes:
     noise = 1e-25 * size
-    return np.asarray(values.real * (abs(values.real) > noise) + 1j * values.imag * (abs(values.imag) > noise))
+    return np.asarray(
+        values.real * (abs(values.real) > noise) + 1j * values.imag * (abs(values.imag) > noise)
+    )
 
 
 cut_waves = functools.lru_cache(maxsize=8)(CutWaves)

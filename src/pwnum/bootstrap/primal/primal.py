@@ -98,8 +98,8 @@ class Primal:
 
     In each method, `where` maps quantities to a value, or to a range (low, high) with None for an
     open end. If no amplitude has those, it raises `InfeasibleError`. `over` is a positive quantity
-    by which the bound is divided. The solver's options are `solver`, `digits`, `options`, `launcher`
-    and `folder`, as in `Program.solve`.
+    by which the bound is divided. The solver's options are `solver`, `digits`, `options`,
+    `launcher` and `folder`, as in `Program.solve`.
 
     >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 4, threshold_poles=1)
     >>> round(Primal(ansatz, 4, 20).maximise(ansatz.at(4 / 3, 4 / 3) / (32 * np.pi)).value, 2)
@@ -135,7 +135,7 @@ class Primal:
         if s_max is None and tolerance < math.inf and _outgrows_every_ansatz(terms):
             raise ValueError(
                 "the waves of the fixed term grow with s at a fixed impact parameter, as gravity's "
-                "do, and no ansatz cancels that. Give s_max=, the s up to which unitarity is to hold"
+                "do, and no ansatz cancels that. Give s_max=, the s up to which unitarity holds"
             )
         self._tolerance = tolerance
         self._s_max = None if s_max is None else float(s_max)

@@ -184,7 +184,7 @@ def taylor_row(
     terms: RhoTerms,
     digits: int,
 ) -> Objects:
-    """With a mass: the coefficient of (s - s0)^k (t - t0)^j, by Cauchy's formula on a tiny torus."""
+    """With a mass: the coefficient of (s - s0)^k (t - t0)^j, by Cauchy's formula on a torus."""
     k, j = powers
     free = _without_fixed(terms)
     with working_precision(bits_for(digits) * (k + j + 2)):

@@ -32,7 +32,7 @@ _Function = Callable[..., NumbersLike]
 def _read_number(value: NumberLike, name: str, unit: Fraction) -> ExactNumber:
     """A float such as 4/3 m^2 stands for that multiple of the unit.
 
-    A redundancy of the terms depends on it, and so does whether a point is at a pole or a threshold.
+    A redundancy of the terms depends on it, and so does whether a point is singular.
     """
     number = exact_number(value, 256)
     if number.real is None:
@@ -122,8 +122,8 @@ class RhoAnsatz:
         power_of_s: the whole amplitude has the factor s to this power, as supersymmetry gives.
         centres: for scalars, the first and the last of `degree` geometric values of c. It selects a
             basis that converges much faster: functions g(x) that vanish at infinity, alone and in
-            all pairs. `threshold_poles` = 1 adds 1 / sqrt(x0 - x) to them, and `damping` is the power
-            of c / (c + sqrt(x0 - x)) in each.
+            all pairs. `threshold_poles` = 1 adds 1 / sqrt(x0 - x) to them, and `damping` is the
+            power of c / (c + sqrt(x0 - x)) in each.
         threshold_spins: with `centres`, adds that root and 1 / (x0 - x). The second gives bound
             states at the threshold, of every spin but 0.
 
@@ -169,8 +169,12 @@ class RhoAnsatz:
         )
         if centres is not None:
             if centre is not None or factors < 2:
-                raise ValueError("centres= takes every pair of its functions: give no centre or factors")
-            self.terms = with_centres(self.terms, self._read_centres(centres), bool(threshold_spins))
+                raise ValueError(
+                    "centres= takes every pair of its functions: give no centre or factors"
+                )
+            self.terms = with_centres(
+                self.terms, self._read_centres(centres), bool(threshold_spins)
+            )
         elif threshold_spins:
             raise ValueError("threshold_spins needs centres=")
         check_terms(self.terms)
@@ -219,8 +223,8 @@ class RhoAnsatz:
     ) -> Quantity:
         """That of s^k t^j in the amplitude less its fixed term; with a mass, of v^k t^j.
 
-        Here v = s - 2 m^2. With a mass, `about` = (s0, t0) gives that of (s - s0)^k (t - t0)^j, at a
-        point where s, t and u are all below the threshold. Without a mass, a bound that uses it also
+        Here v = s - 2 m^2. With a mass, `about` = (s0, t0) gives that of (s - s0)^k (t - t0)^j,
+        where s, t and u are all below the threshold. Without a mass, a bound that uses it also
         demands that no root such as sqrt(-s) appears at a lower order. The rest is as in `at`.
 
         >>> print(RhoAnsatz(Process(4, "photon"), 1).coefficient(2, 0, "++--"))
@@ -349,7 +353,7 @@ def check_terms(terms: RhoTerms) -> None:
         or (has_spin and bool(system.mass or system.ranks([0])[0] % 1))
     ):
         raise ValueError(
-            "an ansatz needs one field: a scalar, which may be a vector of O(n), or a massless boson"
+            "an ansatz needs one field: a scalar, also as a vector of O(n), or a massless boson"
         )
     if terms.degree > MAX_DEGREE:
         raise ValueError(f"degree = {terms.degree} is past the limit of {MAX_DEGREE}")
@@ -358,7 +362,9 @@ def check_terms(terms: RhoTerms) -> None:
     if terms.centre >= terms.threshold:
         raise ValueError(f"centre must lie below the threshold {threshold:g}")
     if terms.threshold_poles > (system.d - 3) * bool(system.mass):
-        raise ValueError("threshold poles and spins need a mass, and unitarity allows at most d - 3 of them")
+        raise ValueError(
+            "threshold poles and spins need a mass, and unitarity allows at most d - 3 of them"
+        )
     are_distinct = len(set(terms.poles)) == len(terms.poles)
     if not (are_distinct and all(0 < pole < terms.threshold for pole in terms.poles)):
         raise ValueError(f"poles must differ, and lie between 0 and the threshold {threshold:g}")
@@ -376,6 +382,8 @@ def _check_centres(terms: CentredTerms) -> None:
     if not (0 < terms.centres[0] <= terms.centres[1] and terms.degree):
         raise ValueError("centres must be positive and ascending, and the degree at least 1")
     if terms.threshold_poles > 1:
-        raise ValueError("centres= takes one threshold pole at most; small centres do for the others")
+        raise ValueError(
+            "centres= takes one threshold pole at most; small centres do for the others"
+        )
     if terms.power_of_s and terms.threshold:
         raise ValueError("with centres=, power_of_s is for massless particles")

@@ -233,7 +233,7 @@ class RhoTerms:
     def functions(
         self, terms: Sequence[AnsatzTerm], factors: list[list[Objects]], shares: Objects
     ) -> Objects:
-        """The terms without their generators, as (terms, points), from the factors of s, t and u."""
+        """The terms without their generators, as (terms, points), from the factors of s, t, u."""
         s, t, u = factors
         damping = (1 + s[1]) * (1 + t[1]) * (1 + u[1])
         unit = s[0].flat[0]

@@ -64,7 +64,7 @@ class StructureMap(NamedTuple):
 
 
 class TransitionRows(NamedTuple):
-    """Re and Im of phase_space a^pi are rows 2^exponents, which may be far below float64's range."""
+    """Re and Im of phase_space a^pi are rows 2^exponents, and may be far below float64's range."""
 
     #: Of shape (energies, 2, columns, variables).
     rows: Numbers
@@ -87,7 +87,7 @@ class AnsatzWaves:
     """The linear maps from the overlaps of a term's function to the columns, up to one spin."""
 
     def __init__(self, terms: RhoTerms, j_max: int, digits: int, is_precise: bool = True) -> None:
-        """Unless it `is_precise`, the maps of structures have float64's digits, at far less cost."""
+        """Unless it `is_precise`, structures are mapped in float64, which is far cheaper."""
         self.terms = terms
         self._digits = digits
         self._map_digits = digits if is_precise else None
@@ -110,7 +110,9 @@ class AnsatzWaves:
         """Add a matrix. From maps (structures, l + 1, out, in), to those of its new columns."""
         rows, columns, places = triangle(len(positions))
         lower = maps[..., rows, columns]
-        noise = log_sizes(lower).max(initial=-np.inf) - (self._digits + 10 if self._map_digits else 12)
+        noise = log_sizes(lower).max(initial=-np.inf) - (
+            self._digits + 10 if self._map_digits else 12
+        )
         parts = [each(lambda x: x.real, lower), each(lambda x: x.imag, lower)]
         real, imag = (np.where(log_sizes(part) > noise, part, part * 0) for part in parts)
         is_complex = bool((imag != 0).any())

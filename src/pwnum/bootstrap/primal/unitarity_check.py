@@ -96,9 +96,9 @@ class UnitarityCheck(Conditions):
     def report(self, solution: Solution) -> CheckReport:
         """Check a solution.
 
-        Weak waves pass any absolute check, and yet decide a ratio or a low-energy coefficient. So an
-        excess counts in units of the amplitude's strongest wave, if that is below 1. Without a mass
-        and below s = c^2, that is the strongest wave at the same energy.
+        Weak waves pass any absolute check, and yet decide a ratio or a low-energy coefficient. So
+        an excess counts in units of the amplitude's strongest wave, if that is below 1. Without a
+        mass and below s = c^2, that is the strongest wave at the same energy.
         """
         if solution.z in self._reports:
             return self._reports[solution.z]

@@ -66,7 +66,9 @@ def _lost_digits(program: Scaled) -> float:
     while True:
         with working_precision(_MOST_BITS):
             parts = [each(to_ball, program.normalization)[None]]
-            parts += [block.swapaxes(-1, -2).reshape(-1, count) for block in _blocks(program, share)]
+            parts += [
+                block.swapaxes(-1, -2).reshape(-1, count) for block in _blocks(program, share)
+            ]
         lost = _dependence(np.concatenate(parts))
         if lost < math.inf or share >= 1:
             return min(lost, _MOST_BITS * math.log10(2) / 2)
