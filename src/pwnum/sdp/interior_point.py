@@ -67,8 +67,12 @@ class _Newton:
 
     def direction(self, target: Floats) -> tuple[Floats, Floats, Floats]:
         """dy, and the scaled dS and dX."""
-        dy = self._solve(self._residual + (target - self._miss) @ self.rows)
-        slack_step = self.rows @ dy + self._miss
+        dy = np.zeros(len(self._residual))
+        slack_step = self._miss
+        for _ in range(2):  # the second pass takes out the rounding that G^T G has squared
+            correction = self._solve(self._residual + (target - slack_step) @ self.rows)
+            dy += correction
+            slack_step = slack_step + self.rows @ correction
         return dy, slack_step, target - slack_step
 
 
