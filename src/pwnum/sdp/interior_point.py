@@ -49,12 +49,14 @@ class _Newton:
     G has the scaled A_k as columns. A direction (dy, dS, dX) reaches a `target` dS + dX.
     """
 
-    def __init__(self, layout: Layout, c: Floats, rows: Floats, miss: Floats, at: Iterate) -> None:
-        """`rows` are the packed A_k, and `miss` is C + y . A - S."""
+    def __init__(
+        self, layout: Layout, residual: Floats, rows: Floats, miss: Floats, at: Iterate
+    ) -> None:
+        """`rows` are the packed A_k, `residual` is c_k + tr(X A_k), and `miss` is C + y . A - S."""
         self.frames, self.diagonal = symmetric_blocks.nesterov_todd(layout.sizes, at.slack, at.dual)
         self.rows = layout.congruence(self.frames, rows)
         self._miss = layout.congruence(self.frames, miss)
-        self._residual = c + self.diagonal @ self.rows
+        self._residual = residual
         gram = linalg.blas.dsyrk(1.0, self.rows.T)
         self._lengths = np.sqrt(gram.diagonal())
         self._upper, failure = linalg.lapack.dpotrf(gram / np.outer(self._lengths, self._lengths))
@@ -137,7 +139,9 @@ class InteriorPoint:
     def _newton(self, at: Iterate, miss: Floats) -> _Newton | None:
         """None if float64 cannot solve the equations."""
         for _ in range(3):
-            newton = _Newton(self.layout, self.c @ self._change, self._changed_rows, miss, at)
+            # On the given rows, so that the rounding of the changed ones does not build up.
+            residual = (self.c + at.dual @ self.rows) @ self._change
+            newton = _Newton(self.layout, residual, self._changed_rows, miss, at)
             if newton.pivot > _SMALL_PIVOT:
                 return newton
             if not np.isfinite(newton.rows).all():
