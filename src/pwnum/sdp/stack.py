@@ -130,7 +130,9 @@ class Stack:
         return [self.block(index) for index in range(len(self.names))]
 
     def select(self, blocks: Ints) -> "Stack":
-        """The stack of the blocks at some indices."""
+        """The stack of the blocks at some ascending indices."""
+        if len(blocks) == len(self.names):
+            return self
         return Stack([self.names[i] for i in blocks.tolist()], self.coefficients[blocks])
 
     def __reduce__(self) -> tuple[type["Stack"], tuple[Sequence[str], Numbers]]:
@@ -151,5 +153,7 @@ def merged(stacks: Iterable[Stack]) -> list[Stack]:
             [name for stack in group for name in stack.names],
             np.concatenate([stack.coefficients for stack in group]),
         )
+        if len(group) > 1
+        else group[0]
         for group in floats_by_size.values()
     ]
