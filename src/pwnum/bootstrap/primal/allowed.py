@@ -27,7 +27,7 @@ from pwnum.sdp.stack import Stack
 from pwnum.support.types import Floats, Objects
 
 #: In natural units: a bound that counts as 0, and the floor of a ratio's denominator.
-_NEGLIGIBLE = fmpq(1, 2**40)
+_NEGLIGIBLE = 1e-12
 _LEAST_DENOMINATOR = fmpq(1, 2**30)
 _FLOOR = "the floor of the denominator"
 #: A ratio goes as the floor to some power. Below the first it has settled, and above the second it
@@ -183,8 +183,8 @@ class AllowedAmplitudes:
     def _solved(
         self, objective: Objects, denominator: Objects, floor: Objects | None, solver: Solver
     ) -> tuple[Solution, UnitarityCheck]:
-        # A bound of 0 has no digits to find, so the solver sees one that is slightly shifted.
-        program, check = self._program(objective + denominator * _NEGLIGIBLE, denominator, floor)
+        program, check = self._program(objective, denominator, floor)
+        program.core.negligible = _NEGLIGIBLE
         try:
             return program.core.solve(solver), check
         except InfeasibleError as error:

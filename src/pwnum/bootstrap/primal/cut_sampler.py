@@ -141,7 +141,7 @@ class CutSampler(Sampler):
     def _first_stacks(self, momenta: Floats) -> list[Stack]:
         sites = {k: self._first_spins(k).tolist() for k in momenta.tolist()}
         box = box_stack(np.eye(len(self.terms.units))[1:], self.limit)
-        return [*self.stacks(sites), *self._threshold_stacks(), box]
+        return merged([*self.stacks(sites), *self._threshold_stacks(), box])
 
     def plain(self, momenta: Floats) -> tuple[Self, list[Stack]]:
         """See `Sampler`."""
