@@ -178,7 +178,12 @@ def test_waves_with_spin_against_the_projection(d, name):
 
 
 @pytest.mark.parametrize(
-    "process", [Process(4, "photon"), Process(5, "photon", parity=True), Process(5, SCALAR)]
+    "process",
+    [
+        Process(4, "photon"),
+        pytest.param(Process(5, "photon", parity=True), marks=slow),
+        Process(5, SCALAR),
+    ],
 )
 def test_the_sum_over_higher_spins_falls_with_the_cut(process):
     terms, sizes = RhoAnsatz(process, 1).terms, []

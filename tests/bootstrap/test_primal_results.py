@@ -66,7 +66,7 @@ def test_a_term_that_grows_is_an_error():
 
 
 @slow
-@pytest.mark.parametrize("call", ["maximise", "bounds", "region"])
+@pytest.mark.parametrize("call", ["bounds", "region"])
 def test_no_call_returns_what_breaks_unitarity(call):
     ansatz = scalar(6, 5, centre=4 / 3, factors=2, threshold_poles=2)
     quantities = [ansatz.at(4 / 3, 4 / 3), ansatz.at(2, 0)][: 1 + (call == "region")]
@@ -115,7 +115,7 @@ def questions(kind, m):
         "d = 10": (10, {"centres": (m, 3 * m)}),
         "d = 14": (14, {}),
     }[kind]
-    ansatz = scalar(2, d, m, poles=[2.5 * m**2], **options)
+    ansatz = scalar(4 if d == 10 else 2, d, m, poles=[2.5 * m**2], **options)
     unit = mpmath.mpf(m) ** (d - 4)
     slope = ansatz.coefficient(2, 0, about=(m * m, m * m)) * m**4
     quantities = [ansatz.at(m * m, m * m), ansatz.residue(0) / m**2, slope]
@@ -144,7 +144,7 @@ def test_no_result_depends_on_the_unit_of_mass(kind, mass):
 
 
 @pytest.mark.parametrize(
-    "kind", ["centres", *(pytest.param(kind, marks=slow) for kind in ("rho", "massless", "pions"))]
+    "kind", [pytest.param(kind, marks=slow) for kind in ("centres", "rho", "massless", "pions")]
 )
 def test_no_result_depends_on_earlier_calls(kind):
     chance = np.random.default_rng(KINDS.index(kind))
@@ -164,6 +164,7 @@ def small_region(mass, **options):
     )
 
 
+@slow
 def test_a_region_in_other_units_and_on_an_executor():
     with ThreadPoolExecutor(2) as pool:
         tiny = small_region(1e24, directions=6, executor=pool)

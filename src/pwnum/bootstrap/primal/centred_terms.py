@@ -71,10 +71,22 @@ class CentredTerms(RhoTerms):
 
     @property
     def _pair_damping(self) -> int:
-        """The least power of c / (c + w) with which the waves of pairs vanish at infinite s."""
+        """The power of c / (c + w) that keeps the waves of pairs from growing with s."""
         if self.damping is not None:
             return self.damping
-        return 1 if self.power_of_s else max(0, (self.system.d - 4) // 2)
+        if self.power_of_s:
+            return 1
+        return {6: 1, 7: 1, 8: 2, 9: 3, 10: 3}.get(self.system.d, 0)
+
+    @property
+    def _has_slow_function(self) -> bool:
+        """Whether h = (3 + q) / (3 (1 + q)^3) takes the place of the last g in pairs.
+
+        A function that falls faster than 1 / x has a discontinuity whose integral is 0, so high
+        spins cannot be positive with those alone. h falls as 1 / x, and has no term in 1 / w^3. The
+        leading terms of its symmetrised square cancel, since s + t + u is constant.
+        """
+        return self._pair_damping > 1 and self.damping is None
 
     @property
     def _single_damping(self) -> int:
@@ -139,6 +151,8 @@ class CentredTerms(RhoTerms):
         for power in dict.fromkeys([self._pair_damping, self._single_damping]):
             damping = (unit / (q + 1)) ** power
             factors += [function * damping for function in functions] if power else functions
+        if self._has_slow_function:
+            factors[self.degree] = (q + 3) / ((q + 1) ** 3 * 3)
         power = max(0, self.system.d - 5)
         for pole, factor in zip(self.poles, self.bound_states_at(q, number), strict=True):
             at_pole = (unit * number(to_fmpq((self.threshold - pole) / self.c_squared))) ** 0.5
@@ -153,11 +167,14 @@ class CentredTerms(RhoTerms):
             functions.append((product * geometric_series(-1 / ratio, top)).truncate(top + 1))
             product = functions[-1] * fmpq_poly([1, -1 / ratio])
         damping = geometric_series(fmpq(-1), top)
-        return [fmpq_poly([1])] + [
+        factors = [fmpq_poly([1])] + [
             (function * damping**power).truncate(top + 1)
             for power in dict.fromkeys([self._pair_damping, self._single_damping])
             for function in functions
         ]
+        if self._has_slow_function:
+            factors[self.degree] = (fmpq_poly([1, fmpq(1, 3)]) * damping**3).truncate(top + 1)
+        return factors
 
     @functools.cached_property
     def _values_at_zero(self) -> list[fmpq]:

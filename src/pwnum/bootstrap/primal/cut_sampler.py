@@ -28,6 +28,9 @@ _RATIO, _TOP, _BEYOND = 1.3, 30, (4, 32)
 _WEAK = 1e-22
 #: A check reaches this much further than the energies that are imposed.
 _CHECK_REACH = 10
+#: And so much further again where waves tend to constants: at threshold in d = 3, or in high d at
+#: infinity.
+_FURTHER_REACH = 100
 _MOMENTA_AT_ONCE = 24
 #: Up to this many terms, a bound has six digits by default. A larger ansatz is far from that.
 _FEW_TERMS = 100
@@ -160,7 +163,13 @@ class CutSampler(Sampler):
 
     def check_momenta(self, count: int, offset: float) -> tuple[Floats, tuple[float, float]]:
         """See `Sampler`. No term grows at threshold or at infinity, so any failure is curable."""
-        return self.terms.momenta(count, offset, _CHECK_REACH), (0, math.inf)
+        momenta = self.terms.momenta(count, offset, _CHECK_REACH)
+        further = np.geomspace(1, _FURTHER_REACH, 9)[1:]
+        if self.terms.system.d == 3:
+            momenta = np.r_[momenta[0] / further, momenta]
+        if self.terms.system.d >= 8:
+            momenta = np.r_[momenta, momenta[-1] * further]
+        return momenta, (0, math.inf)
 
     def excesses(self, coefficients: Objects, momenta: Floats, highest_spin: int) -> Excesses:
         """See `Sampler`. It takes all spins up to 2 j_max, and a ladder that is twice as fine."""

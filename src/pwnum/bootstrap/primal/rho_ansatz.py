@@ -381,6 +381,10 @@ def _check_centres(terms: CentredTerms) -> None:
         raise ValueError("centres= is for scalars, and this particle has spin")
     if not (0 < terms.centres[0] <= terms.centres[1] and terms.degree):
         raise ValueError("centres must be positive and ascending, and the degree at least 1")
+    if terms.system.d > (8 if terms.has_flavour else 10):
+        raise ValueError(
+            "centres= is for d up to 10, or with O(n) up to 8; above that its waves grow"
+        )
     if terms.threshold_poles > 1:
         raise ValueError(
             "centres= takes one threshold pole at most; small centres do for the others"
