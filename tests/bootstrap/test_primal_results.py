@@ -261,3 +261,8 @@ def test_a_leftover_file_is_refused_before_the_writing(small, tmp_path, monkeypa
 def test_a_bad_problem(sizes, options, message):
     with pytest.raises(ValueError, match=message):
         Primal(scalar(2), *sizes, **options)
+
+
+def test_a_problem_that_is_too_large_is_refused_at_once():
+    with pytest.raises(ValueError, match="past the limit of 2e"):
+        Primal(scalar(40, centres=(2, 8)), 100, 500)

@@ -29,10 +29,10 @@ def whitening(rows: Floats, floor: float = LOST) -> Whitening:
     largest = np.maximum(abs(rows).max(axis=0, initial=0), 1e-200)
     padded = np.zeros((len(rows) + count, count), order="F")  # LAPACK then needs no copy
     np.divide(rows, largest, out=padded[: len(rows)])
-    upper = linalg.qr(padded, overwrite_a=True, mode="raw", check_finite=False)[1]
+    upper: Floats = linalg.qr(padded, overwrite_a=True, mode="raw", check_finite=False)[1]
     lengths = np.maximum(np.linalg.norm(upper, axis=0), 1)
     singular_values = linalg.svdvals(upper / lengths)
     # A triangular change stays near the unit matrix where the rows are nearly white already.
-    upper = np.linalg.qr(np.concatenate([upper / lengths, floor * np.eye(count)]), mode="r")
+    upper = np.asarray(np.linalg.qr(np.r_[upper / lengths, floor * np.eye(count)], mode="r"))
     change = linalg.solve_triangular(upper, np.eye(count)) / (largest * lengths)[:, None]
     return Whitening(change, singular_values)

@@ -69,7 +69,8 @@ class _RowReader:
 
     def parts(self, quantity: Quantity, balls: Objects) -> Objects:
         """The real and the imaginary row, as (2, 1 + terms), without what is only rounding."""
-        balls = np.where(self.absent, acb(0), balls)
+        balls = balls.copy()
+        balls[self.absent] = acb(0)
         if not all(ball.is_finite() for ball in balls):
             raise ValueError(f"{quantity} is singular")
         with working_precision(bits_for(self._digits)):
@@ -79,7 +80,7 @@ class _RowReader:
             noise[0] = log_sizes(balls[:1])[0]
             parts = np.array([each(lambda x: x.real, balls), each(lambda x: x.imag, balls)])
             is_kept = log_sizes(parts) + log_units > noise - self._digits + 4
-            return np.where(is_kept, each(lambda x: x.mid().fmpq(), parts), fmpq(0))
+            return np.asarray(each(lambda x: x.mid().fmpq(), parts) * is_kept.astype(int))
 
     def real(self, quantity: Quantity, balls: Objects | None = None) -> Objects:
         real, imag = self.parts(quantity, self.balls(quantity) if balls is None else balls)
@@ -204,9 +205,8 @@ class AllowedAmplitudes:
         if self.question.assumptions:
             with contextlib.suppress(UnboundedError):
                 solution, check = self._solved(denominator, unit, None, solver)
-                greatest = min(
-                    greatest, abs(denominator @ check.coefficients(solution)) or greatest
-                )
+                reached = (denominator * check.coefficients(solution)).sum()
+                greatest = min(greatest, abs(reached) or greatest)
         floor = denominator - unit * (greatest * _LEAST_DENOMINATOR)
         solution, check = self._solved(objective, denominator, floor, solver)
         weights = (point.terms[0] for point in solution.active_points if point.block == _FLOOR)
@@ -255,4 +255,4 @@ class AllowedAmplitudes:
         value = sum(
             to_fmpq(Fraction(weight)) * x for weight, x in zip(direction, point, strict=True)
         )
-        return Optimum(value, point.astype(np.float64))
+        return Optimum(fmpq(value), point.astype(np.float64))

@@ -183,12 +183,31 @@ class CentredTerms(RhoTerms):
         factors = without_poles.factors_at(np.array([2 * self._mass_over_c]), fmpq)
         return [factor[0] for factor in factors]
 
+    @property
+    def _cancels_at_infinity(self) -> bool:
+        """In d = 10 the pairs with h tend to 1 / (s t u), whose real waves do not fall."""
+        return self._has_slow_function and self.system.d == 10
+
+    def _share_of_slow_square(self, factor: int) -> fmpq:
+        """The multiple of the pair (h, h) that cancels that limit of the pair (h, factor).
+
+        With h = (q^-2 - 3 q^-4 + ...) / 3, and a factor that tends to a q^-4, the limits of the
+        two pairs are (9 + sum q^2) / 9 and -a, over the product of the three q^2.
+        """
+        leading = [ratio * (-1) ** index for index, ratio in enumerate(self._ratios)]
+        leading += [self._mass_over_c, fmpq(0)]
+        return leading[factor - 1] * 9 / (9 + to_fmpq(2 * self.threshold / self.c_squared))
+
     def monomials(self, factors: Monomial, shares: Objects) -> dict[Monomial, fmpq]:
         """See `RhoTerms`. A bound state at the threshold loses its part of spin 0.
 
         That part would make S tend to infinity, or in d = 5 to any constant, at the threshold.
         """
         weights = defaultdict(fmpq, super().monomials(factors, shares))
+        if self._cancels_at_infinity and sum(map(bool, factors)) == 2 and self.degree in factors:
+            share = self._share_of_slow_square(sum(factors) - self.degree)
+            for monomial in set(itertools.permutations((self.degree, self.degree, 0))):
+                weights[monomial] += share * shares[0]
         if self.threshold_spins:
             in_pairs, alone = self.threshold_states
             for monomial, weight in list(weights.items()):
@@ -208,6 +227,8 @@ class CentredTerms(RhoTerms):
         if self.power_of_s:  # their waves would outgrow all others
             alone = []
         pairs = list(itertools.combinations_with_replacement(functions, 2))
+        if self._cancels_at_infinity:
+            pairs.remove((self.degree, self.degree))
         monomials = [(factor, 0, 0) for factor in (*self.bound_states, *alone)]
         if self.has_flavour:
             monomials += [(0, factor, 0) for factor in alone]

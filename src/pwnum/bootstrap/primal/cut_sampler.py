@@ -28,8 +28,8 @@ _RATIO, _TOP, _BEYOND = 1.3, 30, (4, 32)
 _WEAK = 1e-22
 #: A check reaches this much further than the energies that are imposed.
 _CHECK_REACH = 10
-#: And so much further again where waves tend to constants: at threshold in d = 3, or in high d at
-#: infinity.
+#: And so much further again where waves tend to constants: at threshold in d = 3, and with O(n) at
+#: infinity in d = 8.
 _FURTHER_REACH = 100
 _MOMENTA_AT_ONCE = 24
 #: Up to this many terms, a bound has six digits by default. A larger ansatz is far from that.
@@ -167,7 +167,7 @@ class CutSampler(Sampler):
         further = np.geomspace(1, _FURTHER_REACH, 9)[1:]
         if self.terms.system.d == 3:
             momenta = np.r_[momenta[0] / further, momenta]
-        if self.terms.system.d >= 8:
+        if self.terms.system.d == 8 and self.terms.has_flavour:
             momenta = np.r_[momenta, momenta[-1] * further]
         return momenta, (0, math.inf)
 

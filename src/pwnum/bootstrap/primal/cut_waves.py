@@ -24,7 +24,7 @@ from pwnum.bootstrap.primal.centred_terms import CentredTerms
 from pwnum.bootstrap.primal.rho_overlaps import fixed_values, gauss_half
 from pwnum.bootstrap.primal.rho_waves import common_weight
 from pwnum.family.froissart_gribov import logarithmic_nodes, scalar_pole_weights
-from pwnum.support.types import Complexes, Floats, Ints
+from pwnum.support.types import Complexes, Floats, Ints, Numbers
 
 #: A fixed term may hold a polynomial in t of at most this degree.
 _FIXED_DEGREE = 6
@@ -78,7 +78,7 @@ class CutWaves:
         matrix = sparse.csr_array((weights, (rows, columns)), (len(places), len(terms.terms)))
         self._monomials = _Monomials(np.array(list(places)).T, matrix)
 
-    def _factors(self, w: Floats | Complexes) -> Floats:
+    def _factors(self, w: Numbers) -> Numbers:
         """At w = sqrt(x0 - x): shape (factors, *w.shape)."""
         factors = np.array(self._terms.factors_at(w / self._c, float))
         return np.asarray((factors.T * self._dimensions).T)
@@ -121,7 +121,7 @@ class CutWaves:
     def _log_scales(self, momentum: float, spins: Ints, nearest: float) -> Floats:
         return np.asarray(-(spins + 1.0) * _rapidity(momentum, nearest))
 
-    def _off_the_cut(self, momentum: float, spins: Ints, of_s: Complexes) -> Complexes:
+    def _off_the_cut(self, momentum: float, spins: Ints, of_s: Numbers) -> Complexes:
         """The waves (spins, monomials) of the bound states' poles in t and u, and of constants."""
         a, b, c = self._monomials.factors
         waves = np.outer(spins == 0, ((b == 0) & (c == 0)) * of_s[a])

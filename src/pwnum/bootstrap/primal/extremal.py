@@ -80,7 +80,7 @@ class ExtremalAmplitude:
 
     def _summed(self, rows: Objects) -> Objects:
         """Over the last axis, which has the fixed term and then the others."""
-        coefficients = np.array([to_fmpq(x) for x in (1, *self.coefficients)])
+        coefficients = np.array([to_fmpq(x) for x in [Fraction(1), *self.coefficients]])
         is_present = coefficients != 0  # a term that is absent may be singular
         column = acb_mat(to_matrix(coefficients[is_present, None]))
         return from_matrix(acb_mat(to_matrix(rows[:, is_present])) * column)[:, 0]

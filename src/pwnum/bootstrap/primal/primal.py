@@ -39,6 +39,8 @@ from pwnum.support.progress import progress
 from pwnum.support.types import Floats, NumbersLike
 
 MAX_ENERGIES = 1000
+#: The most of terms x energies x (j_max + 10) x channels, with centres and without.
+_MAX_SIZE_WITH_CENTRES, _MAX_SIZE = 2e7, 8e6
 _LOWEST_TOLERANCE = 1e-6
 
 
@@ -56,6 +58,18 @@ def _read_momenta(terms: RhoTerms, energies: int | NumbersLike) -> Floats:
             f"energies must be a number, or values of s above the threshold {threshold:g}"
         )
     return np.unique([terms.momentum(s) for s in values.astype(np.float64).ravel().tolist()])
+
+
+def _check_size(terms: RhoTerms, j_max: int, energies: int) -> None:
+    """Raise if the blocks would need more than about 4 GB."""
+    channels = len(terms.representations) * len(terms.generators)
+    size = len(terms.terms) * energies * (j_max + 10) * channels
+    limit = _MAX_SIZE_WITH_CENTRES if isinstance(terms, CentredTerms) else _MAX_SIZE
+    if size > limit:
+        raise ValueError(
+            f"{len(terms.terms)} terms at {energies} energies with j_max = {j_max} have the size "
+            f"{size:.1e}, which is past the limit of {limit:.0e}"
+        )
 
 
 def _outgrows_every_ansatz(terms: RhoTerms) -> bool:
@@ -146,6 +160,7 @@ class Primal:
         #: The values of s that are imposed from the start.
         self.energies = self._energies_at(self._momenta)
         self._sampler = _choose_sampler(terms, self.j_max, high_spins, k_max, limit, executor)
+        _check_size(terms, self.j_max, len(self._momenta))
 
     def _energies_at(self, momenta: Floats) -> list[float]:
         """Without those that float64 cannot tell from the threshold."""
@@ -394,6 +409,7 @@ class Primal:
             limit=self._sampler.limit,
             executor=self._sampler.executor,
         )
+        _check_size(ansatz.terms, other.j_max, len(self._momenta))
         other._momenta = self._momenta
         return other
 

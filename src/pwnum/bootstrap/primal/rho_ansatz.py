@@ -180,7 +180,7 @@ class RhoAnsatz:
         check_terms(self.terms)
 
     def _read_centres(self, centres: tuple[NumberLike, NumberLike]) -> tuple[Fraction, Fraction]:
-        if np.shape(centres) != (2,):  # type: ignore[arg-type]
+        if np.array(centres, object).shape != (2,):
             raise ValueError(f"centres must be a pair, the first and the last c, not {centres!r}")
         last = _read_real(centres[1], "a centre", Fraction(self.system.mass))
         return _read_real(centres[0], "a centre", last), last
@@ -252,7 +252,7 @@ class RhoAnsatz:
         return Quantity(name, self.terms, row, sum(powers))
 
     def _read_about(self, about: tuple[NumberLike, NumberLike]) -> tuple[Fraction, Fraction]:
-        if np.shape(about) != (2,):  # type: ignore[arg-type]
+        if np.array(about, object).shape != (2,):
             raise ValueError(f"about must be a pair (s, t), not {about!r}")
         s, t = (_read_real(x, "about", self._mass_squared) for x in about)
         threshold = self.terms.threshold
