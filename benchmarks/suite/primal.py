@@ -85,15 +85,9 @@ JOBS = {
         30,
     ),
     "Supergravity below s = 100, 300 terms": Job(_SUPERGRAVITY, (0.1335, 0.1345), 60),
-    "Photons, 96 terms": Job(_PHOTONS, (0, 1), None),
+    "Photons, 96 terms": Job(_PHOTONS, (0, 1), 15),
     "Writing 494 terms with centres at 300 energies": Job(
         "scalar(28, (2, 8), threshold_spins=True)" + _WRITING, (0.1, 10), None, 2
-    ),
-    "Writing 506 terms in rho at 300 energies": Job(
-        "ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 43, factors=2)" + _WRITING,
-        (0.1, 10),
-        None,
-        2,
     ),
 }
 

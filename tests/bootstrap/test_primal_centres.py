@@ -175,6 +175,7 @@ def test_supergravity_stays_above_string_theory(degree, options, sizes):
     ("system", "options", "message"),
     [
         (Process(4, "photon"), {"centres": (1, 2)}, "for scalars"),
+        (Process(11, SCALAR), {"centres": (1, 2)}, "up to 10"),
         (Process(4, SCALAR), {"centres": (2, 1)}, "ascending"),
         (Process(4, SCALAR), {"centres": 2}, "a pair"),
         (Process(4, SCALAR), {"centres": (1, 2), "centre": 0}, "no centre"),

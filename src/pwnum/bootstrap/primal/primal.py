@@ -40,7 +40,7 @@ from pwnum.support.types import Floats, NumbersLike
 
 MAX_ENERGIES = 1000
 #: The most of terms x energies x (j_max + 10) x channels, with centres and without.
-_MAX_SIZE_WITH_CENTRES, _MAX_SIZE = 2e7, 8e6
+_MAX_SIZE_WITH_CENTRES, _MAX_SIZE = 2e7, 5e6
 _LOWEST_TOLERANCE = 1e-6
 
 
@@ -61,7 +61,7 @@ def _read_momenta(terms: RhoTerms, energies: int | NumbersLike) -> Floats:
 
 
 def _check_size(terms: RhoTerms, j_max: int, energies: int) -> None:
-    """Raise if the blocks would need more than about 4 GB."""
+    """Raise if the blocks would need more than a few GB."""
     channels = len(terms.representations) * len(terms.generators)
     size = len(terms.terms) * energies * (j_max + 10) * channels
     limit = _MAX_SIZE_WITH_CENTRES if isinstance(terms, CentredTerms) else _MAX_SIZE
