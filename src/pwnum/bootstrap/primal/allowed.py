@@ -21,7 +21,7 @@ from pwnum.bootstrap.primal.rho_terms import RhoTerms
 from pwnum.bootstrap.primal.sampler import Sampler
 from pwnum.bootstrap.primal.unitarity_check import UnitarityCheck
 from pwnum.bootstrap.program import Program
-from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
+from pwnum.sdp.errors import InfeasibleError, NoInteriorError, UnboundedError, UnverifiedError
 from pwnum.sdp.solution import Solution, Solver
 from pwnum.sdp.stack import Stack
 from pwnum.support.types import Floats, Objects
@@ -192,6 +192,12 @@ class AllowedAmplitudes:
             raise InfeasibleError(self._infeasibility(error)) from None
         except UnboundedError:
             raise self._unbounded() from None
+        except NoInteriorError:
+            given = " and ".join(self.question.assumptions) or "these terms"
+            raise UnverifiedError(
+                f"with {given}, the amplitudes of this ansatz are at best on the edge of "
+                "unitarity, as the zero amplitude is. Take a higher degree, or other centres"
+            ) from None
 
     def _ratio(self, objective: Objects, solver: Solver) -> tuple[Solution, UnitarityCheck]:
         """A ratio often tends to its bound as the amplitude vanishes, so that no amplitude has it.
