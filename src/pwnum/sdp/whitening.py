@@ -29,7 +29,7 @@ def whitening(rows: Floats, floor: float = LOST) -> Whitening:
     largest = np.maximum(abs(rows).max(axis=0, initial=0), 1e-200)
     padded = np.zeros((len(rows) + count, count), order="F")  # LAPACK then needs no copy
     np.divide(rows, largest, out=padded[: len(rows)])
-    upper: Floats = linalg.qr(padded, overwrite_a=True, mode="raw", check_finite=False)[1]
+    upper = np.asarray(linalg.qr(padded, overwrite_a=True, mode="raw", check_finite=False)[1])
     lengths = np.maximum(np.linalg.norm(upper, axis=0), 1)
     singular_values = linalg.svdvals(upper / lengths)
     # A triangular change stays near the unit matrix where the rows are nearly white already.

@@ -194,7 +194,7 @@ class CentredTerms(RhoTerms):
         With h = (q^-2 - 3 q^-4 + ...) / 3, and a factor that tends to a q^-4, the limits of the
         two pairs are (9 + sum q^2) / 9 and -a, over the product of the three q^2.
         """
-        leading = [ratio * (-1) ** index for index, ratio in enumerate(self._ratios)]
+        leading: list[fmpq] = [ratio * (-1) ** index for index, ratio in enumerate(self._ratios)]
         leading += [self._mass_over_c, fmpq(0)]
         return leading[factor - 1] * 9 / (9 + to_fmpq(2 * self.threshold / self.c_squared))
 
