@@ -134,8 +134,10 @@ class CentredTerms(RhoTerms):
         steps = spacing[0] + (spacing[-1] - spacing[0]) * (np.arange(count) + offset) / count
         return np.asarray(np.exp(np.interp(steps, spacing, np.log(fine))))
 
-    def factors_at(self, q: Numbers, number: Callable[[fmpq], object] = acb) -> list[Numbers]:
-        """See `RhoTerms`."""
+    def factors_at(
+        self, q: Numbers, number: Callable[[fmpq], object] = acb, residue: Fraction = Fraction(1)
+    ) -> list[Numbers]:
+        """See `RhoTerms`. The bound states have this residue."""
         unit = q * 0 + 1
         functions = []
         product = unit
@@ -154,7 +156,7 @@ class CentredTerms(RhoTerms):
         if self._has_slow_function:
             factors[self.degree] = (q + 3) / ((q + 1) ** 3 * 3)
         power = max(0, self.system.d - 5)
-        for pole, factor in zip(self.poles, self.bound_states_at(q, number), strict=True):
+        for pole, factor in zip(self.poles, self.bound_states_at(q, number, residue), strict=True):
             at_pole = (unit * number(to_fmpq((self.threshold - pole) / self.c_squared))) ** 0.5
             factors.append(factor * ((at_pole + 1) / (q + 1)) ** power)  # this keeps its residue
         return factors

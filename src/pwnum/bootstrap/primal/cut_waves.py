@@ -64,9 +64,6 @@ class CutWaves:
         self._sign, shares = terms.representations[flavour]
         self._threshold = float(terms.threshold / terms.mass_unit**2)
         self._c = float(terms.centres[1] / terms.mass_unit)
-        # The factor of a bound state has a dimension, and so its coefficient has another unit.
-        self._dimensions = np.ones(terms.bound_states.stop)
-        self._dimensions[terms.bound_states.start :] = float(terms.mass_unit) ** 2
         unit = terms.units[-1] / terms.function_unit(None)
         places: dict[tuple[int, ...], int] = {}
         entries = [
@@ -80,8 +77,7 @@ class CutWaves:
 
     def _factors(self, w: Numbers) -> Numbers:
         """At w = sqrt(x0 - x): shape (factors, *w.shape)."""
-        factors = np.array(self._terms.factors_at(w / self._c, float))
-        return np.asarray((factors.T * self._dimensions).T)
+        return np.array(self._terms.factors_at(w / self._c, float, self._terms.mass_unit**2))
 
     def cut(self, lowest_momentum: float, highest_momentum: float, highest_spin: int) -> CutNodes:
         """Nodes that serve a range of momenta, and all spins up to the highest."""

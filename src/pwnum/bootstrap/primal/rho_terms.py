@@ -206,10 +206,12 @@ class RhoTerms:
                 weights[monomial] += share
         return {monomial: weight for monomial, weight in weights.items() if weight}
 
-    def bound_states_at(self, q: Numbers, number: Callable[[fmpq], object]) -> list[Numbers]:
-        """1 / (pole - x), for each pole."""
-        root_squared = q * q * number(to_fmpq(self.c_squared))
-        return [1 / (root_squared + number(to_fmpq(pole - self.threshold))) for pole in self.poles]
+    def bound_states_at(
+        self, q: Numbers, number: Callable[[fmpq], object], residue: Fraction = Fraction(1)
+    ) -> list[Numbers]:
+        """residue / (pole - x), for each pole."""
+        places = [number(to_fmpq((pole - self.threshold) / self.c_squared)) for pole in self.poles]
+        return [1 / (q * q + place) * number(to_fmpq(residue / self.c_squared)) for place in places]
 
     def factors_at(self, q: Numbers, number: Callable[[fmpq], object] = acb) -> list[Numbers]:
         """Each factor at an array of q. `number` turns a fraction into q's kind of number."""
