@@ -17,6 +17,7 @@ from pwnum.sdp.errors import UnverifiedError
 from pwnum.sdp.exact_numbers import RootMatrix, approximation, exact
 from pwnum.sdp.interior_point import InteriorPoint, Iterate
 from pwnum.sdp.packed import Layout
+from pwnum.sdp.presolve import Problem
 from pwnum.sdp.recentring.centre import Centre, block_signs, exact_blocks, holds_strictly
 from pwnum.sdp.recentring.samples import ENDS, BallSampler, Samples, float_samples
 from pwnum.sdp.stack import Block, Stack, merged
@@ -84,16 +85,11 @@ class Round:
     """
 
     def __init__(
-        self,
-        stacks: Sequence[Stack],
-        objective: Objects,
-        centre: Centre,
-        keeps_scale: bool = False,
-        negligible: float = 0.0,
+        self, stacks: Sequence[Stack], objective: Objects, centre: Centre, of: Problem | None = None
     ) -> None:
-        """The last two are those of `Problem`."""
-        self._keeps_scale = keeps_scale
-        self.negligible = approximation(exact(negligible))
+        """`of` is the user's problem, if the round has its objective."""
+        self._keeps_scale = bool(of and of.keeps_scale)
+        self.negligible = approximation(exact(of.negligible if of else 0))
         self.stacks, self.objective, self.centre = merged(stacks), objective, centre
         self.value = value_of(objective, centre.z)
         self._samplers: dict[Block, BallSampler] = {}

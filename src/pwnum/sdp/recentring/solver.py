@@ -74,7 +74,7 @@ class _Search:
             for _ in range(self._most_rounds):
                 if self._problem.ray is not None or self._is_objective_constant(centre):
                     return self._without_rounds(self._inside(centre), reach)
-                round_ = self._round(centre)
+                round_ = Round(self._problem.stacks, self._problem.objective, centre, self._given)
                 # The centre may be good enough, and then the round is needed only for its dual.
                 if centre.is_inside and round_.solve() and (top := self._ceiling(round_, centre)):
                     return self._result(round_, centre.z, top[0])
@@ -91,10 +91,6 @@ class _Search:
                     if result := self._limit(round_, centre, round_.gain / first_gain, reach):
                         return result
         raise UnverifiedError(f"the default solver did not settle in {self._most_rounds} rounds")
-
-    def _round(self, centre: Centre) -> Round:
-        given, problem = self._given, self._problem
-        return Round(problem.stacks, problem.objective, centre, given.keeps_scale, given.negligible)
 
     def _start(self) -> Centre:
         """Constant blocks need no centre: their first round starts from outside."""
