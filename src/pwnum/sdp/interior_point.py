@@ -88,6 +88,9 @@ class InteriorPoint:
         self._change, self._changed_rows = np.eye(len(c)), rows
         #: The iterates so far, from the start on.
         self.path = [self._start()]
+        #: Whether a run aims no lower than its allowed gap needs. A point far from the boundary
+        #: breaks fewer new blocks, but its dual is less sharp.
+        self.stays_inside = False
 
     def _is_inside(self, y: Floats, slack: Floats) -> bool:
         """Whether C + y . A is at least half of a definite slack."""
@@ -161,10 +164,7 @@ class InteriorPoint:
     def _direction(
         self, newton: _Newton, at: Iterate, least_gap: float
     ) -> tuple[Floats, Floats, Floats]:
-        """The predictor aims at S X = 0. The corrector aims as low as the predictor could get.
-
-        It aims no lower than it must, since a point far from the boundary breaks fewer new blocks.
-        """
+        """The predictor aims at S X = 0. The corrector aims as low as the predictor could get."""
         diagonal = newton.diagonal
         _, *predicted = newton.direction(-diagonal)
         primal_length, dual_length = self._lengths(newton, predicted, 1)
@@ -214,7 +214,7 @@ class InteriorPoint:
                 miss = self.constant + self.rows @ at.y - at.slack
                 if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
                     break
-                dy, slack_step, dual_step = self._direction(newton, at, allowed / 2)
+                dy, slack_step, dual_step = self._direction(newton, at, allowed / 2 * self.stays_inside)
                 primal_length, dual_length = self._lengths(
                     newton, [slack_step, dual_step], _FRACTION
                 )

@@ -28,8 +28,8 @@ from pwnum.support.types import Floats
 
 #: Exact elimination on more entries of a dual than this takes longer than it saves.
 _MOST_WEIGHTS = 100
-#: A sample with this much of the largest dual weight is reported.
-_REPORTED = 1e-9
+#: A sample with this much of the largest dual weight is reported, at this inner gap.
+_REPORTED, _SHARP_GAP = 1e-9, 1e-6
 
 
 def _float_ceiling(round_: Round, at: Iterate) -> float | None:
@@ -171,6 +171,8 @@ def is_at_most_zero(round_: Round) -> bool:
 
 def active_points(round_: Round) -> tuple[ActivePoint, ...]:
     """The dual solution, in the user's variables."""
+    if not round_.inner.stays_inside:  # a round ends before its dual obeys the equations
+        round_.inner.run(lambda gain: _SHARP_GAP * (1 + abs(gain)))
     points = []
     with working_precision(round_.centre.bits):
         for part, chosen, duals in round_.duals(_REPORTED):

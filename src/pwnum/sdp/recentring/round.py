@@ -112,6 +112,7 @@ class Round:
         layout = Layout.joined([Layout.of(1, 1), layout])
         limit = -(layout.unit[1:] @ rows) / reach
         self.inner = InteriorPoint(c, layout, np.r_[1, constant], np.r_[[limit], rows])
+        self.inner.stays_inside = not self._samplers
 
     def _sample(self, stacks: Sequence[Stack]) -> Iterator[Samples]:
         centre, column = self.centre, RootMatrix.of(self.centre.z).balls()
