@@ -10,7 +10,7 @@ from support import assert_positive_on_random_states
 
 import pwnum
 from pwnum import Process
-from pwnum.bootstrap import Gravity, SumRules, UnverifiedError
+from pwnum.bootstrap import ExcludedError, Gravity, SumRules, UnverifiedError
 
 slow, release = pytest.mark.slow, pytest.mark.release
 
@@ -115,6 +115,21 @@ def test_couplings_that_no_state_limits():
         pytest.approx(0, abs=1e-4),
         math.inf,
     )
+
+
+@slow
+def test_scaled_couplings_and_an_excluded_point():
+    rules = SumRules(Process(4, "scalar"), 4, gravity=Gravity(4, 1e-3))
+    g2, g3, newton = rules.coefficient(2, 0), rules.coefficient(2, 1), rules.newton
+    plain = rules.bounds(g3, over=newton, where={g2: (0, 10)})
+    for scale in (1e-9, 1e9):
+        assert rules.certificate(g2 * scale, over=newton).bound / scale == pytest.approx(
+            -181, rel=5e-3
+        )
+        ends = rules.bounds(g3, over=newton * scale, where={g2 / scale: (0, 10 / scale**2)})
+        assert [end * scale for end in ends] == pytest.approx(plain, rel=2e-3)
+    with pytest.raises(ExcludedError):
+        rules.bounds(g3, over=newton, where={g2: -1000})
 
 
 def test_newton_over_itself():

@@ -172,6 +172,16 @@ def test_couplings_in_closed_form():
         g2.of(to_scalars(0.3))
 
 
+@pytest.mark.parametrize("mass", [10, 1e4])
+def test_couplings_of_states_far_above_the_gap(mass):
+    rules = SumRules(Process(4, "scalar"), 16)
+    for k in (2, 6, 16):
+        value = rules.coefficient(k, 0).of(to_scalars(mass))
+        assert value * mass ** (2 * k + 2) == pytest.approx(2, rel=1e-8)
+    [g4] = rules.couplings([mandelstam(lambda s, t, u: (s**2 + t**2 + u**2) ** 2)])
+    assert g4.of(to_scalars(mass)) * mass**10 == pytest.approx(0.5, rel=1e-8)
+
+
 @pytest.mark.parametrize(("k", "j"), [(2, 0), (2, 1), (3, 2)])
 @pytest.mark.parametrize("mass", [0, 0.25])
 def test_one_state_adds_what_its_exchange_has(k, j, mass):

@@ -214,7 +214,9 @@ class InteriorPoint:
                 miss = self.constant + self.rows @ at.y - at.slack
                 if stalls == _MOST_STALLS or (newton := self._newton(at, miss)) is None:
                     break
-                dy, slack_step, dual_step = self._direction(newton, at, allowed / 2 * self.stays_inside)
+                dy, slack_step, dual_step = self._direction(
+                    newton, at, allowed / 2 * self.stays_inside
+                )
                 primal_length, dual_length = self._lengths(
                     newton, [slack_step, dual_step], _FRACTION
                 )

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import acb, arb
@@ -33,6 +33,8 @@ _POINTS, _ENERGY_RADIUS, _ANGLE_RADIUS = 44, 1 / 3, 1 / 2
 _HARMLESS, _BALL_RADIUS, _SPARE_POINTS = 1e7, 2.0**-12, 9
 #: No massless pole gives a power of the energy squared below this.
 _LOWEST_POWER = -3
+#: A circle grows by this factor, up to this many times, until this relative error is reached.
+_WIDENING, _MOST_WIDENINGS, _ACCURACY = 4.0, 40, 1e-10
 
 
 class Definition(Protocol):
@@ -49,24 +51,66 @@ def _circle(radius: float, count: int, is_ball: bool) -> Numbers:
     return radius * np.exp(1j * np.pi * (4 * np.arange(count) + 1) / (2 * count))
 
 
-def _power_of_energy(values: Numbers, energies: Numbers, power: int, size: float = 0) -> Numbers:
-    """A Laurent coefficient, from values on a circle along the first axis.
+class _Circle(NamedTuple):
+    """An amplitude on a circle of energies, which is the first axis of its values."""
 
-    `size` is that of any terms which cancel in the values.
+    energies: Numbers
+    values: Numbers
+    #: That of any terms which cancel in the values.
+    size: float = 0.0
+    #: They sum the last axis of the values, if only that sum is wanted.
+    weights: Numbers | None = None
+
+    def wanted(self, power: int) -> Numbers:
+        return self.term(power) if self.weights is None else self.term(power) @ self.weights
+
+    def term(self, power: int) -> Numbers:
+        """A Laurent coefficient, times the radius to its power."""
+        phases = self.energies / abs(self.energies[0])
+        return np.asarray(np.tensordot(phases**-power, self.values, 1) / len(self.values))
+
+    @property
+    def largest(self) -> float:
+        return float(abs(self.values.astype(complex)).max())
+
+    @property
+    def misfit(self) -> float:
+        """Powers that no amplitude has. They show rounding, and poles in or near the circle."""
+        terms = (self.term(_LOWEST_POWER - n) for n in (1, 2))
+        return max(float(abs(term.astype(complex)).max()) for term in terms)
+
+
+def _power_of_energy(
+    on_circle: Callable[[float], _Circle], power: int, digits: int = 15
+) -> Numbers:
+    """A Laurent coefficient, from a function of the factor by which the first circle is widened.
+
+    States far above the gap hardly show on that one. So it grows for as long as the error falls.
     """
-
-    def mean(n: int) -> Numbers:
-        return np.asarray(
-            np.tensordot((energies / abs(energies[0])) ** -n, values, 1) / len(values)
-        )
-
-    singular = max(abs(mean(_LOWEST_POWER - n).astype(complex)).max() for n in (1, 2))
-    if singular > 1e-7 * abs(values.astype(complex)).max() + 1e-12 * size:
+    best = on_circle(1.0)
+    if best.misfit > 1e-7 * best.largest + 1e-12 * best.size:
         raise ValueError(
             "the amplitude has a pole or a cut below the gap; give it in units where the lightest "
             "heavy state has a mass of at least 1"
         )
-    return np.asarray(mean(power) / abs(energies[0]) ** power)
+
+    def error(circle: _Circle) -> float:
+        rounding = 10.0 ** -min(digits, 300) * max(circle.largest, circle.size)
+        gain = 1 if circle.weights is None else abs(circle.weights.astype(complex)).sum()
+        return float((circle.misfit + rounding) * gain)
+
+    for step in range(1, _MOST_WIDENINGS):
+        if error(best) <= _ACCURACY * abs(np.asarray(best.wanted(power), complex)).max():
+            break
+        try:
+            with np.errstate(all="ignore"):
+                wider = on_circle(_WIDENING**step)
+        except (ValueError, OverflowError):  # it is not finite there
+            break
+        if not error(wider) < error(best) * _WIDENING**power / 2:
+            break
+        best = wider
+    return np.asarray(best.wanted(power) / abs(best.energies[0]) ** power)
 
 
 def homogeneous_part(scaled: Callable[[complex], Complexes], order: int) -> Complexes:
@@ -74,8 +118,12 @@ def homogeneous_part(scaled: Callable[[complex], Complexes], order: int) -> Comp
     energies = _circle(_ENERGY_RADIUS * 0.8, _POINTS, False)  # samples have s up to 1.25
     if abs(energies[0]) ** -order > 100 * _HARMLESS:
         raise ValueError(f"float64 cannot separate the order {order}; use coefficient(k, j).of")
-    values = np.array([(scaled(root) + scaled(-root)) / 2 for root in np.sqrt(energies).tolist()])
-    return _power_of_energy(values, energies, order)
+
+    def on_circle(factor: float) -> _Circle:
+        roots = np.sqrt(energies * factor).tolist()
+        return _Circle(energies * factor, np.array([(scaled(x) + scaled(-x)) / 2 for x in roots]))
+
+    return _power_of_energy(on_circle, order)
 
 
 def _generic_size(
@@ -141,8 +189,8 @@ class TaylorCoefficient:
 
     def _on_torus(
         self, amplitude: KnownAmplitude, v: Numbers, ratios: Numbers, digits: int
-    ) -> complex:
-        """From the circles of v and of t/v."""
+    ) -> _Circle:
+        """The coefficient of (t/v)^j on a circle of v, from circles of t/v."""
         mass = amplitude.system.mass
         threshold = np.array(4 * (arb(mass) * mass if digits else mass**2))
         s = v + threshold / 2
@@ -156,8 +204,7 @@ class TaylorCoefficient:
                 values = values + self._of_bosons(amplitude, fields, s, theta * sign, digits)
         values = values / (2 * len(self.processes))
         size = _generic_size(amplitude, self.processes[0], self.tensors, s[0], theta[0, 0])
-        by_angle = _power_of_energy(values, v, self.k + self.j, size)
-        return complex((by_angle * ratios**-self.j).sum() / len(ratios))
+        return _Circle(v, values, size, ratios**-self.j / len(ratios))
 
     def of(self, amplitude: KnownAmplitude) -> complex:
         """See `Definition`."""
@@ -172,7 +219,11 @@ class TaylorCoefficient:
             ratios = _circle(radii[1], counts[1], is_ball)
             if mass and not self.j:  # with no massless pole, t can be 0
                 ratios = ratios[:1] * 0
-            return self._on_torus(amplitude, v, ratios, digits)
+
+            def on_circle(factor: float) -> _Circle:
+                return self._on_torus(amplitude, v * factor, ratios, digits)
+
+            return complex(_power_of_energy(on_circle, order, digits or 15).item())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,13 +7,16 @@ one is optimal.
 
 import dataclasses
 import functools
+import math
+import operator
 import pickle
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import cast
 
 import numpy as np
+from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
@@ -40,6 +43,11 @@ from pwnum.support.types import Objects
 _NEGLIGIBLE = 1e-2
 
 
+def _unit_of(coupling: WilsonCoefficient) -> fmpq:
+    """A power of 256 near its size, since sampled states need variables of one scale."""
+    return fmpq(256) ** round(math.log(coupling.size or 1, 256))
+
+
 class RatioPrograms:
     """An `AllowedSet`. All directions share their blocks, and the states that were found.
 
@@ -54,7 +62,14 @@ class RatioPrograms:
         #: The variables, as rows over the given sums and the null constraints.
         self._rows = sector.variables(given, functionals.nulls.sums)
         self._variables = RuleSums.joined([given, functionals.nulls.sums]).combined(self._rows)
-        self.states = sector.conditions(self._variables)
+        #: A program counts each variable's sum of rules in this unit.
+        self._sizes = [fmpq(1)] * self._variables.count
+        if sector.digits is not None:
+            self._sizes[: given.count] = map(_unit_of, self._given)
+            in_units = self._variables.combined(unit_matrix(len(self._sizes)) / self._sizes)
+        else:
+            in_units = self._variables
+        self.states = sector.conditions(in_units)
         self._unit = unit_matrix(self._variables.count + self.states.extra_variables)
         self._stacks = [
             *map(self._positive_term, question.setting.positive_terms(question.is_even)),
@@ -72,6 +87,7 @@ class RatioPrograms:
         values[: len(self._given)] = functionals.low(of_rules, term)[:, 0]
         values[: len(self._given)] += [term.values(coupling.cubic) for coupling in self._given]
         values[: self._variables.count] -= functionals.low(self._variables, term)[:, 0]
+        values[: len(self._sizes)] /= np.array(self._sizes)[:, None]
         return Stack.of(Block("the graviton's pole", term.matrices(values)[None]))
 
     def _inequalities(self) -> list[Stack]:
@@ -83,16 +99,22 @@ class RatioPrograms:
             if limit.sign
         ]
 
-    def _without_conditions(self, values: dict[int, Fraction]) -> Program:
+    def _scale(self, values: Mapping[int, Fraction]) -> fmpq:
+        """The unit of a whole functional, whose given variables have these values."""
+        return max(self._sizes[place] for place, value in values.items() if value)
+
+    def _without_conditions(self, values: Mapping[int, Fraction]) -> Program:
         """It maximises the bound, with some variables at fixed values."""
-        normalised = max(values, key=lambda place: abs(values[place]))
-        program = Program(self._unit[1], self._unit[normalised] / exact(values[normalised]))
+        sizes, scale = [*self._sizes, *[fmpq(1)] * self.states.extra_variables], self._scale(values)
+        rows = {place: self._unit[place] * scale / sizes[place] for place in {1, *values}}
+        normalised = max(values, key=lambda place: abs(exact(values[place]) * sizes[place]))
+        program = Program(rows[1], rows[normalised] / exact(values[normalised]))
         for place in values.keys() - {normalised}:
-            program.add_equality(self._unit[place], values[place])
+            program.add_equality(rows[place], values[place])
         program.core.add_stacks(self._stacks)
         return program
 
-    def _program(self, values: dict[int, Fraction]) -> Program:
+    def _program(self, values: Mapping[int, Fraction]) -> Program:
         """The same, with every heavy state."""
         program = self._without_conditions(values)
         program.add_conditions(self.states)
@@ -102,13 +124,28 @@ class RatioPrograms:
             program.core.negligible = _NEGLIGIBLE * float(max(sizes) / self.question.over.size)
         return program
 
+    def _in_given_units(self, solution: Solution, values: Mapping[int, Fraction]) -> Solution:
+        """From the program's variables back to the multipliers of the couplings."""
+        if set(self._sizes) == {1}:
+            return solution
+        factors = [to_fraction(self._scale(values) / size) for size in self._sizes]
+        functional = tuple(map(operator.mul, solution.functional, factors))
+        points = tuple(
+            point._replace(terms=tuple(map(operator.truediv, point.terms, factors)))
+            for point in solution.active_points
+        )
+        return dataclasses.replace(solution, functional=functional, active_points=points)
+
     def _places(self) -> list[int]:
         """Those of the question's couplings."""
         return [0, 2][: len(self.question.couplings)]
 
+    def _values(self, direction: Sequence[float]) -> dict[int, Fraction]:
+        return dict(zip(self._places(), map(Fraction, direction), strict=True))
+
     def program(self, direction: Sequence[float]) -> Program:
         """Its optimum is the least direction . couplings / over."""
-        return self._program(dict(zip(self._places(), map(Fraction, direction), strict=True)))
+        return self._program(self._values(direction))
 
     def _without_states(self, direction: Sequence[float]) -> Program:
         """The program for functionals with no rule at all, as the one that shows g_i^2 >= 0.
@@ -117,7 +154,7 @@ class RatioPrograms:
         """
         uses_rules = np.ones(len(self._unit), bool)
         uses_rules[: len(self._given)] = [bool(given.combination) for given in self._given]
-        values = dict(zip(self._places(), map(Fraction, direction), strict=True))
+        values = self._values(direction)
         if any(value and uses_rules[place] for place, value in values.items()):
             raise InfeasibleError("no functional is positive on the sampled states")
         values |= dict.fromkeys(np.flatnonzero(uses_rules).tolist(), Fraction(0))
@@ -125,9 +162,9 @@ class RatioPrograms:
 
     def _raise_if_excluded(self, solver: Solver) -> None:
         """Then minus the denominator, with no coupling, can be made positive."""
-        program = self._program({1: Fraction(1)} | dict.fromkeys(self._places(), Fraction(0)))
+        values = {1: Fraction(1)} | dict.fromkeys(self._places(), Fraction(0))
         try:
-            solution = program.core.solve(solver)
+            solution = self._in_given_units(self._program(values).core.solve(solver), values)
         except (InfeasibleError, UnverifiedError):
             return
         nothing = dataclasses.replace(self.question.over * 0, name="0")
@@ -139,11 +176,12 @@ class RatioPrograms:
         core = self.program(direction).core
         core.warm_start = self._warm_start
         try:
-            return core.solve(solver)
+            solution = core.solve(solver)
         except (InfeasibleError, NoInteriorError):
             if self._sector.digits is None:
                 raise
-            return self._without_states(direction).core.solve(solver)
+            solution = self._without_states(direction).core.solve(solver)
+        return self._in_given_units(solution, self._values(direction))
 
     def solve(self, direction: Sequence[float], solver: Solver) -> Solution:
         """The program's errors are turned round, since its variables are dual to the theories."""
@@ -154,11 +192,12 @@ class RatioPrograms:
             failure: RuntimeError = UnboundedError(
                 f"the rules up to order {question.setting.order} give no such bound"
             )
-            if not (question.limits or question.setting.gaps):
-                raise failure from None
         except UnboundedError:
             failure = UnverifiedError("these assumptions seem excluded, but no proof was found")
-        self._raise_if_excluded(solver)
+        except UnverifiedError as error:
+            failure = error
+        if question.limits or question.setting.gaps or not isinstance(failure, UnboundedError):
+            self._raise_if_excluded(solver)
         raise failure
 
     def least(self, direction: Sequence[float], solver: Solver) -> Optimum:

@@ -91,13 +91,13 @@ class ScaleSearch:
         if above is not None and not 0 <= above < _LIMIT:
             raise ValueError(f"above = {above} must be a value of sqrt(s) from 0 to {_LIMIT:g}")
         lowest_threshold = math.sqrt(self._thresholds[0] * (1 + _ABOVE_THRESHOLD))
-        start = max(lowest_threshold, above or 0) or _LOWEST
+        start = max(lowest_threshold, float(above or 0)) or _LOWEST
         if below is not None:
             if not start < below <= _LIMIT:
                 raise ValueError(
                     f"below = {below} must be above sqrt(s) = {start:g}, and at most {_LIMIT:g}"
                 )
-            return start, below
+            return start, float(below)
         end = max(_HIGHEST, 1e12 * start, 1e12 * math.sqrt(self._thresholds[-1]))
         while end < _LIMIT and self._still_grows(end):
             end *= 1e6
