@@ -172,6 +172,24 @@ def test_couplings_in_closed_form():
         g2.of(to_scalars(0.3))
 
 
+@pytest.mark.parametrize(
+    ("particle", "amplitude", "message"),
+    [
+        ("scalar", of_invariants(lambda s, t, u: np.real(s * s + t * t + u * u)), "not analytic"),
+        (
+            "scalar",
+            of_invariants(lambda s, t, u: abs(s * t * u) ** 2),
+            "not analytic|below the gap",
+        ),
+        ("photon", of_invariants(lambda s, t, u: s * s + t * t + u * u), "not of degree 1"),
+        ("photon", to_vectors(1), "not gauge invariant"),
+    ],
+)
+def test_what_is_no_amplitude_has_no_couplings(particle, amplitude, message):
+    with pytest.raises(ValueError, match=message):
+        SumRules(Process(5, particle), 2).coefficient(2, 0).of(amplitude)
+
+
 @pytest.mark.parametrize("mass", [10, 1e4])
 def test_couplings_of_states_far_above_the_gap(mass):
     rules = SumRules(Process(4, "scalar"), 16)

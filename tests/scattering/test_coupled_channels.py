@@ -79,6 +79,14 @@ def test_waves_by_their_helicities():
         a.at_helicities(0, (2, 0, 0, 0))
 
 
+def test_a_range_of_integers():
+    channels = Channels(4, {"pp": ("scalar", "scalar")})
+    growing = {("pp", "pp"): mandelstam(lambda s, t, u: s**2 + t**2 + u**2)}
+    scales = [channels.unitarity_scale(growing, 0, above=x, below=3 * x).energy for x in (1, 1.0)]
+    assert scales[0] == scales[1] and 1 < scales[0] < 3
+    assert channels.unitarity_scale(growing, 0, below=2).energy == math.inf
+
+
 def test_a_narrow_resonance_sets_the_scale():
     channels = Channels(4, {"pp": ("scalar", "scalar")})
     pole = mandelstam(lambda s, t, u: 16 * np.pi * 1e-4 / (7 - s))

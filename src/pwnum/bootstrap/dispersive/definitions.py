@@ -1,6 +1,7 @@
 """What couplings mean in a known amplitude, by Cauchy's formula."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -80,19 +81,32 @@ class _Circle(NamedTuple):
         return max(float(abs(term.astype(complex)).max()) for term in terms)
 
 
-def _power_of_energy(
-    on_circle: Callable[[float], _Circle], power: int, digits: int = 15
-) -> Numbers:
-    """A Laurent coefficient, from a function of the factor by which the first circle is widened.
-
-    States far above the gap hardly show on that one. So it grows for as long as the error falls.
-    """
-    best = on_circle(1.0)
-    if best.misfit > 1e-7 * best.largest + 1e-12 * best.size:
+def _check_analytic(circle: _Circle, inside: _Circle) -> None:
+    """The Laurent series from a circle must give back the amplitude at one energy inside it."""
+    noise = 1e-7 * circle.largest + 1e-12 * circle.size
+    if circle.misfit > noise:
         raise ValueError(
             "the amplitude has a pole or a cut below the gap; give it in units where the lightest "
             "heavy state has a mass of at least 1"
         )
+    ratio = inside.energies[0] / abs(circle.energies[0])
+    powers = range(_LOWEST_POWER, _LOWEST_POWER + len(circle.energies) - 2)
+    series = sum(circle.term(power) * ratio**power for power in powers)
+    if abs(np.asarray(series - inside.values[0], complex)).max() > 100 * noise:
+        raise ValueError(
+            "the amplitude is not analytic in the momenta; write it without abs, real or conjugate"
+        )
+
+
+def _power_of_energy(
+    on_circle: Callable[[Numbers], _Circle], energies: Numbers, power: int, digits: int = 15
+) -> Numbers:
+    """A Laurent coefficient, from a first circle of energies.
+
+    States far above the gap hardly show on that one. So it grows for as long as the error falls.
+    """
+    best = on_circle(energies)
+    _check_analytic(best, on_circle(energies[:1] * 0.75))
 
     def error(circle: _Circle) -> float:
         rounding = 10.0 ** -min(digits, 300) * max(circle.largest, circle.size)
@@ -104,7 +118,7 @@ def _power_of_energy(
             break
         try:
             with np.errstate(all="ignore"):
-                wider = on_circle(_WIDENING**step)
+                wider = on_circle(energies * _WIDENING**step)
         except (ValueError, OverflowError):  # it is not finite there
             break
         if not error(wider) < error(best) * _WIDENING**power / 2:
@@ -119,24 +133,40 @@ def homogeneous_part(scaled: Callable[[complex], Complexes], order: int) -> Comp
     if abs(energies[0]) ** -order > 100 * _HARMLESS:
         raise ValueError(f"float64 cannot separate the order {order}; use coefficient(k, j).of")
 
-    def on_circle(factor: float) -> _Circle:
-        roots = np.sqrt(energies * factor).tolist()
-        return _Circle(energies * factor, np.array([(scaled(x) + scaled(-x)) / 2 for x in roots]))
+    def on_circle(squares: Numbers) -> _Circle:
+        roots = np.sqrt(squares).tolist()
+        return _Circle(squares, np.array([(scaled(x) + scaled(-x)) / 2 for x in roots]))
 
-    return _power_of_energy(on_circle, order)
+    return _power_of_energy(on_circle, energies, order)
 
 
 def _generic_size(
     amplitude: KnownAmplitude, fields: Quadruple, tensors: Objects, s: complex, theta: complex
 ) -> float:
-    """At random polarisations. Given ones may make the amplitude vanish, but for its rounding."""
+    """At random polarisations. Given ones may make the amplitude vanish, but for its rounding.
+
+    It also checks how the amplitude depends on them.
+    """
     if amplitude.has_fermions:
         return 0
     particles = tuple(amplitude.system.particles[i] for i in fields)
     w = frames.random_spin_vectors(amplitude.system.d, particles, 1, 0)
     w = each(acb, w) if isinstance(s, acb) else w
     p, e = frames.build(particles, np.array([s]), np.array([theta]), w)
-    return float(abs(amplitude.values(fields, tensors, p, e).astype(complex)).max())
+    value = amplitude.values(fields, tensors, p, e)
+    size = float(abs(value.astype(complex)).max())
+    for leg, rank in enumerate(amplitude.system.ranks(fields)):
+        moved = e.copy()
+        moved[:, leg] = 2 * e[:, leg]
+        if not amplitude.system.mass:
+            moved[:, leg] += p[:, leg] / abs(p[0, leg, 0])
+        change = amplitude.values(fields, tensors, p, moved) - value * 2 ** int(rank)
+        if abs(change.astype(complex)).max() > 1e-6 * size:
+            raise ValueError(
+                f"the amplitude is not gauge invariant, or not of degree {rank}, in the "
+                f"polarisation of particle {leg + 1}"
+            )
+    return size
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -219,11 +249,8 @@ class TaylorCoefficient:
             ratios = _circle(radii[1], counts[1], is_ball)
             if mass and not self.j:  # with no massless pole, t can be 0
                 ratios = ratios[:1] * 0
-
-            def on_circle(factor: float) -> _Circle:
-                return self._on_torus(amplitude, v * factor, ratios, digits)
-
-            return complex(_power_of_energy(on_circle, order, digits or 15).item())
+            on_circle = functools.partial(self._on_torus, amplitude, ratios=ratios, digits=digits)
+            return complex(_power_of_energy(on_circle, v, order, digits or 15).item())
 
 
 @dataclasses.dataclass(frozen=True)
