@@ -250,7 +250,7 @@ class AllowedAmplitudes:
                 f"{' and '.join(self.question.assumptions)}. One of a higher degree may"
             )
         return (
-            "no amplitude of this ansatz is unitary, with its fixed term and a positive over=. "
+            "no amplitude of this ansatz is unitary, with its fixed term, and any over= > 0. "
             f"Take a higher degree, or a lower s_max ({error})"
         )
 
