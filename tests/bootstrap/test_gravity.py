@@ -132,6 +132,13 @@ def test_scaled_couplings_and_an_excluded_point():
         rules.bounds(g3, over=newton, where={g2: -1000})
 
 
+@slow
+def test_the_most_weights_at_the_highest_order():
+    """Its rules include those of the published bound, -18.07, and so it cannot be weaker."""
+    rules = SumRules(Process(5, "scalar"), 12, gravity=Gravity(20, powers=(4, 6, 8)))
+    assert -18.07 < rules.certificate(rules.coefficient(2, 0) / 2, over=rules.newton).bound < -17.8
+
+
 def test_newton_over_itself():
     rules = SumRules(Process(6, "scalar"), 4, gravity=Gravity(4, powers=()))
     assert rules.bounds(2 * rules.newton, over=rules.newton) == pytest.approx((2, 2), rel=1e-3)

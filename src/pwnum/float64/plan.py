@@ -132,7 +132,9 @@ class Plan:
     @functools.cached_property
     def szego(self) -> tuple[list[SzegoPass], float]:
         """The passes for complex angles and their largest cosh(Im theta), if two parts cancel."""
-        if self._d == 3 or self._order > 1 or not self.has_imaginary_part:
+        imaginary_count = sum(piece.shape.imaginary for piece in self.table.pieces)
+        has_both_parts = 0 < 2 * imaginary_count == len(self.table.pieces)
+        if self._d == 3 or self._order > 1 or not has_both_parts:
             return [], 0.0
         limit = min(each_pass.cosine_range for each_pass in self.passes)
         passes = list(szego_passes(self.table)) if limit else []

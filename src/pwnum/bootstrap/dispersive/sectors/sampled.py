@@ -42,6 +42,8 @@ from pwnum.support.types import Floats, Numbers, Objects
 _SPIN_GROWTH = 1.25
 #: A combination of rules that is smaller than this on the states is lost in float64's rounding.
 _INDEPENDENT = 1e-12
+#: In the choice of variables, a multiplier counts as this much of a sample.
+_COST = 1e-8
 #: The size of many sums of rules is estimated from this many random combinations.
 _PROBES = 3
 
@@ -164,6 +166,11 @@ class SampledSector(Sector):
             rows += [pack(blocks[..., :-1]) for blocks in sheet.blocks(sums, points)]
         return np.asarray(np.linalg.qr(np.concatenate(rows), mode="r"))
 
+    def _multipliers(self, sums: RuleSums) -> Floats:
+        """Those of the smeared rules: shape (rules and covectors, sums)."""
+        smeared = [sums.weights[r][:, 0] for r in self._kernels.smeared if r in sums.weights]
+        return to_float64(np.concatenate([zeros(sums.count, 1), *smeared], axis=1)).T
+
     def variables(self, given: RuleSums, nulls: RuleSums) -> Objects:
         """See `Sector`. They are whitened, since the rules are nearly dependent."""
         sums = RuleSums.joined([nulls, given])
@@ -173,7 +180,8 @@ class SampledSector(Sector):
             raise ValueError("no positive functional can hold these couplings, with these weights")
         allowed = np.roll(allowed, (given.count, given.count), axis=(0, 1))
         sums = RuleSums.joined([given, nulls]).combined(allowed)
-        samples = self._samples(self._rounded(sums))
+        # Rules that agree on the states still differ in the margin that their multipliers cost.
+        samples = np.r_[self._samples(self._rounded(sums)), _COST * self._multipliers(sums)]
         of_given, of_nulls = samples[:, : given.count], samples[:, given.count :]
         lengths = np.maximum(np.linalg.norm(of_nulls, axis=0), 1e-300)
         upper, order = linalg.qr(of_nulls / lengths, mode="r", pivoting=True)
@@ -193,10 +201,6 @@ class SampledSector(Sector):
         lengths = np.linalg.norm(self._samples(sums), axis=0)
         draws = np.random.default_rng(0).normal(size=(_PROBES, variables.count))
         probes = sums.combined(draws / np.where(lengths > 0, lengths, 1))
-        smeared = [
-            variables.weights[r][:, 0] for r in self._kernels.smeared if r in variables.weights
-        ]
-        multipliers = to_float64(np.concatenate([zeros(variables.count, 1), *smeared], axis=1)).T
         return search.SampledConditions(
             self.towers,
             self._limits,
@@ -204,7 +208,7 @@ class SampledSector(Sector):
             self._sheets_of,
             sums,
             probes,
-            multipliers,
+            self._multipliers(variables),
         )
 
     def on_towers(self, functional: RuleSums) -> OnTower:
