@@ -12,7 +12,6 @@ from pwnum.sdp.recentring.first_centre import normalised_basis
 from pwnum.sdp.recentring.samples import ENDS
 from pwnum.sdp.solution import Candidate, Solution, solution_of
 from pwnum.sdp.stack import Stack, merged, triangle
-from pwnum.sdp.whitening import whitening
 from pwnum.support.horner import horner
 from pwnum.support.types import Floats, Objects
 
@@ -22,8 +21,9 @@ _DEFAULT_POINTS = np.unique(
 )
 _BITS = 768
 _MOST_PASSES = 40
-#: With a smallest singular value above this, one more change of variables ends the passes.
-_WELL_CONDITIONED = 1e-2
+#: Samples have norm 1. Only directions that together they see less than this are stretched: making
+#: all directions alike, as a round's whitening does, stalls other solvers.
+_SEEN = 0.3
 #: In a pass, float64 follows a change of variables up to this condition number, and a sum of floats
 #: may cancel by this much.
 _LARGEST_STRETCH = 1e9
@@ -80,10 +80,12 @@ def _whitened(stacks: list[Stack], columns: Objects, x: Floats) -> Objects:
     count = columns.shape[1]
     for _ in range(_MOST_PASSES):
         rows = np.concatenate([_sampled(stack, columns, x).reshape(-1, count) for stack in stacks])
-        change, singular_values = whitening(rows, floor=1 / _LARGEST_STRETCH)
-        columns = product(columns, change / abs(change).max())
-        if singular_values[-1] > _WELL_CONDITIONED:
+        upper = np.linalg.qr(np.r_[rows, np.zeros((count, count))], mode="r")
+        _, singular_values, axes = np.linalg.svd(upper)
+        if singular_values[-1] > _SEEN:
             break
+        change = axes.T / np.clip(singular_values, 1 / _LARGEST_STRETCH, 1)
+        columns = product(columns, change / abs(change).max())
     return columns
 
 
