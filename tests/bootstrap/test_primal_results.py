@@ -266,3 +266,10 @@ def test_a_bad_problem(sizes, options, message):
 def test_a_problem_that_is_too_large_is_refused_at_once():
     with pytest.raises(ValueError, match="past the limit of 2e"):
         Primal(scalar(40, centres=(2, 8)), 100, 500)
+
+
+def test_where_limits_ratios_as_in_sum_rules():
+    ansatz = RhoAnsatz(Process(4, Particle(0, 1)), 2)
+    top, over = ansatz.at(2, 0), ansatz.at(4 / 3, 4 / 3)
+    ends = Primal(ansatz, 4, 12).bounds(top, over=over, where={top: (1.001, 1.002)}, digits=6)
+    assert [float(end) for end in ends] == pytest.approx([1.001, 1.002], rel=1e-5)

@@ -20,7 +20,7 @@ from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
-from pwnum.arithmetic.rationals import to_fraction
+from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import GravitonPole
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
@@ -107,7 +107,7 @@ class RatioPrograms:
         """It maximises the bound, with some variables at fixed values."""
         sizes, scale = [*self._sizes, *[fmpq(1)] * self.states.extra_variables], self._scale(values)
         rows = {place: self._unit[place] * scale / sizes[place] for place in {1, *values}}
-        normalised = max(values, key=lambda place: abs(exact(values[place]) * sizes[place]))
+        normalised = max(values, key=lambda place: abs(to_fmpq(values[place]) * sizes[place]))
         program = Program(rows[1], rows[normalised] / exact(values[normalised]))
         for place in values.keys() - {normalised}:
             program.add_equality(rows[place], values[place])

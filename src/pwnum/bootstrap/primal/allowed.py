@@ -109,10 +109,12 @@ def read_question(
             reader.absent |= is_present
     equalities += list(unit[reader.absent])
     inequalities = list(unit[: 1 + len(terms.poles)])  # the number 1, and the residues
+    denominator = unit[0] if over is None else reader.real(over)
+    times_over = "" if over is None else f" ({over})"
     assumptions = []
     for (quantity, relation, value), balls in zip(limits, limited, strict=True):
         constants = np.outer(
-            [to_fmpq(part or Fraction()) for part in (value.real, value.imag)], unit[0]
+            [to_fmpq(part or Fraction()) for part in (value.real, value.imag)], denominator
         )
         if relation == "=":
             equalities += [row for row in reader.parts(quantity, balls) - constants if row.any()]
@@ -120,9 +122,9 @@ def read_question(
             row = reader.real(quantity, balls) - constants[0]
             inequalities.append(row if relation == ">=" else -row)
         number = complex(value.real or 0, value.imag or 0)
-        assumptions.append(f"{quantity} {relation} {number if number.imag else number.real:g}")
+        text = f"{number if number.imag else number.real:g}"
+        assumptions.append(f"{quantity} {relation} {text}{times_over}")
     numerators = np.array([reader.real(quantity) for quantity in quantities])
-    denominator = unit[0] if over is None else reader.real(over)
     used = [*quantities, *(limit.function for limit in limits), over or quantities[0]]
     order = max(quantity.analytic_order for quantity in used)
     equalities += list(echelon(nonanalytic_rows(terms, order))[0])

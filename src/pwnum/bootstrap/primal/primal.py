@@ -110,10 +110,10 @@ class Primal:
             default, since float64 cannot sum larger ones; otherwise there is none.
         executor: spreads the energies.
 
-    In each method, `where` maps quantities to a value, or to a range (low, high) with None for an
-    open end. If no amplitude has those, it raises `InfeasibleError`. `over` is a positive quantity
-    by which the bound is divided. The solver's options are `solver`, `digits`, `options`,
-    `launcher` and `folder`, as in `Program.solve`.
+    In each method, `where` maps quantities, over any `over`, to a value or to a range (low, high)
+    with None for an open end. If no amplitude has those, it raises `InfeasibleError`. `over` is a
+    positive quantity by which the bound is divided. The solver's options are `solver`, `digits`,
+    `options`, `launcher` and `folder`, as in `Program.solve`.
 
     >>> ansatz = RhoAnsatz(Process(4, Particle(0, mass=1)), 4, threshold_poles=1)
     >>> round(Primal(ansatz, 4, 20).maximise(ansatz.at(4 / 3, 4 / 3) / (32 * np.pi)).value, 2)
