@@ -126,8 +126,12 @@ def _outer_polygon(sides: list[Support], widths: Floats, shortest: float) -> Flo
 
 
 def _inner_polygon(sides: list[Support], widths: Floats, shortest: float) -> Floats:
-    """Its corners (n, 2): the allowed points, without those that repeat the one before."""
+    """Its corners (n, 2): the allowed points, without those that repeat the one before.
+
+    They are drawn inwards by more than the solver's error, which could leave them just outside.
+    """
     points = np.array([side.point for side in sides])
+    points += (points.mean(axis=0) - points) * shortest / 10
     is_new = np.linalg.norm((points - np.roll(points, 1, axis=0)) / widths, axis=1) > shortest
     return points[is_new] if is_new.any() else points[:1]
 
