@@ -1,5 +1,7 @@
 """Bounds on effective field theories that are in print."""
 
+import math
+
 import pytest
 
 from pwnum import Process
@@ -24,3 +26,10 @@ def test_pions_of_albert_and_rastelli(order, greatest):
     assert rules.bounds(rules.coefficient(2, 0), over=over) == pytest.approx(
         (0, 1), rel=1e-10, abs=0
     )
+
+
+def test_the_greatest_g2_of_caron_huot_and_van_duong():
+    """arXiv:2011.02957: g2 M^4 / (4 pi)^2 <= 0.794, from one null constraint."""
+    rules = SumRules(Process(4, "scalar"), 4, full_unitarity=True)
+    low, high = rules.bounds(rules.coefficient(2, 0) / 2 / (4 * math.pi) ** 2)
+    assert low == 0 and f"{high:.3f}" == "0.794"

@@ -67,6 +67,17 @@ def restricted(basis: Objects, defects: Objects) -> Objects:
     return times(kept, basis.reshape(len(basis), -1)).reshape(len(kept), *basis.shape[1:])
 
 
+def orthogonalised(rows: Objects, metric: Objects) -> tuple[Objects, list[fmpq]]:
+    """Gram and Schmidt's basis from independent rows, and its squared lengths in a metric."""
+    basis = rows.copy()
+    lengths = []
+    for k, row in enumerate(basis):
+        overlaps = basis[k:] @ (metric @ row)
+        basis[k + 1 :] -= np.outer(overlaps[1:] / overlaps[0], row)
+        lengths.append(overlaps[0])
+    return basis, lengths
+
+
 def independent_rows(rows: Objects) -> list[int]:
     """The places of the rows that those before them do not span.
 

@@ -2,6 +2,7 @@
 
 from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
 from pwnum.bootstrap.dispersive.gravity import Gravity
+from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
 from pwnum.bootstrap.dispersive.spectrum import State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
@@ -34,6 +35,7 @@ __all__ = [
     "Gravity",
     "InfeasibleError",
     "InvariantTensors",
+    "Light",
     "NullConstraint",
     "Orthogonal",
     "Polynomial",

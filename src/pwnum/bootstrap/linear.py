@@ -15,6 +15,8 @@ def grouped(name: str) -> str:
 def _multiple_name(factor: complex, name: str) -> str:
     if factor.imag:
         return f"({factor:g}) {grouped(name)}"
+    if name == "1":
+        return f"{factor.real:g}"
     prefix = {1.0: "", -1.0: "-"}.get(factor.real, f"{factor.real:g} ")
     return (prefix + grouped(name)).removeprefix("--")
 

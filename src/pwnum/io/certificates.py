@@ -10,8 +10,11 @@ from pwnum.arithmetic.rational_matrices import zeros
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey, key_of
+from pwnum.bootstrap.dispersive.light import Exchange, Light
+from pwnum.bootstrap.dispersive.named_couplings import check_parts
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
-from pwnum.bootstrap.dispersive.question import Question, RatioLimit
+from pwnum.bootstrap.dispersive.question import Question, RatioLimit, check_parities
+from pwnum.bootstrap.dispersive.rules.state_sums import Constant, Residue, Share, StateSum
 from pwnum.bootstrap.dispersive.rules.sum_rule import Combination
 from pwnum.bootstrap.dispersive.rules.symmetric import SymmetricRule
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
@@ -25,7 +28,7 @@ from pwnum.io.systems import describe_system, read_system
 from pwnum.scattering.system import System
 from pwnum.support.types import Objects
 
-#: Version 1 has no `relation`, since all its ratios are fixed.
+#: Version 1 has only fixed ratios, and no light states, shares or full unitarity.
 VERSION = 2
 
 
@@ -38,6 +41,7 @@ class _Term(TypedDict):
 class _Sum(TypedDict):
     name: str
     terms: list[_Term]
+    parts: NotRequired[list[dict[str, object]]]
     order: NotRequired[int]
     relation: NotRequired[Relation]
     ratio: NotRequired[str]
@@ -53,6 +57,31 @@ def _describe(name: str, combination: Combination) -> _Sum:
     return {"name": name, "terms": terms}
 
 
+def _describe_state(state: Exchange | Light) -> dict[str, object]:
+    if isinstance(state, Light):
+        masses = [mass and fraction_text(mass) for mass in (state.lightest, state.heaviest)]
+        return _describe_state(state.exchange) | {"masses": masses}
+    return {"pi": describe_label(state.pi), "parity": state.parity, "flavour": state.flavour}
+
+
+def _describe_part(part: StateSum) -> dict[str, object]:
+    if isinstance(part, Residue):
+        matrix = part.matrix and np.vectorize(fraction_text)(np.array(part.matrix)).tolist()
+        state = _describe_state(part.state)
+        return {"kind": "residue", "state": state, "matrix": matrix, "power": part.power}
+    if isinstance(part, Share):
+        terms = _describe("", part.combination)["terms"]
+        return {"kind": "share", "states": list(map(_describe_state, part.states)), "terms": terms}
+    return {"kind": "constant"}
+
+
+def _describe_coupling(coupling: WilsonCoefficient) -> _Sum:
+    parts = [
+        _describe_part(part) | {"weight": str(real)} for part, (real, _) in coupling.parts.items()
+    ]
+    return _describe(coupling.name, coupling.combination) | {"parts": parts}
+
+
 def _component_names(system: System) -> list[list[str]]:
     return [[*fields, *labels] for fields, *labels in system.components]
 
@@ -60,14 +89,14 @@ def _component_names(system: System) -> list[list[str]]:
 def describe_certificate(certificate: Certificate) -> dict[str, object]:
     """All but the format's name and version."""
     setting = certificate.setting
-    if setting.most_digits:
+    if setting.gravity:
         raise ValueError("a bound with gravity has no exact proof, so it has no file")
     multipliers = map(fraction_text, certificate.multipliers)
     return {
         "bound": fraction_text(certificate.bound),
         "upper": bool(certificate.upper),
-        "coupling": _describe(certificate.coupling.name, certificate.coupling.combination),
-        "over": _describe(certificate.over.name, certificate.over.combination),
+        "coupling": _describe_coupling(certificate.coupling),
+        "over": _describe_coupling(certificate.over),
         "system": describe_system(setting.system),
         "components": _component_names(setting.system),
         "order": setting.order,
@@ -82,8 +111,10 @@ def describe_certificate(certificate: Certificate) -> dict[str, object]:
             }
             for (flavour, rows, odd), gaps in setting.gaps.items()
         ],
+        "light": list(map(_describe_state, setting.light)),
+        "full_unitarity": setting.full_unitarity,
         "where": [
-            _describe(coupling.name, coupling.combination)
+            _describe_coupling(coupling)
             | {"relation": relation, "ratio": fraction_text(ratio), "multiplier": next(multipliers)}
             for coupling, relation, ratio in certificate.limits
         ],
@@ -121,19 +152,67 @@ def _fraction(stored: Field) -> Fraction:
     return stored.read(read_fraction)
 
 
-def _coupling(stored: Field, setting: Setting) -> WilsonCoefficient:
+def _taylor_terms(stored: Field, setting: Setting) -> dict[TaylorRule, Objects]:
     combination = {}
     for rule, covector in _terms(stored, setting.system).items():
         if not isinstance(rule, TaylorRule) or rule.k + rule.j > setting.order:
             raise stored.error(f"holds {rule}, which is no Taylor coefficient up to its order")
         combination[rule] = covector
-    return WilsonCoefficient(setting, stored["name"].of(str), combination)
+    return combination
+
+
+def _exchange(stored: Field) -> Exchange:
+    flavour = None if stored["flavour"].value is None else stored["flavour"].of(str)
+    parity = stored["parity"].read({None: None, 1: 1, -1: -1}.__getitem__)
+    return Exchange(stored["pi"].read(read_label), parity, flavour)
+
+
+def _light(stored: Field) -> Light:
+    pi, parity, flavour = _exchange(stored)
+    masses = [None if mass.value is None else _fraction(mass) for mass in stored["masses"]]
+    return Light(pi, masses, parity=parity, flavour=flavour)
+
+
+def _shared_state(stored: Field) -> Exchange | Light:
+    if "masses" in stored.of(dict):
+        return _light(stored)
+    if (exchange := _exchange(stored)).parity:
+        raise stored.error("has a parity, but a share takes both")
+    return exchange
+
+
+def _entry(stored: Field) -> tuple[Fraction, Fraction]:
+    real, imag = map(_fraction, stored)
+    return real, imag
+
+
+def _part(stored: Field, setting: Setting) -> StateSum:
+    kind = stored["kind"].of(str)
+    if kind == "residue":
+        rows = stored["matrix"]
+        matrix = None if rows.value is None else tuple(tuple(map(_entry, row)) for row in rows)
+        return Residue(_light(stored["state"]), matrix, stored["power"].count())
+    if kind == "share":
+        return Share(_taylor_terms(stored, setting), tuple(map(_shared_state, stored["states"])))
+    if kind != "constant":
+        raise stored.error('is no "residue", "share" or "constant"')
+    return Constant()
+
+
+def _coupling(stored: Field, setting: Setting, version: int) -> WilsonCoefficient:
+    parts: dict[StateSum, Objects] = {}
+    for entry in stored["parts"] if version > 1 else ():
+        parts.setdefault(_part(entry, setting), zeros(2))[0] += to_fmpq(_fraction(entry["weight"]))
+    name, combination = stored["name"].of(str), _taylor_terms(stored, setting)
+    coupling = WilsonCoefficient(setting, name, combination, parts=parts)
+    check_parts(coupling, setting)
+    return coupling
 
 
 def _limit(stored: Field, setting: Setting, version: int) -> RatioLimit:
     relations: dict[str, Relation] = {relation: relation for relation in get_args(Relation)}
     relation = stored["relation"].read(relations.__getitem__) if version > 1 else relations["="]
-    return RatioLimit(_coupling(stored, setting), relation, _fraction(stored["ratio"]))
+    return RatioLimit(_coupling(stored, setting, version), relation, _fraction(stored["ratio"]))
 
 
 def _gaps(stored: Field, system: System) -> dict[TowerKey, TowerGaps]:
@@ -155,10 +234,15 @@ def read_certificate(stored: Field, version: int) -> Certificate:
     if stored["components"].value != _component_names(system):
         raise stored["components"].error("are not those of its system")
     gaps = _gaps(stored["gaps"], system)
-    setting = Setting(system, stored["order"].count(), stored["subtractions"].count(), gaps)
-    coupling, over = _coupling(stored["coupling"], setting), _coupling(stored["over"], setting)
+    order, subtractions = stored["order"].count(), stored["subtractions"].count()
+    light = tuple(map(_light, stored["light"])) if version > 1 else ()
+    is_unitary = version > 1 and stored["full_unitarity"].of(bool)
+    setting = Setting(system, order, subtractions, gaps, None, light, is_unitary)
+    coupling, over = (_coupling(stored[name], setting, version) for name in ("coupling", "over"))
     limits = [_limit(entry, setting, version) for entry in stored["where"]]
-    is_even = Question(setting, [coupling], over, limits).is_even
+    question = Question(setting, [coupling], over, limits)
+    check_parities(question)
+    is_even = question.is_even
     nulls = [
         NullConstraint(
             null["name"].of(str), null["order"].count(), _terms(null, system), setting, is_even

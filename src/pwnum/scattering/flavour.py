@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from pwnum.arithmetic.conversions import each, from_matrix
 from pwnum.arithmetic.rational_matrices import (
     echelon,
+    orthogonalised,
     recognised,
     relations,
     restricted,
@@ -41,6 +42,8 @@ class Representation(NamedTuple):
     signs: tuple[int, ...]
     #: [outgoing vertex, incoming vertex, tensor]: what the exchange adds to each tensor.
     weights: Objects
+    #: The vertices are orthogonal, with these squared lengths. Unit vertices give the projector.
+    norms: tuple[fmpq, ...] = (fmpq(1),)
 
 
 class Flavour:
@@ -279,6 +282,7 @@ class InvariantTensors(Flavour):
         adjoint = self.crossing((2, 3, 0, 1)).T
         swap = self.crossing(_OUTGOING_SWAP).T
         traces = self.values(None) * self.tensors.shape[1] ** 2
+        metric = times(adjoint, times(table, traces[:, None])[..., 0])  # tr(T_i^dagger T_j)
         element = each(fmpq, np.random.default_rng(0).integers(1, 10**6, count).astype(object))
         for symmetry in (adjoint, self.crossing((1, 0, 3, 2)).T):
             element = element + times(element, symmetry)
@@ -288,15 +292,18 @@ class InvariantTensors(Flavour):
             symmetric, antisymmetric = (
                 restricted(ideal, times(ideal, swap) - ideal * sign) for sign in (1, -1)
             )
-            vertices = np.concatenate([symmetric, antisymmetric])
+            vertices, lengths = orthogonalised(np.concatenate([symmetric, antisymmetric]), metric)
             signs = (1,) * len(symmetric) + (-1,) * len(antisymmetric)
             # [vertex, tensor] expands that vertex times that tensor.
             products = times(vertices, table.reshape(count, -1)).reshape(-1, count, count)
             weights = np.array([times(times(vertices, adjoint), product) for product in products])
             # Copies of one representation span the same two-sided ideal.
             span = echelon(products.reshape(-1, count))[0]
-            name = _name(span, table, traces, signs)
-            by_span.setdefault(tuple(span.flat), Representation(name, signs, weights))
+            states = _state_count(span, table, traces)
+            size = to_fraction(states) * Fraction(len(signs), len(span))
+            name = f"{size}{'+' if 1 in signs else ''}{'-' if -1 in signs else ''}"
+            norms = tuple(length * len(signs) / states for length in lengths)
+            by_span.setdefault(tuple(span.flat), Representation(name, signs, weights, norms))
         return _with_distinct_names(by_span.values())
 
 
@@ -323,17 +330,13 @@ def _with_distinct_names(exchanges: Iterable[Representation]) -> list[Representa
     ]
 
 
-def _name(ideal: Objects, table: Objects, traces: Objects, signs: tuple[int, ...]) -> str:
-    """An exchange's dimension and symmetry. The unit of its two-sided ideal is its projector, whose
-    trace counts the states of all copies.
-    """
+def _state_count(ideal: Objects, table: Objects, traces: Objects) -> fmpq:
+    """That of all copies of an exchange: the trace of its projector, which is its ideal's unit."""
     count = len(table)
     products = times(ideal, table.reshape(count, -1)).reshape(-1, count, count)
     equations = np.array([times(ideal, product).ravel() for product in products])
     [solution] = relations(np.concatenate([equations, -ideal.reshape(1, -1)]))
-    states = times(solution[:-1], ideal) @ traces / solution[-1]
-    size = to_fraction(states) * Fraction(len(signs), len(ideal))
-    return f"{size}{'+' if 1 in signs else ''}{'-' if -1 in signs else ''}"
+    return fmpq(times(solution[:-1], ideal) @ traces / solution[-1])
 
 
 def _products(first: Floats, others: Floats) -> Floats:

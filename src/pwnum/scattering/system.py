@@ -8,6 +8,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from pwnum.arithmetic.rational_matrices import unit_matrix, zeros
 from pwnum.irreps.labels import first_row, is_spinor, parse_count, parse_dimension, show
@@ -21,7 +22,7 @@ from pwnum.scattering.amplitudes.locality import (
 )
 from pwnum.scattering.amplitudes.polynomial_amplitude import PolynomialAmplitude, is_imaginary
 from pwnum.scattering.amplitudes.weyl import HALF
-from pwnum.scattering.exchanges.joint_towers import JointTower, joint_towers
+from pwnum.scattering.exchanges.joint_towers import JointTower, JointVertex, joint_towers
 from pwnum.scattering.flavour import Charges, Flavour, Representation
 from pwnum.scattering.frames.fermionic import FermionicFrame
 from pwnum.scattering.frames.frame import Frame
@@ -316,6 +317,10 @@ class System:
             for name, (pairs, flavour) in self.sectors.items()
             for tower in joint_towers(self.d, self.particles, pairs, name, flavour.signs, by_parity)
         ]
+
+    def vertex_norm(self, tower: JointTower, vertex: JointVertex) -> fmpq:
+        """The squared length of a vertex, as the sum of its `terms` times its flavour's."""
+        return self.sectors[tower.flavour][1].norms[vertex.flavour] * len(vertex.terms)
 
     @functools.cached_property
     def sectors(self) -> dict[str, tuple[list[tuple[int, int]], Representation]]:

@@ -14,7 +14,7 @@ from pwnum.support.types import Objects
 class TowerTerm(NamedTuple):
     """One wave in the entry [outgoing, incoming] of a tower's matrix over its vertices.
 
-    The entry is the sum of its terms, over the root of the two vertices' numbers of `terms`.
+    The entry is the sum of its terms, over the root of the two vertices' `System.vertex_norm`.
     """
 
     outgoing: int

@@ -8,19 +8,20 @@ from typing import SupportsIndex, overload
 
 import numpy as np
 
+from pwnum.arithmetic.rational_matrices import zeros
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive import printing
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
-from pwnum.bootstrap.dispersive.question import Question, RatioLimit
+from pwnum.bootstrap.dispersive.question import Question, RatioLimit, multiple_text
+from pwnum.bootstrap.dispersive.rules.state_sums import StateSum
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.sectors.sector import Sector, StateMatrices
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
-from pwnum.bootstrap.linear import grouped
 from pwnum.irreps.labels import Label, LabelLike
 from pwnum.sdp.errors import InfeasibleError, UnverifiedError
 from pwnum.support.pickling import WithoutCaches
-from pwnum.support.types import NumberLike, Numbers
+from pwnum.support.types import NumberLike, Numbers, Objects
 
 
 class Multipliers(tuple[Fraction, ...]):
@@ -63,7 +64,8 @@ class Certificate(WithoutCaches):
     state. `certificate(exchange, mass, parity=None, flavour=None)` is its matrix on one state.
     `pwnum.save` writes it as JSON, and `pwnum verify` checks such a file.
 
-    With gravity the sum is checked on samples only, and its terms are the rules themselves.
+    With gravity the sum is checked on samples only, and its terms are the rules themselves. With
+    full unitarity and no `over`, that is the number 1, which makes up for the sum's negative part.
 
     Attributes:
         bound: a `Fraction`.
@@ -137,7 +139,12 @@ class Certificate(WithoutCaches):
         if self.rules is not None:
             return self.rules
         terms = RuleSums.of([term.combination for term, _ in self._terms()], self._sector.waves)
-        return terms.combined(np.array([[to_fmpq(value) for _, value in self._terms()]]))
+        parts: dict[StateSum, Objects] = {}
+        for row, (term, _) in enumerate(self._terms()):
+            for part, weights in term.parts.items() if isinstance(term, WilsonCoefficient) else ():
+                parts.setdefault(part, zeros(terms.count))[row] = weights[0]
+        multipliers = np.array([[to_fmpq(value) for _, value in self._terms()]])
+        return dataclasses.replace(terms, parts=parts).combined(multipliers)
 
     @functools.cached_property
     def _matrices(self) -> StateMatrices:
@@ -191,7 +198,7 @@ class Certificate(WithoutCaches):
         '[s^2 t] >= -1.5 [s^2]'
         """
         bound = printing.outwards(self.bound, self.upper)
-        claim = f"{self.coupling} {'<=' if self.upper else '>='} {bound} {grouped(self.over.name)}"
+        claim = f"{self.coupling} {'<=' if self.upper else '>='} {multiple_text(bound, self.over)}"
         limits = " and ".join(limit.text(self.over) for limit in self.limits)
         return f"{claim}, where {limits}" if limits else claim
 
@@ -208,9 +215,9 @@ class Certificate(WithoutCaches):
         couplings = self.coupling, self.over, *(limit.coupling for limit in self.limits)
         system = self.setting.system
         names = [
-            f"{coupling} = {printing.formula(coupling.combination, system)}"
+            f"{coupling} = {printing.formula(coupling.combination, system, coupling.parts)}"
             for coupling in couplings
-            if not coupling.cubic
+            if not coupling.cubic and coupling.name != "1"
         ]
         return "\n".join([printing.assumptions(self.setting), *dict.fromkeys(names)])
 
@@ -233,6 +240,8 @@ class Certificate(WithoutCaches):
     def __str__(self) -> str:
         states = f"every state but {self.unchecked}" if self.unchecked else "every spin and mass"
         terms = (f"  {float(value):+.10e}  {name}" for name, value in self.functional.items())
+        if self.over.is_constant:
+            states = "every spectrum that unitarity allows"
         heading = f"This sum is positive on {states}:"
         return "\n".join([self.statement(), printing.assumptions(self.setting), heading, *terms])
 
@@ -274,6 +283,7 @@ class ExcludedError(InfeasibleError):
         over, setting = self.certificate.over, self.certificate.setting
         causes = [limit.text(over) for limit in self.certificate.limits]
         causes += ["these gaps"] * bool(setting.gaps)
+        causes += ["full unitarity"] * over.is_constant
         return (
             f"excluded: no spectrum obeys the sum rules up to order {setting.order}, with "
             f"{' and '.join(causes) or 'these subtractions'}. The error's certificate shows why"

@@ -8,11 +8,10 @@ scaled by a positive factor, which keeps positivity and makes every entry a rati
 import functools
 import math
 from collections import defaultdict
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_mpoly
+from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
 
 from pwnum.arithmetic.rational_matrices import echelon, times
 from pwnum.bootstrap.dispersive.heavy_sides import Entry, HeavySides, added
@@ -43,6 +42,14 @@ class _Monomial(NamedTuple):
     sine: int
     energy: int
     is_odd: bool
+
+
+class VertexSquare(NamedTuple):
+    """A scaled vertex is the unit one times the root of of_spin(J) (4u)^mass_power."""
+
+    of_spin: fmpq_poly
+    mass_power: int
+    lowest_spin: int
 
 
 #: For each monomial, its coefficient by heavy side and entry.
@@ -143,8 +150,7 @@ class ForwardWaves:
         #: Whether each covector's components have been divided by sqrt(stu).
         self.is_odd = np.array([self._is_odd(pivot) for pivot in pivots])
         self.towers = system.towers(parity=is_even)
-        #: For each tower and vertex, the polynomial in J by whose root it was scaled.
-        self._scales: list[list[Polynomial]] = []
+        self._squares: list[list[VertexSquare]] = []
         self._on_covectors = functools.cache(self._structure_on_covectors)
         coefficients: _Coefficients = defaultdict(dict)
         for index in progress(range(len(self.towers)), "forward limits"):
@@ -217,13 +223,17 @@ class ForwardWaves:
         series = _TowerSeries(self.system.d, tower, self._top)
         matrix = self._matrix(tower, series)
         scales = _square_free_scales(matrix, len(tower.vertices))
-        self._scales.append(
+        parities = [self._longitudinal_parity(vertex) for vertex in tower.vertices]
+        self._squares.append(
             [
-                series.factor(vertex) * Fraction(len(vertex.terms), scale)
-                for vertex, scale in zip(tower.vertices, scales, strict=True)
+                VertexSquare(
+                    series.factor(vertex).parts[1] * self.system.vertex_norm(tower, vertex) / scale,
+                    parity,
+                    int(vertex.vertex.lowest_spin),
+                )
+                for vertex, scale, parity in zip(tower.vertices, scales, parities, strict=True)
             ]
         )
-        parities = [self._longitudinal_parity(vertex) for vertex in tower.vertices]
         for (o, i), entry in matrix.items():
             # What the real and the imaginary part of A[o, i] add to the Hermitian part.
             halves = fmpq(1 + (o == i), 2), fmpq((o > i) - (o < i), 2)
@@ -260,11 +270,6 @@ class ForwardWaves:
             parts.append(HeavySides(shape, {0: matrix}).times(factor, j + odd - energy, poles))
         return added(parts)
 
-    def state_scales(self, tower: int, spin: int, u: fmpq) -> list[float]:
-        """For each vertex that a spin has, the factor that turns it into a unit vertex."""
-        squares = [
-            (scale * (4 * u) ** self._longitudinal_parity(vertex))(Polynomial([spin]))
-            for scale, vertex in zip(self._scales[tower], self.towers[tower].vertices, strict=True)
-            if vertex.vertex.lowest_spin <= spin
-        ]
-        return [float(square) ** -0.5 for square in squares]
+    def vertex_squares(self, tower: int) -> list[VertexSquare]:
+        """For each vertex of the tower at a place, how it was scaled."""
+        return self._squares[tower]

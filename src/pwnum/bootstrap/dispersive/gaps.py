@@ -62,6 +62,11 @@ class TowerGaps:
         some = self.gaps[first : None if high is None else bisect.bisect_right(self.starts, high)]
         return min(filter(None, some), default=None)
 
+    def without(self, low: int, high: int) -> "TowerGaps":
+        """The same, with the spins low <= J < high left out."""
+        edges = sorted({*self.starts, low, high})
+        return _runs((spin, None if low <= spin < high else self.at(spin)) for spin in edges)
+
     def allowed(self, low: int, high: int) -> list[int]:
         """The spins low, low + 2... up to high that are not left out."""
         ends = [*self.starts[1:], high + 1]

@@ -3,12 +3,15 @@
 import dataclasses
 from collections.abc import Sequence
 
+from pwnum.bootstrap.dispersive.light import Light
 from pwnum.irreps.labels import parse_count
 from pwnum.scattering.flavour import ColourOrdered, InvariantTensors
 from pwnum.scattering.system import System
 
 #: Beyond these, float64 cannot tell the rules apart.
 MAX_WEIGHTS, MAX_POWER, MAX_ORDER = 20, 8, 12
+#: A light state's range of masses is sampled, and its wave is expanded to its full degree.
+MAX_LIGHT_RANGE, MAX_LIGHT_SPIN = 100, 12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,3 +96,14 @@ def check_gravity(gravity: Gravity, system: System, order: int, subtractions: in
         raise ValueError("gravity sets the growth of the amplitude itself; leave out subtractions")
     if order > MAX_ORDER:
         raise ValueError(f"order = {order} is past the limit of {MAX_ORDER} with gravity")
+
+
+def check_light_with_gravity(states: Sequence[Light]) -> None:
+    """Raise unless the smeared rules reach these light states."""
+    for state in states:
+        is_narrow = state.heaviest and state.heaviest <= MAX_LIGHT_RANGE * state.lightest
+        if not is_narrow or state.exchange.spin > MAX_LIGHT_SPIN:
+            raise ValueError(
+                f"the light state {state} is past the limits with gravity: a spin of "
+                f"{MAX_LIGHT_SPIN}, and masses within a factor of {MAX_LIGHT_RANGE}"
+            )

@@ -63,14 +63,15 @@ class HeavySides:
         terms = {n: left * matrix for n, matrix in self.terms.items()}
         return HeavySides((len(weights), self.shape[1]), terms, self.poles)
 
-    def denominator(self, u: fmpq) -> fmpq:
-        """Its value at one mass."""
-        pairs = zip(DENOMINATORS, self.poles, strict=True)
-        return math.prod((factor(u) ** power for factor, power in pairs), start=fmpq(1))
-
 
 def _common_poles(sides: Iterable[HeavySides]) -> tuple[int, ...]:
     return tuple(map(max, zip(*(side.poles for side in sides), strict=True)))
+
+
+def common_denominator(sides: Iterable[HeavySides]) -> fmpq_poly:
+    """The polynomial in u that `listed` puts them over."""
+    pairs = zip(DENOMINATORS, _common_poles(sides), strict=True)
+    return math.prod((factor**power for factor, power in pairs), start=fmpq_poly([1]))
 
 
 def added(sides: Sequence[HeavySides]) -> HeavySides:

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pwnum.arithmetic.rationals import exact_text
+from pwnum.bootstrap.dispersive.rules.state_sums import Residue, Share, StateSum, StateSums
 from pwnum.bootstrap.dispersive.rules.sum_rule import Combination
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.setting import Setting
@@ -24,8 +25,21 @@ def _field(name: str) -> str:
     return name if name.isidentifier() else ascii(name)
 
 
-def formula(combination: Combination, system: System) -> str:
-    """A sum of rules on components, with its exact weights."""
+def _part_text(part: StateSum, system: System) -> str:
+    if isinstance(part, Share):
+        return f"{{{formula(part.combination, system)}}} from {', '.join(map(str, part.states))}"
+    if not isinstance(part, Residue):
+        return "1"
+    rows = (
+        ", ".join(str(Polynomial([real]) + Polynomial([imag]) * 1j) for real, imag in row)
+        for row in part.matrix or ()
+    )
+    matrix = f"[{'; '.join(rows)}] " if part.matrix else ""
+    return f"tr({matrix}G)/m^{2 * part.power} of {part.state}"
+
+
+def formula(combination: Combination, system: System, parts: StateSums | None = None) -> str:
+    """A sum of rules on components, and of sums over named states, with its exact weights."""
     terms = []
     for rule, covector in combination.items():
         text = str(rule)
@@ -38,11 +52,12 @@ def formula(combination: Combination, system: System) -> str:
             place = ", ".join(filter(None, labels))
             weight = Polynomial([covector[0, k]]) + Polynomial([covector[1, k]]) * 1j
             terms.append(f"({weight}) {text}" + (f"({place})" if place else ""))
+    terms += [f"({real}) {_part_text(part, system)}" for part, (real, _) in (parts or {}).items()]
     return " + ".join(terms) or "0"
 
 
 def assumptions(setting: Setting) -> str:
-    """What scatters and what is assumed, with a further line for each tower that has gaps."""
+    """What scatters and what is assumed, with further lines for gaps and light states."""
     system = setting.system
     fields = ", ".join(
         f"{_field(name) if name else 'a field'} of spin {show(particle.spin)}"
@@ -54,11 +69,14 @@ def assumptions(setting: Setting) -> str:
         parts.append(repr(system.flavour))
     if system.parity:
         parts.append("parity is conserved")
+    if setting.full_unitarity:
+        parts.append("full unitarity")
     growth = setting.gravity or f"{setting.subtractions} subtractions"
     lines = ["; ".join([*parts, f"order {setting.order} with {growth}"])]
     for (flavour, rows, odd), gaps in setting.gaps.items():
         tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
         lines.append(f"the gaps of {tower} at {'odd' if odd else 'even'} J are {gaps}")
+    lines += [f"a light state {state}" for state in setting.light]
     return "\n".join(lines)
 
 

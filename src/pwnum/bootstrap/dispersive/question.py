@@ -6,13 +6,21 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from pwnum.arithmetic.rationals import exact_text
+from pwnum.bootstrap.dispersive.named_couplings import check_parts
+from pwnum.bootstrap.dispersive.rules.state_sums import Constant, Residue
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.taylor_coefficients import taylor_coefficient
-from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient, state_sum_coupling
 from pwnum.bootstrap.linear import grouped
 from pwnum.bootstrap.optimise import Relation, Where, read_where
+
+
+def multiple_text(number: str, over: WilsonCoefficient) -> str:
+    """The number times a denominator. That of an absolute bound is left out."""
+    is_one = over.is_constant and over.name == "1"
+    return number if is_one else f"{number} {grouped(over.name)}"
 
 
 class RatioLimit(NamedTuple):
@@ -29,7 +37,7 @@ class RatioLimit(NamedTuple):
 
     def text(self, over: WilsonCoefficient) -> str:
         """With the exact ratio."""
-        return f"{self.coupling} {self.relation} {exact_text(self.ratio)} {grouped(over.name)}"
+        return f"{self.coupling} {self.relation} {multiple_text(exact_text(self.ratio), over)}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,19 +61,20 @@ class Question:
         return [self.couplings[0], -self.over, *self.couplings[1:], *limited]
 
 
-def _check_coupling(setting: Setting, coupling: object, role: str) -> None:
+def _checked(setting: Setting, coupling: object, role: str) -> WilsonCoefficient:
     if not isinstance(coupling, WilsonCoefficient):
         raise TypeError(
             f"{role} must be a coupling, such as coefficient(2, 0), and not {coupling!r}: sum "
-            "rules bound only ratios of couplings"
+            "rules bound only ratios of couplings, unless they have full_unitarity=True"
         )
     if coupling.system != setting.system:
         raise ValueError(f"{coupling} belongs to another process")
     setting.check_order(max(coupling.orders, default=0))
+    check_parts(coupling, setting)
     if coupling.cubic and not setting.gravity:
         raise ValueError("newton and cubic need SumRules(..., gravity=Gravity())")
     if not setting.gravity:
-        return
+        return coupling
     lowest = setting.gravity.pole_power
     if any(rule.k < lowest for rule in coupling.combination):
         raise ValueError(f"no sum rule reaches {coupling}: they start at s^{lowest}")
@@ -73,12 +82,13 @@ def _check_coupling(setting: Setting, coupling: object, role: str) -> None:
         raise ValueError(
             f"gravity does not combine with couplings that violate parity, as {coupling}"
         )
+    return coupling
 
 
 def _check_denominator(setting: Setting, over: WilsonCoefficient) -> None:
     """It must be positive in every theory that has a heavy state."""
     if setting.gravity:
-        if over.combination or over.cubic.keys() != {(0, 0)} or over.cubic[0, 0] <= 0:
+        if over.combination or over.parts or over.cubic.keys() != {(0, 0)} or over.cubic[0, 0] <= 0:
             raise ValueError("with gravity only 8 pi G is known to be positive; use over=newton")
         return
     orders, subtractions = over.orders, setting.subtractions
@@ -92,13 +102,29 @@ def _check_denominator(setting: Setting, over: WilsonCoefficient) -> None:
         functionals = setting.functionals(over.conserves_parity())
         [trace] = taylor_coefficient(setting, TaylorRule(0, 0)).combination.values()
         nulls = functionals.nulls.up_to(max(orders))
-        sector = PolynomialSector(functionals, setting.gaps)
+        sector = PolynomialSector(functionals, setting.gaps, setting.light)
         if sector.is_denominator(over.rule_in(functionals), nulls, trace):
             return
     raise ValueError(
         "the denominator is not positive on every heavy state. The forward coefficient of an even "
         "power of s is, if it is averaged"
     )
+
+
+def check_parities(question: Question) -> None:
+    """Couplings that violate parity join the vertices of both parities, which mixes them."""
+    if question.is_even:
+        return
+    system = question.setting.system
+    parts = [part for coupling in question.variables() for part in coupling.parts]
+    for state in question.setting.light:
+        towers = state.exchange.towers(system)
+        has_matrix = any(isinstance(p, Residue) and p.state == state and p.matrix for p in parts)
+        if has_matrix or towers != state.exchange._replace(parity=None).towers(system):
+            raise ValueError(
+                f"the parity of the light state {state}, or a matrix in its residue, does not "
+                "combine with couplings that violate parity"
+            )
 
 
 def _on_named_fields(question: Question) -> Question:
@@ -114,10 +140,11 @@ def _on_named_fields(question: Question) -> Question:
         if any(c[:, place].any() for c in covectors)
     ]
     named = {system.names[i] for fields in processes for i in fields} or {system.names[0]}
-    if len(named) == len(system.names):
+    if len(named) == len(system.names) or any(c.parts for c in question.variables()):
         return question
     part = system.with_fields(named)
-    setting = dataclasses.replace(question.setting, system=part)
+    light = tuple(state for state in question.setting.light if state.exchange.towers(part))
+    setting = dataclasses.replace(question.setting, system=part, light=light)
     kept = list(map(system.components.index, part.components))
 
     def restricted(coupling: WilsonCoefficient) -> WilsonCoefficient:
@@ -132,19 +159,23 @@ def _on_named_fields(question: Question) -> Question:
 def read_question(
     setting: Setting,
     couplings: Sequence[WilsonCoefficient],
-    over: WilsonCoefficient,
+    over: WilsonCoefficient | None,
     where: Where[WilsonCoefficient],
 ) -> Question:
     """A user's arguments, checked."""
     for coupling in couplings:
-        _check_coupling(setting, coupling, "what is bounded")
-    _check_coupling(setting, over, "over")
+        _checked(setting, coupling, "what is bounded")
+    if over is None and setting.full_unitarity:
+        over = state_sum_coupling(setting, "1", Constant())
+    over = _checked(setting, over, "over")
     limits = []
     for coupling, relation, value in read_where(where):
-        _check_coupling(setting, coupling, "each key of where")
+        _checked(setting, coupling, "each key of where")
         if value.real is None or value.imag:
             raise ValueError(f"where gives {coupling} a complex value; limit its .real and .imag")
         limits.append(RatioLimit(coupling, relation, value.real))
-    _check_denominator(setting, over)
     question = Question(setting, couplings, over, limits)
+    check_parities(question)
+    if not over.is_constant:
+        _check_denominator(setting, over)
     return _on_named_fields(question) if setting.gravity else question

@@ -6,31 +6,25 @@ one is optimal.
 """
 
 import dataclasses
-import functools
 import math
 import operator
-import pickle
-import threading
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import cast
 
 import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
-from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
+from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import GravitonPole
-from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
-from pwnum.bootstrap.dispersive.question import Question, read_question
+from pwnum.bootstrap.dispersive.question import Question
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
-from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
-from pwnum.bootstrap.dispersive.setting import Setting
+from pwnum.bootstrap.dispersive.variables import Variables
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
-from pwnum.bootstrap.optimise import Optimum, Where
+from pwnum.bootstrap.optimise import Optimum
 from pwnum.bootstrap.program import Program
 from pwnum.sdp.errors import InfeasibleError, NoInteriorError, UnboundedError, UnverifiedError
 from pwnum.sdp.exact_numbers import exact
@@ -56,24 +50,20 @@ class RatioPrograms:
 
     def __init__(self, question: Question, sector: Sector) -> None:
         self.question, self._sector = question, sector
-        functionals = sector.functionals
-        self._given = question.variables()
-        given = RuleSums.joined([coupling.rule_in(functionals) for coupling in self._given])
-        #: The variables, as rows over the given sums and the null constraints.
-        self._rows = sector.variables(given, functionals.nulls.sums)
-        self._variables = RuleSums.joined([given, functionals.nulls.sums]).combined(self._rows)
+        self._variables = Variables(question, sector)
+        self._given, sums = self._variables.given, self._variables.sums
         #: A program counts each variable's sum of rules in this unit.
-        self._sizes = [fmpq(1)] * self._variables.count
+        self._sizes = [fmpq(1)] * sums.count
         if sector.digits is not None:
-            self._sizes[: given.count] = map(_unit_of, self._given)
-            in_units = self._variables.combined(unit_matrix(len(self._sizes)) / self._sizes)
-        else:
-            in_units = self._variables
-        self.states = sector.conditions(in_units)
-        self._unit = unit_matrix(self._variables.count + self.states.extra_variables)
+            self._sizes[: len(self._given)] = map(_unit_of, self._given)
+            sums = sums.combined(unit_matrix(sums.count) / self._sizes)
+        self.states = sector.conditions(sums)
+        self._unit = unit_matrix(sums.count + self.states.extra_variables)
+        inequalities = enumerate(self._variables.inequalities(self._unit))
         self._stacks = [
             *map(self._positive_term, question.setting.positive_terms(question.is_even)),
-            *self._inequalities(),
+            *(Stack([f"limit {k}"], row[None, None, None, None]) for k, row in inequalities),
+            *self.states.windows,
         ]
         self._warm_start = WarmStart()
 
@@ -86,18 +76,9 @@ class RatioPrograms:
         values = zeros(len(self._unit), len(term.pairs))
         values[: len(self._given)] = functionals.low(of_rules, term)[:, 0]
         values[: len(self._given)] += [term.values(coupling.cubic) for coupling in self._given]
-        values[: self._variables.count] -= functionals.low(self._variables, term)[:, 0]
+        values[: len(self._sizes)] -= functionals.low(self._variables.sums, term)[:, 0]
         values[: len(self._sizes)] /= np.array(self._sizes)[:, None]
         return Stack.of(Block("the graviton's pole", term.matrices(values)[None]))
-
-    def _inequalities(self) -> list[Stack]:
-        """A limit that is no equation can only be subtracted from the functional."""
-        start = len(self._given) - len(self.question.limits)
-        return [
-            Stack([f"limit {k}"], self._unit[start + k][None, None, None, None] * -limit.sign)
-            for k, limit in enumerate(self.question.limits)
-            if limit.sign
-        ]
 
     def _scale(self, values: Mapping[int, Fraction]) -> fmpq:
         """The unit of a whole functional, whose given variables have these values."""
@@ -136,16 +117,9 @@ class RatioPrograms:
         )
         return dataclasses.replace(solution, functional=functional, active_points=points)
 
-    def _places(self) -> list[int]:
-        """Those of the question's couplings."""
-        return [0, 2][: len(self.question.couplings)]
-
-    def _values(self, direction: Sequence[float]) -> dict[int, Fraction]:
-        return dict(zip(self._places(), map(Fraction, direction), strict=True))
-
     def program(self, direction: Sequence[float]) -> Program:
         """Its optimum is the least direction . couplings / over."""
-        return self._program(self._values(direction))
+        return self._program(self._variables.values(direction))
 
     def _without_states(self, direction: Sequence[float]) -> Program:
         """The program for functionals with no rule at all, as the one that shows g_i^2 >= 0.
@@ -154,7 +128,7 @@ class RatioPrograms:
         """
         uses_rules = np.ones(len(self._unit), bool)
         uses_rules[: len(self._given)] = [bool(given.combination) for given in self._given]
-        values = self._values(direction)
+        values = self._variables.values(direction)
         if any(value and uses_rules[place] for place, value in values.items()):
             raise InfeasibleError("no functional is positive on the sampled states")
         values |= dict.fromkeys(np.flatnonzero(uses_rules).tolist(), Fraction(0))
@@ -162,15 +136,12 @@ class RatioPrograms:
 
     def _raise_if_excluded(self, solver: Solver) -> None:
         """Then minus the denominator, with no coupling, can be made positive."""
-        values = {1: Fraction(1)} | dict.fromkeys(self._places(), Fraction(0))
+        values = {1: Fraction(1)} | dict.fromkeys(self._variables.places, Fraction(0))
         try:
             solution = self._in_given_units(self._program(values).core.solve(solver), values)
         except (InfeasibleError, UnverifiedError):
             return
-        nothing = dataclasses.replace(self.question.over * 0, name="0")
-        raise ExcludedError(
-            dataclasses.replace(self.certificate(solution, False), coupling=nothing)
-        )
+        raise self._variables.exclusion(self._multipliers(solution), solution.unchecked)
 
     def _solve_dual(self, direction: Sequence[float], solver: Solver) -> Solution:
         core = self.program(direction).core
@@ -181,7 +152,7 @@ class RatioPrograms:
             if self._sector.digits is None:
                 raise
             solution = self._without_states(direction).core.solve(solver)
-        return self._in_given_units(solution, self._values(direction))
+        return self._in_given_units(solution, self._variables.values(direction))
 
     def solve(self, direction: Sequence[float], solver: Solver) -> Solution:
         """The program's errors are turned round, since its variables are dual to the theories."""
@@ -209,71 +180,16 @@ class RatioPrograms:
                 f"{solution.unchecked}; certificate() returns it with that note"
             )
         # The terms of the denominator add up to -1.
-        point = [sum(p.terms[place] for p in solution.active_points) for place in self._places()]
+        point = [
+            sum(p.terms[place] for p in solution.active_points) for place in self._variables.places
+        ]
         return Optimum(exact(solution.functional[1]), np.array(point, float))
 
-    def _with_convergent_rules(self) -> Question:
-        """A proof holds each coupling as the sum of rules that stands for it."""
-        functionals = self._sector.functionals
+    def _multipliers(self, solution: Solution) -> Objects:
+        """Without the sector's own variables."""
+        return each(exact, np.array(solution.functional[: self._variables.sums.count], object))
 
-        def convergent(coupling: WilsonCoefficient) -> WilsonCoefficient:
-            combination = coupling.rule_in(functionals).combination(0, functionals.waves)
-            return dataclasses.replace(
-                coupling, combination=cast(dict[TaylorRule, Objects], combination)
-            )
-
-        question = self.question
-        couplings = list(map(convergent, question.couplings))
-        limits = [limit._replace(coupling=convergent(limit.coupling)) for limit in question.limits]
-        return Question(question.setting, couplings, convergent(question.over), limits)
-
-    def certificate(self, solution: Solution, upper: bool) -> Certificate:
-        """Of a solution for one coupling."""
-        question = self.question if self._sector.digits else self._with_convergent_rules()
-        z: Objects = each(exact, np.array(solution.functional[: self._variables.count], object))
-        of_limits = z[len(self._given) - len(question.limits) : len(self._given)]
-        certificate = Certificate(
-            question.setting,
-            question.couplings[0],
-            question.over,
-            upper,
-            to_fraction(-z[1] if upper else z[1]),
-            question.limits,
-            [],
-            list(map(to_fraction, of_limits)),
-            solution.unchecked,
-        )
-        if self._sector.digits:
-            return dataclasses.replace(certificate, rules=self._variables.combined(z[None]))
-        of_nulls = times(z[None], self._rows)[0, len(self._given) :]
-        used = np.flatnonzero(of_nulls).tolist()
-        is_even = question.is_even
-        return dataclasses.replace(
-            certificate,
-            null_constraints=[NullConstraint.of(question.setting, is_even, k) for k in used],
-            multipliers=[*certificate.multipliers, *map(to_fraction, of_nulls[used])],
-        )
-
-
-class RatiosInWorker:
-    """An `AllowedSet` for an executor. Each process builds the programs once, for all its tasks."""
-
-    def __init__(
-        self,
-        setting: Setting,
-        couplings: Sequence[WilsonCoefficient],
-        over: WilsonCoefficient,
-        where: Where[WilsonCoefficient],
-    ) -> None:
-        self._arguments = pickle.dumps((setting, couplings, over, where))
-
-    def least(self, direction: Sequence[float], solver: Solver) -> Optimum:
-        """See `AllowedSet`."""
-        return _programs_of_worker(self._arguments, threading.get_ident()).least(direction, solver)
-
-
-@functools.lru_cache(maxsize=1)
-def _programs_of_worker(arguments: bytes, thread: int) -> RatioPrograms:
-    """Programs hold the state of their search, so two threads do not share them."""
-    question = read_question(*pickle.loads(arguments))
-    return RatioPrograms(question, question.setting.sector(question.is_even))
+    def certificate(self, upper: bool, solver: Solver) -> Certificate:
+        """For one coupling."""
+        solution = self.solve([-1 if upper else 1], solver)
+        return self._variables.certificate(self._multipliers(solution), upper, solution.unchecked)

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
+from pwnum.bootstrap.dispersive.full_unitarity.sector import UnitarySector
 from pwnum.bootstrap.dispersive.functionals import Functionals, RuleGroup
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey
-from pwnum.bootstrap.dispersive.gravity import Gravity, check_gravity
+from pwnum.bootstrap.dispersive.gravity import Gravity, check_gravity, check_light_with_gravity
+from pwnum.bootstrap.dispersive.light import Light, check_light
 from pwnum.bootstrap.dispersive.low_terms.contact import contact_terms
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import GravitonPole
 from pwnum.bootstrap.dispersive.low_terms.massive_contact import massive_contact_terms
@@ -20,10 +22,11 @@ from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
 from pwnum.bootstrap.dispersive.sectors.sampled import SampledSector
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
-from pwnum.irreps.labels import parse_count
+from pwnum.irreps.labels import is_spinor, parse_count
+from pwnum.scattering.flavour import ColourOrdered
 from pwnum.scattering.system import System
 
-MAX_ORDER = 30
+MAX_ORDER, MAX_UNITARY_ORDER = 30, 12
 #: The components times the cube of the number of orders, for a job of some ten seconds.
 _LONG = 10_000
 
@@ -92,6 +95,8 @@ class Setting:
     subtractions: int
     gaps: Mapping[TowerKey, TowerGaps]
     gravity: Gravity | None = None
+    light: tuple[Light, ...] = ()
+    full_unitarity: bool = False
 
     def __post_init__(self) -> None:
         for name in ("order", "subtractions"):
@@ -110,11 +115,33 @@ class Setting:
                 f"the mass {self.system.mass:g} is in units of the gap, and must be below 1/2, or "
                 "a heavy state could lie below threshold"
             )
+        check_light(self.light, self.system)
+        if self.gravity is not None:
+            check_light_with_gravity(self.light)
+        if self.full_unitarity:
+            self._check_full_unitarity()
 
-    @property
-    def most_digits(self) -> int | None:
-        """Those that a bound can have; None if it is a proof."""
-        return SampledSector.digits if self.gravity else None
+    def _check_full_unitarity(self) -> None:
+        uncovered = {
+            "gravity": self.gravity is not None,
+            "massive fields, whose cut from threshold it does not limit": bool(self.system.mass),
+            "fermions": any(is_spinor(particle.spin) for particle in self.system.particles),
+            "colour ordering, which is weakly coupled": isinstance(
+                self.system.flavour, ColourOrdered
+            ),
+        }
+        for feature, is_present in uncovered.items():
+            if is_present:
+                raise ValueError(f"full unitarity does not combine with {feature}")
+        if self.order > MAX_UNITARY_ORDER:
+            raise ValueError(
+                f"order = {self.order} is past the limit of {MAX_UNITARY_ORDER} with full unitarity"
+            )
+
+    def check_is_light(self, state: Light) -> None:
+        """Raise unless it is one of the light states."""
+        if state not in self.light:
+            raise ValueError(f"{state!r} is not among these rules' light={list(self.light)}")
 
     @property
     def is_long(self) -> bool:
@@ -138,5 +165,6 @@ class Setting:
     def sector(self, is_even: bool, executor: Executor | None = None) -> Sector:
         """The heavy states. A sector keeps what it has computed, but no result of a search."""
         if self.gravity:
-            return SampledSector(self.functionals(is_even), self.gaps, executor)
-        return PolynomialSector(self.functionals(is_even), self.gaps)
+            return SampledSector(self.functionals(is_even), self.gaps, self.light, executor)
+        kind = UnitarySector if self.full_unitarity else PolynomialSector
+        return kind(self.functionals(is_even), self.gaps, self.light)

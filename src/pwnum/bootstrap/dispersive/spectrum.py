@@ -65,7 +65,10 @@ class _Sample(NamedTuple):
 
 def _inverse_mass_squared(label: StateLabel, x: float) -> float:
     at_gap = float(label.gap) ** -2
-    return at_gap / (1 + x) if label.unit is None else min(x / label.unit / _LARGE_SPIN**2, at_gap)
+    if label.unit is not None:
+        return min(x / label.unit / _LARGE_SPIN**2, at_gap)
+    at_end = float(label.heaviest) ** -2
+    return at_end + (at_gap - at_end) / (1 + x)
 
 
 def _state(samples: Sequence[_Sample], label: StateLabel, total: float) -> State:

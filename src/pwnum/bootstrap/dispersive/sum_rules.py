@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Unpack, overload
@@ -11,16 +11,21 @@ from typing import Unpack, overload
 from flint import fmpq
 
 from pwnum.bootstrap import optimise
+from pwnum.bootstrap.dispersive.allowed import AllowedInWorker, allowed_by
 from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.dispersive.definitions import CubicProduct, TaylorCoefficient
+from pwnum.bootstrap.dispersive.full_unitarity.absolute import ABSOLUTE_DIGITS, AbsoluteBounds
 from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
 from pwnum.bootstrap.dispersive.gravity import Gravity
 from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike
+from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import cubic_couplings
+from pwnum.bootstrap.dispersive.named_couplings import StateLike, residue_coupling, share_coupling
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
 from pwnum.bootstrap.dispersive.question import read_question
-from pwnum.bootstrap.dispersive.ratio import RatioPrograms, RatiosInWorker
+from pwnum.bootstrap.dispersive.ratio import RatioPrograms
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
+from pwnum.bootstrap.dispersive.sectors.sampled import SampledSector
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.spectrum import State, states
@@ -51,6 +56,10 @@ class SumRules:
     `gaps` raises the least mass of exchanges: a mapping from pi, or from (flavour, pi), to a mass;
     or a function of pi. `math.inf` leaves an exchange out.
 
+    `light` lists resonances that may lie below the gap; see `Light` and `residue`.
+
+    `full_unitarity` also limits each state from above, so that a bound needs no `over`.
+
     `gravity` keeps the graviton's pole, and bounds are then over `newton`; see `Gravity`. Its heavy
     states are computed once, on the `executor` if there is one.
 
@@ -67,13 +76,18 @@ class SumRules:
         subtractions: int = 2,
         *,
         gaps: GapsLike = None,
+        light: Sequence[Light] = (),
+        full_unitarity: bool = False,
         gravity: Gravity | None = None,
         executor: Executor | None = None,
     ) -> None:
         self.process, self.gravity = process, gravity
         self.system = System.of(process)
         tower_gaps = read_gaps(self.system, gaps)
-        self._setting = Setting(self.system, order, subtractions, tower_gaps, gravity)
+        self.light = (light,) if isinstance(light, Light) else tuple(light)
+        self._setting = Setting(
+            self.system, order, subtractions, tower_gaps, gravity, self.light, bool(full_unitarity)
+        )
         self.order, self.subtractions = self._setting.order, self._setting.subtractions
         self._executor = executor
         self._sectors: dict[tuple[System, bool], Sector] = {}
@@ -169,6 +183,38 @@ class SumRules:
         self._setting.check_order(rule.k + rule.j)
         return taylor_coefficient(self._setting, rule, spin_vectors, fields, flavour)
 
+    @lists_options
+    def residue(
+        self, state: Light, *, matrix: NumbersLike | None = None, power: int = 0
+    ) -> WilsonCoefficient:
+        """tr(matrix G) / m^(2 power), for the residue G of a light state; see `Light`.
+
+        For a range of masses it sums over all states there. `matrix` is Hermitian, over the
+        vertices of `WilsonCoefficient.on`, and is the unit matrix by default.
+
+        >>> state = Light(0, mass=0.5)
+        >>> rules = SumRules(Process(4, "scalar"), 4, light=[state])
+        >>> np.round(rules.bounds(rules.residue(state), over=rules.coefficient(2, 0)), 9)  # m^6 / 2
+        array([0.       , 0.0078125])
+        """
+        return residue_coupling(self._setting, state, matrix, power)
+
+    @lists_options
+    def share(
+        self, coupling: WilsonCoefficient, exchanges: Iterable[StateLike]
+    ) -> WilsonCoefficient:
+        """The part of a forward coupling that some exchanges carry: the sum of their `coupling.on`.
+
+        The coupling is a sum of `coefficient(k, 0)`. Each exchange is an irrep pi or a pair
+        (flavour, pi), with all its states, light ones too; or one of the `light` states.
+
+        >>> rules = SumRules(Process(4, "scalar"), 8)
+        >>> g4 = rules.coefficient(4, 0)
+        >>> np.round(rules.bounds(rules.share(g4, exchanges=[0, 2]), over=g4), 6)  # from 20/21
+        array([0.952381, 1.      ])
+        """
+        return share_coupling(self._setting, coupling, exchanges)
+
     @overload
     def couplings(
         self, amplitudes: Mapping[str, AmplitudeLike]
@@ -205,23 +251,34 @@ class SumRules:
             )
         return couplings
 
-    def _programs(
+    def _allowed_here(
         self,
         couplings: Sequence[WilsonCoefficient],
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None,
         where: Where[WilsonCoefficient],
-    ) -> RatioPrograms:
+    ) -> RatioPrograms | AbsoluteBounds:
         question = read_question(self._setting, couplings, over, where)
         key = question.setting.system, question.is_even
         if key not in self._sectors:
             self._sectors[key] = question.setting.sector(question.is_even, self._executor)
-        return RatioPrograms(question, self._sectors[key])
+        return allowed_by(question, self._sectors[key])
+
+    def _programs(
+        self, coupling: WilsonCoefficient, over: WilsonCoefficient, where: Where[WilsonCoefficient]
+    ) -> RatioPrograms:
+        programs = self._allowed_here([coupling], over, where)
+        if not isinstance(programs, RatioPrograms):
+            raise ValueError(
+                "full unitarity does not combine with spectrum or program, since its states form "
+                "a continuum; give over= for a ratio"
+            )
+        return programs
 
     @contextlib.contextmanager
     def _allowed(
         self,
         couplings: Sequence[WilsonCoefficient],
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None,
         where: Where[WilsonCoefficient],
         options: SolverOptions,
         executor: Executor | None = None,
@@ -230,22 +287,36 @@ class SumRules:
         has_own_way = executor or self._executor or options.get("solver", "auto") != "auto"
         with local_workers(self._setting.is_long and not has_own_way) as workers:
             if executor := executor or workers:
-                yield RatiosInWorker(self._setting, couplings, over, where), executor
+                yield AllowedInWorker(self._setting, couplings, over, where), executor
             else:
-                yield self._programs(couplings, over, where), None
+                yield self._allowed_here(couplings, over, where), None
 
-    def _solver(self, options: SolverOptions, default_digits: int | None = None) -> Solver:
-        most = self._setting.most_digits
-        if most and (options.get("digits") or 0) > most:
-            raise ValueError(f"a bound with gravity is sampled, and has at most {most} digits")
-        return optimise.read_solver(options, most or default_digits)
+    def _solver(
+        self, options: SolverOptions, over: WilsonCoefficient | None, digits: int | None = None
+    ) -> Solver:
+        """By default it has the given digits, or as many as the bound can have."""
+        asked = options.get("digits") or 0
+        if self.gravity:
+            digits = SampledSector.digits
+            if asked > digits:
+                raise ValueError(
+                    f"a bound with gravity is sampled, and has at most {digits} digits"
+                )
+        if self._setting.full_unitarity and over is None:
+            digits = min(digits or ABSOLUTE_DIGITS, ABSOLUTE_DIGITS)
+            if asked > ABSOLUTE_DIGITS or options.get("solver", "auto") != "auto":
+                raise ValueError(
+                    f"full unitarity does not combine with SDPB, or with more than "
+                    f"{ABSOLUTE_DIGITS} digits"
+                )
+        return optimise.read_solver(options, digits)
 
     @lists_options
     def bounds(
         self,
         coupling: WilsonCoefficient,
         *,
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None = None,
         where: Where[WilsonCoefficient] = None,
         **options: Unpack[SolverOptions],
     ) -> Ends:
@@ -257,12 +328,15 @@ class SumRules:
         theory has those, it raises `ExcludedError`. The solver's options are `solver`, `digits`,
         `options`, `launcher` and `folder`, as in `Program.solve`.
 
+        With `full_unitarity` and no `over`, it bounds the coupling itself, to five digits, and
+        `where` gives values in place of ratios.
+
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
         >>> np.round(rules.bounds(g3, over=g2, where={g4: (None, 0.25)}), 4)
         array([-0.75  ,  2.9826])
         """
-        solver = self._solver(options)
+        solver = self._solver(options, over)
         with self._allowed([coupling], over, where, options) as (allowed, workers):
             return optimise.bounds(allowed, solver, options.get("digits"), workers)
 
@@ -271,7 +345,7 @@ class SumRules:
         self,
         coupling: WilsonCoefficient,
         *,
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None = None,
         upper: bool = False,
         where: Where[WilsonCoefficient] = None,
         **options: Unpack[SolverOptions],
@@ -285,9 +359,8 @@ class SumRules:
         >>> round(float(rules.certificate(g3, over=g2, upper=True).bound), 6)
         5.306244
         """
-        solver = self._solver(options)
-        programs = self._programs([coupling], over, where)
-        return programs.certificate(programs.solve([-1 if upper else 1], solver), upper)
+        solver = self._solver(options, over)
+        return self._allowed_here([coupling], over, where).certificate(upper, solver)
 
     @lists_options
     def program(
@@ -309,8 +382,8 @@ class SumRules:
         >>> round(float(program.solve().objective), 5)
         -1.5
         """
-        solver = self._solver(options)
-        programs = self._programs([coupling * (-1 if upper else 1)], over, where)
+        solver = self._solver(options, over)
+        programs = self._programs(coupling * (-1 if upper else 1), over, where)
         with contextlib.suppress(RuntimeError):  # another solver may still succeed
             programs.solve([1], solver)
         return programs.program([1])
@@ -332,8 +405,8 @@ class SumRules:
         >>> [state.exchange for state in rules.spectrum(g3, over=g2, upper=True)]
         [(2,), (4,)]
         """
-        solver = self._solver(options, _SPECTRUM_DIGITS)
-        programs = self._programs([coupling], over, where)
+        solver = self._solver(options, over, _SPECTRUM_DIGITS)
+        programs = self._programs(coupling, over, where)
         solution = programs.solve([-1 if upper else 1], solver)
         return states(programs.states.shares(solution.active_points), programs.states.labels)
 
@@ -343,7 +416,7 @@ class SumRules:
         x: WilsonCoefficient,
         y: WilsonCoefficient,
         *,
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None = None,
         directions: int = 4,
         tolerance: float = 1e-3,
         where: Where[WilsonCoefficient] = None,
@@ -362,7 +435,10 @@ class SumRules:
         array([5.306, 1.   ])
         """
         optimise.check_region(directions, tolerance)
-        solver = self._solver(options, 5 + math.ceil(-math.log10(tolerance)))
-        labels = f"{x} / {over}", f"{y} / {over}"
+        if over is None and tolerance < 10.0 ** (1 - ABSOLUTE_DIGITS):
+            raise ValueError("with full unitarity a region's tolerance must be at least 1e-4")
+        spare_digits = 1 if over is None else 5
+        solver = self._solver(options, over, spare_digits + math.ceil(-math.log10(tolerance)))
+        labels = (str(x), str(y)) if over is None else (f"{x} / {over}", f"{y} / {over}")
         with self._allowed([x, y], over, where, options, executor) as (allowed, workers):
             return optimise.region(allowed, solver, labels, directions, tolerance, workers)

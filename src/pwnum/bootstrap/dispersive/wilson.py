@@ -9,18 +9,20 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from pwnum.arithmetic.rational_matrices import times, zeros
+from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.definitions import Definition, TaylorCoefficient
 from pwnum.bootstrap.dispersive.functionals import Functionals
 from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike, KnownAmplitude
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import Pair
+from pwnum.bootstrap.dispersive.rules.state_sums import Constant, Share, StateSum
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.sector import StateMatrices
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.linear import Linear
 from pwnum.irreps.labels import LabelLike
+from pwnum.scattering.amplitudes.crossing import DOUBLE_SWAPS
 from pwnum.scattering.system import System
 from pwnum.sdp.exact_numbers import approximation, exact
 from pwnum.support.types import NumberLike, Numbers, Objects
@@ -56,6 +58,18 @@ def real_jets(system: System, rule: TaylorRule) -> Objects:
     return jets.reshape(2 * len(system.components), -1)
 
 
+def _is_even_on_states(share: Share, system: System) -> bool:
+    """A null constraint vanishes on every amplitude, but a share of it does not."""
+    parity = system.parity_matrix()
+    for covector in () if system.parity else share.combination.values():
+        odd = covector - times(covector, parity)
+        for swap in DOUBLE_SWAPS:
+            odd = odd + times(odd, system.crossing(swap))
+        if odd.any():
+            return False
+    return True
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class WilsonCoefficient(Linear):
     """A linear function of the low-energy amplitude. These add, and scale by numbers.
@@ -78,6 +92,13 @@ class WilsonCoefficient(Linear):
     cubic: Mapping[Pair, fmpq] = dataclasses.field(default_factory=dict, repr=False)
     #: What `of` evaluates. A file does not hold that.
     defined: tuple[DefinedTerm, ...] | None = dataclasses.field(default=None, repr=False)
+    #: The sums over named states that it also holds, each with its real and imaginary weight.
+    parts: Mapping[StateSum, Objects] = dataclasses.field(default_factory=dict, repr=False)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it holds a number, as the denominator of an absolute bound does."""
+        return Constant() in self.parts
 
     @property
     def system(self) -> System:
@@ -100,7 +121,8 @@ class WilsonCoefficient(Linear):
         defined = self.defined and tuple(
             DefinedTerm(definition, a * number, b * number) for definition, a, b in self.defined
         )
-        return WilsonCoefficient(self.setting, name, combination, cubic, defined)
+        parts = {part: matrix @ weights for part, weights in self.parts.items()}
+        return WilsonCoefficient(self.setting, name, combination, cubic, defined, parts)
 
     def _added(self, other: "WilsonCoefficient", name: str) -> "WilsonCoefficient":
         if other.system != self.system:
@@ -117,10 +139,14 @@ class WilsonCoefficient(Linear):
             None if self.defined is None or other.defined is None else self.defined + other.defined
         )
         setting = max(self.setting, other.setting, key=lambda setting: setting.order)
-        return WilsonCoefficient(setting, name, combination, cubic, defined)
+        parts = {
+            part: np.asarray(self.parts.get(part, 0) + other.parts.get(part, 0))
+            for part in {**self.parts, **other.parts}
+        }
+        return WilsonCoefficient(setting, name, combination, cubic, defined, parts)
 
     def _constant(self, number: NumberLike) -> "WilsonCoefficient":
-        raise TypeError(f"only ratios of couplings are bounded, so {self} cannot take a constant")
+        raise TypeError(f"{self} is linear in the amplitude, so it cannot take a constant")
 
     def _real_part(self, name: str) -> "WilsonCoefficient":
         conjugation = self.system.conjugation_matrix()
@@ -132,7 +158,8 @@ class WilsonCoefficient(Linear):
             DefinedTerm(definition, (a + b.conjugate()) / 2, (b + a.conjugate()) / 2)
             for definition, a, b in self.defined
         )
-        return WilsonCoefficient(self.setting, name, combination, self.cubic, defined)
+        parts = {part: weights * [1, 0] for part, weights in self.parts.items()}
+        return WilsonCoefficient(self.setting, name, combination, self.cubic, defined, parts)
 
     def _on_contact_terms(self) -> dict[int, Objects]:
         """For each order n at which it is not zero, its values on the terms of 2n derivatives."""
@@ -158,7 +185,8 @@ class WilsonCoefficient(Linear):
         >>> (3 * SumRules(Process(4, "scalar"), 2).coefficient(2, 0)).size
         Fraction(3, 1)
         """
-        weights = [weight for covector in self.combination.values() for weight in covector.flat]
+        arrays = *self.combination.values(), *self.parts.values()
+        weights = [weight for array in arrays for weight in array.flat]
         return to_fraction(max(map(abs, [*weights, *self.cubic.values()]), default=fmpq(0)))
 
     def conserves_parity(self) -> bool:
@@ -168,6 +196,9 @@ class WilsonCoefficient(Linear):
         >>> flip.real.conserves_parity(), flip.imag.conserves_parity()
         (True, False)
         """
+        shares = [part for part in self.parts if isinstance(part, Share)]
+        if not all(_is_even_on_states(share, self.system) for share in shares):
+            return False
         if self.system.mass:
             parity = self.system.parity_matrix()
             covectors = self.combination.values()
@@ -188,7 +219,8 @@ class WilsonCoefficient(Linear):
                 f"no sum rule reaches {self}: at the assumed growth, the rules give only higher "
                 "powers of s" + (", or need more weights" if self.setting.gravity else "")
             )
-        return rule
+        parts = {part: weights[:1] for part, weights in self.parts.items()}
+        return dataclasses.replace(rule, parts=parts)
 
     def of(self, amplitude: AmplitudeLike) -> float:
         """Its value in a known amplitude, which is given as `SumRules.couplings` takes one.
@@ -202,6 +234,11 @@ class WilsonCoefficient(Linear):
         >>> round(rules.coefficient(2, 1).of(scalar), 9)
         -3.0
         """
+        if self.parts:
+            raise ValueError(
+                f"{self} is a sum over states, and no low-energy coefficient; project the "
+                "amplitude's residues to find it"
+            )
         if self.defined is None:
             raise ValueError(
                 f"{self} was stored without its definition; make it again from SumRules"
@@ -237,3 +274,8 @@ class WilsonCoefficient(Linear):
                 f"with gravity {self} has no forward limit, so no state has a part of it"
             )
         return StateMatrices(sector, rule)(exchange, mass, parity, flavour)
+
+
+def state_sum_coupling(setting: Setting, name: str, part: StateSum) -> WilsonCoefficient:
+    """A residue, a share or the constant alone."""
+    return WilsonCoefficient(setting, name, {}, parts={part: unit_matrix(2)[0]})

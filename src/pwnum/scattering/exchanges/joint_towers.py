@@ -37,6 +37,10 @@ class JointTower:
     first: int
     vertices: tuple[JointVertex, ...]
 
+    def has_spin(self, spin: int) -> bool:
+        """Whether J is one of its spins."""
+        return spin >= self.first and (spin - self.first) % 2 == 0
+
     def exchange(self, spin: int) -> Label:
         """The irrep pi = (spin, *rows)."""
         return strip((spin, *self.rows))

@@ -25,18 +25,18 @@ from pwnum.bootstrap.dispersive.low_terms.low_term import LowTerm
 from pwnum.scattering.system import System
 from pwnum.support.types import Floats, Objects
 
-#: A logarithm or an arctangent in a low side is rounded to this many bits.
+#: An integral that is no fraction is rounded to this many bits.
 _BITS = 192
 
 
-@functools.lru_cache(maxsize=1024)
-def _regulated_integral(n: int, cutoff: float) -> fmpq:
-    """Of p^n / (p^2 + cutoff^2), from 0 to 1."""
-    if n > 1:
-        return fmpq(1, n - 1) - to_fmpq(Fraction(cutoff)) ** 2 * _regulated_integral(n - 2, cutoff)
+@functools.lru_cache(maxsize=65536)
+def _regulated_integral(n: Fraction, cutoff: float | Fraction) -> fmpq:
+    """Of p^n / (p^2 + cutoff^2), from 0 to 1, by DLMF 15.6.1."""
+    square, half = to_fmpq(Fraction(cutoff)) ** 2, to_fmpq((n + 1) / 2)
+    with working_precision(2 * _BITS):
+        value = arb(-1 / square).hypgeom_2f1(1, half, half + 1) / (2 * half * square)
     with working_precision(_BITS):
-        inverse = 1 / arb(cutoff)
-        return ((inverse * inverse).log1p() / 2 if n else inverse.atan() * inverse).mid().fmpq()
+        return (+value).mid().fmpq()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +52,7 @@ class SmearedRule:
         return f"[s^{self.k}] with weight {self.degree}"
 
     @property
+    @functools.lru_cache(maxsize=256)  # noqa: B019 (a rule is four small numbers)
     def by_powers(self) -> dict[Fraction, fmpq]:
         """The weight's coefficient of each power of p, by DLMF 18.5.7."""
         n, start = self.degree, to_fmpq(self.start)
@@ -69,14 +70,13 @@ class SmearedRule:
         jacobi = special.eval_jacobi(self.degree, self.end, start, 2 * p - 1)
         return np.asarray(p**start * (1 - p) ** self.end * jacobi)
 
-    def moment(self, j: int, ir_cutoff: float = 0.0) -> fmpq:
+    def moment(self, j: int, ir_cutoff: float | Fraction = 0.0) -> fmpq:
         """The weight's integral against t^j p^2 / (p^2 + ir_cutoff^2)."""
         total = fmpq(0)
         for power, c in self.by_powers.items():
             n = power + 2 * j
-            total += c * (
-                _regulated_integral(int(n) + 2, ir_cutoff) if ir_cutoff else 1 / to_fmpq(n + 1)
-            )
+            integral = _regulated_integral(n + 2, ir_cutoff) if ir_cutoff else 1 / to_fmpq(n + 1)
+            total += c * integral
         return -total if j % 2 else total
 
     def covectors(self, waves: ForwardWaves, subtractions: int) -> Objects:

@@ -19,6 +19,7 @@ from pwnum.arithmetic.rational_matrices import times, zeros
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
 from pwnum.bootstrap.dispersive.heavy_sides import HeavySides
 from pwnum.bootstrap.dispersive.low_terms.low_term import LowTerm
+from pwnum.bootstrap.dispersive.rules.state_sums import Constant, StateSum
 from pwnum.support.types import Objects
 
 
@@ -54,6 +55,8 @@ class RuleSums:
     count: int
     #: For each rule, the real and the imaginary weights, of shape (count, 2, covectors).
     weights: dict[SumRule, Objects]
+    #: For each sum over named states, its weights, of shape (count,).
+    parts: dict[StateSum, Objects] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, combinations: Sequence[Combination], waves: ForwardWaves) -> "RuleSums":
@@ -67,20 +70,25 @@ class RuleSums:
         return cls(len(combinations), weights)
 
     @classmethod
-    def joined(cls, parts: Sequence["RuleSums"]) -> "RuleSums":
+    def joined(cls, groups: Sequence["RuleSums"]) -> "RuleSums":
         """One after another."""
-        edges = np.cumsum([0, *(part.count for part in parts)]).tolist()
+        edges = np.cumsum([0, *(group.count for group in groups)]).tolist()
         weights: dict[SumRule, Objects] = {}
-        for part, start, end in zip(parts, edges, edges[1:], strict=False):
-            for rule, rows in part.weights.items():
+        parts: dict[StateSum, Objects] = {}
+        for group, start, end in zip(groups, edges, edges[1:], strict=False):
+            for rule, rows in group.weights.items():
                 if rule not in weights:
                     weights[rule] = zeros(edges[-1], *rows.shape[1:])
                 weights[rule][start:end] = rows
-        return cls(edges[-1], weights)
+            for part, values in group.parts.items():
+                parts.setdefault(part, zeros(edges[-1]))[start:end] = values
+        return cls(edges[-1], weights, parts)
 
     def __getitem__(self, indices: Sequence[int]) -> "RuleSums":
         chosen = {rule: rows[list(indices)] for rule, rows in self.weights.items()}
-        return RuleSums(len(indices), {rule: rows for rule, rows in chosen.items() if rows.any()})
+        weights = {rule: rows for rule, rows in chosen.items() if rows.any()}
+        parts = {part: values[list(indices)] for part, values in self.parts.items()}
+        return RuleSums(len(indices), weights, parts)
 
     def combined(self, matrix: Objects) -> "RuleSums":
         """One sum for each row of a rational matrix."""
@@ -88,7 +96,13 @@ class RuleSums:
             rule: times(matrix, rows.reshape(self.count, -1)).reshape(len(matrix), *rows.shape[1:])
             for rule, rows in self.weights.items()
         }
-        return RuleSums(len(matrix), weights)
+        parts = {part: times(matrix, values[:, None])[:, 0] for part, values in self.parts.items()}
+        return RuleSums(len(matrix), weights, parts)
+
+    @property
+    def constants(self) -> Objects:
+        """The number that each sum holds: shape (count,)."""
+        return self.parts.get(Constant(), zeros(self.count))
 
     def combination(self, index: int, waves: ForwardWaves) -> dict[SumRule, Objects]:
         """One of them, on the system's components."""

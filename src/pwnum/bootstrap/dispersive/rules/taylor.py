@@ -35,7 +35,8 @@ class TaylorRule:
 
     def _crossed_factor(self, i: int) -> int:
         """The coefficient of t^i in (-1)^k / (1 + t)^(k+1)."""
-        return int((-1) ** (self.k + i)) * math.comb(self.k + i, i)
+        rising = math.prod(range(self.k + 1, self.k + 1 + i))
+        return int((-1) ** (self.k + i)) * rising // math.factorial(i)
 
     def heavy(self, waves: ForwardWaves) -> HeavySides:
         """See `ExactRule`."""

@@ -114,6 +114,7 @@ def _by_family(
 ) -> dict[Family, Complexes]:
     """What each family adds to A: shape (components, outgoing, incoming, covectors)."""
     system, size = waves.system, len(tower.vertices)
+    norms = [float(system.vertex_norm(tower, vertex)) for vertex in tower.vertices]
     weights: dict[Family, Complexes] = {}
     for term in tower_terms(system, tower):
         shape = len(term.family.components), size, size, len(covectors)
@@ -122,8 +123,8 @@ def _by_family(
         by_tensor = columns.reshape(len(covectors), len(term.flavour_weights), -1)[
             ..., term.structure
         ]
-        count = math.prod(len(tower.vertices[k].terms) for k in (term.outgoing, term.incoming))
-        share = by_tensor @ to_float64(term.flavour_weights) * complex(root) / math.sqrt(count)
+        length = math.sqrt(norms[term.outgoing] * norms[term.incoming])
+        share = by_tensor @ to_float64(term.flavour_weights) * complex(root) / length
         of_family = weights.setdefault(term.family, np.zeros(shape, complex))
         of_family[term.component, term.outgoing, term.incoming] += share
     return {family: of_family for family, of_family in weights.items() if of_family.any()}

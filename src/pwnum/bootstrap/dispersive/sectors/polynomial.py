@@ -1,6 +1,6 @@
 """Every heavy state, exactly: a block for each spin, which is a polynomial in the mass."""
 
-import itertools
+import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -9,29 +9,30 @@ from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import restricted, times, unit_matrix, zeros
-from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, listed
+from pwnum.bootstrap.dispersive.rules.state_sums import StateSums
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
+from pwnum.bootstrap.dispersive.sectors.exact_windows import ExactWindows
 from pwnum.bootstrap.dispersive.sectors.sector import (
     OnTower,
     Sector,
     StateConditions,
     StateLabel,
-    hermitian,
 )
 from pwnum.bootstrap.dispersive.sectors.tower_matrices import TowerMatrices, tower_matrices
+from pwnum.bootstrap.dispersive.sectors.windows import Window, shared_windows
 from pwnum.bootstrap.program import Program
 from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
 from pwnum.sdp.exact_numbers import exact
 from pwnum.sdp.presolve import forced_subspace
 from pwnum.sdp.solution import Solution
 from pwnum.sdp.stack import Block, Stack
-from pwnum.support.horner import horner
+from pwnum.sdp.verify import signs
 from pwnum.support.progress import progress
 from pwnum.support.types import Numbers, Objects
 
 
-class _TowerConditions(StateConditions):
+class TowerConditions(StateConditions):
     """Some spins of each tower and its limits at first, and then the spins that fail."""
 
     def __init__(self, d: int, towers: Sequence[TowerMatrices]) -> None:
@@ -44,23 +45,24 @@ class _TowerConditions(StateConditions):
         for index, tower in enumerate(towers):
             if spins := tower.first_spins():
                 self._add(index, tower.blocks(spins))
-        if not self._stacks:
-            raise ValueError("gaps leaves out every exchange")
-        self._add_limits(towers[0].terms.shape[-1])
+        #: Columns that span the functionals which the limits of large spin leave.
+        self.subspace = self._add_limits(towers[0].terms.shape[-1])
 
-    def _add_limits(self, count: int) -> None:
+    def _add_limits(self, count: int) -> Objects:
         """The limits can force some multipliers to vanish, and then other terms lead."""
         basis = unit_matrix(count)
         limits: list[Stack] = []
-        for step in itertools.count():
+        mark = ""
+        while True:
             draws = np.random.default_rng(0).integers(1, 2**52, (basis.shape[1], 1))
             probe = times(basis, each(fmpq, draws.astype(object)))[:, 0]
             for index, tower in enumerate(self._towers):
-                limits += self._add(index, tower.limits(probe, "'" * step)).values()
+                limits += self._add(index, tower.limits(probe, mark)).values()
             allowed = forced_subspace(limits, count)
             if allowed.shape == basis.shape or not allowed.size:
-                return
+                return allowed
             basis = allowed
+            mark += "'"
 
     def _add(self, index: int, blocks: Iterable[tuple[Block, StateLabel]]) -> dict[str, Stack]:
         stacks = {}
@@ -117,13 +119,23 @@ class PolynomialSector(Sector):
         variables[given.count :, given.count :] = usable
         return variables
 
-    def _conditions(self, sides: Sequence[HeavySides]) -> StateConditions:
-        _, towers = tower_matrices(self.waves, sides, self.gaps)
-        return _TowerConditions(self.waves.system.d, towers)
+    def _conditions(self, sides: Sequence[HeavySides], parts: StateSums) -> TowerConditions:
+        shared, gaps = shared_windows(self.towers, self.gaps, parts)
+        _, towers = tower_matrices(self.waves, sides, gaps)
+        conditions = TowerConditions(self.waves.system.d, towers)
+        if windows := [*self.light, *shared]:
+            on_windows = ExactWindows(self.functionals, sides, parts)
+            conditions.windows = [Stack.of(on_windows.block(window)) for window in windows]
+        elif not conditions.first():
+            raise ValueError("gaps leaves out every exchange")
+        for window in windows:
+            label = StateLabel(window.tower, window.spin, window.lightest)
+            conditions.labels[window.name] = label._replace(heaviest=window.heaviest or math.inf)
+        return conditions
 
     def conditions(self, variables: RuleSums) -> StateConditions:
         """See `Sector`."""
-        return self._conditions([self.functionals.heavy(variables)])
+        return self._conditions([self.functionals.heavy(variables)], variables.parts)
 
     def is_denominator(self, over: RuleSums, nulls: RuleSums, trace: Objects) -> bool:
         """Whether a sum exceeds a positive multiple of some moment of the total cross section.
@@ -136,7 +148,10 @@ class PolynomialSector(Sector):
         usable = null_sides.combined(self._usable([side, moment], null_sides))
         unit = unit_matrix(2 + usable.shape[0])
         program = Program(unit[1], unit[0])
-        program.add_conditions(self._conditions([side, moment, usable]))
+        parts = {part: unit[0] * weight for part, [weight] in over.parts.items()}
+        conditions = self._conditions([side, moment, usable], parts)
+        program.core.add_stacks(list(conditions.windows))
+        program.add_conditions(conditions)
         try:
             return bool(program.solve(digits=1).objective > 0)
         except InfeasibleError:
@@ -146,24 +161,32 @@ class PolynomialSector(Sector):
 
     def on_towers(self, functional: RuleSums) -> OnTower:
         """See `Sector`."""
-        side = self.functionals.heavy(functional)
-        lowest, towers = tower_matrices(self.waves, [side], self.gaps)
+        sides = [self.functionals.heavy(functional)]
+        on_windows = ExactWindows(self.functionals, sides, functional.parts)
 
-        def on_tower(index: int, spins: Sequence[int], mass: Fraction) -> list[Numbers]:
-            u = self.waves.system.frame.unit / to_fmpq(mass) ** 2
-            matrices = []
-            for spin, terms in zip(spins, towers[index].at_spins(spins), strict=True):
-                values = horner(terms[..., 0], u) * (u**lowest / side.denominator(u))
-                floats = each(lambda x: float(to_fraction(x)), values).astype(float)
-                scales = self.waves.state_scales(index, spin, u)
-                matrices.append(hermitian(floats, len(scales)) * np.outer(scales, scales))
-            return matrices
+        def on_tower(place: int, spins: Sequence[int], mass: Fraction) -> list[Numbers]:
+            windows = (self.window_at(place, spin, mass) for spin in spins)
+            return list(map(on_windows.on_unit_vertices, windows))
 
         return on_tower
 
+    def prove_windows(self, functional: RuleSums, windows: Sequence[Window]) -> None:
+        """Raise `UnverifiedError` unless one sum is positive on each."""
+        if not windows:
+            return
+        sides = [self.functionals.heavy(functional)]
+        on_windows = ExactWindows(self.functionals, sides, functional.parts)
+        for window in windows:
+            if signs(on_windows.block(window).coefficients[..., 0]).dips:
+                raise UnverifiedError(f"the functional is negative on the exchange {window.name}")
+
     def prove(self, functional: RuleSums) -> None:
         """See `Sector`."""
-        _, towers = tower_matrices(self.waves, [self.functionals.heavy(functional)], self.gaps)
+        if functional.constants[0] < 0:
+            raise UnverifiedError("the functional holds a negative constant")
+        shared, gaps = shared_windows(self.towers, self.gaps, functional.parts)
+        self.prove_windows(functional, [*self.light, *shared])
+        _, towers = tower_matrices(self.waves, [self.functionals.heavy(functional)], gaps)
         for matrices in progress(towers, "proving"):
             failed, undecided_from = matrices.check(self.waves.system.d, set())
             if failed:

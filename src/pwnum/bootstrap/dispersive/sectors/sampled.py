@@ -22,19 +22,28 @@ from pwnum.arithmetic.rational_matrices import (
 from pwnum.bootstrap.dispersive.functionals import Functionals
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey
 from pwnum.bootstrap.dispersive.heavy_sides import as_rows
+from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors import search
 from pwnum.bootstrap.dispersive.sectors.float_waves import float_waves, to_float64
 from pwnum.bootstrap.dispersive.sectors.kernels import Kernels
 from pwnum.bootstrap.dispersive.sectors.search import DENSE_SPINS, LAST_SPIN, SpinKey
-from pwnum.bootstrap.dispersive.sectors.sector import OnTower, Sector, StateConditions, hermitian
+from pwnum.bootstrap.dispersive.sectors.sector import (
+    OnTower,
+    Sector,
+    StateConditions,
+    StateLabel,
+    hermitian,
+)
 from pwnum.bootstrap.dispersive.sectors.sheets import FloatSums, Sheet, TowerRows
+from pwnum.bootstrap.dispersive.sectors.smeared_windows import SmearedWindow
 from pwnum.bootstrap.dispersive.sectors.state_grids import Grid, grid_of_spin, grids_of_limits
 from pwnum.irreps.labels import MAX_SPIN
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.sdp.exact_numbers import exact
 from pwnum.sdp.packed import pack
+from pwnum.sdp.stack import Stack
 from pwnum.sdp.whitening import whitening
 from pwnum.support.types import Floats, Numbers, Objects
 
@@ -57,13 +66,16 @@ class SampledSector(Sector):
         self,
         functionals: Functionals,
         gaps: Mapping[TowerKey, TowerGaps],
+        light: Sequence[Light],
         executor: Executor | None,
     ) -> None:
-        super().__init__(functionals, gaps)
+        super().__init__(functionals, gaps, light)
         self._executor = executor
         features, self._weights = float_waves(self.waves)
         self._feature_count = 1 + max(int(tower.columns.max()) for tower in self._weights)
         self._kernels = Kernels(self.waves.system.d, functionals.rules, features)
+        highest_power = self._kernels.smeared[-1].k
+        self._light = [SmearedWindow(self.waves, window, highest_power) for window in self.light]
         series = defaultdict(list)
         for index, tower in enumerate(self.towers):
             series[tower.first % 2, self.gaps[index]].append(index)
@@ -201,7 +213,7 @@ class SampledSector(Sector):
         lengths = np.linalg.norm(self._samples(sums), axis=0)
         draws = np.random.default_rng(0).normal(size=(_PROBES, variables.count))
         probes = sums.combined(draws / np.where(lengths > 0, lengths, 1))
-        return search.SampledConditions(
+        conditions = search.SampledConditions(
             self.towers,
             self._limits,
             self._first_spins(),
@@ -210,6 +222,19 @@ class SampledSector(Sector):
             probes,
             self._multipliers(variables),
         )
+        conditions.windows = [self._window(light, variables, conditions) for light in self._light]
+        return conditions
+
+    def _window(self, light: SmearedWindow, sums: RuleSums, conditions: StateConditions) -> Stack:
+        """A light state's blocks, which get their labels."""
+        window = light.window
+        labels = {
+            f"{window.name}, point {point}": StateLabel(window.tower, window.spin, mass, None, mass)
+            for point, mass in enumerate(light.masses())
+        }
+        conditions.labels |= labels
+        blocks = np.pad(light.blocks(sums), [(0, 0)] * 3 + [(0, conditions.extra_variables)])
+        return Stack(list(labels), blocks[:, None])
 
     def on_towers(self, functional: RuleSums) -> OnTower:
         """See `Sector`."""
@@ -217,9 +242,13 @@ class SampledSector(Sector):
         features = functools.lru_cache(8)(self._kernels.at_mass)
 
         def on_tower(index: int, spins: Sequence[int], mass: Fraction) -> list[Numbers]:
+            for light in self._light:
+                if len(spins) == 1 and light.window.holds(index, spins[0], mass):
+                    return [np.real_if_close(light.matrices(functional, [mass])[0, ..., 0])]
             if not mass >= 1 or max(spins) > MAX_SPIN:
                 raise ValueError(
-                    f"a state needs a mass of at least 1, and a spin of at most {MAX_SPIN}"
+                    f"a state must be a light one, or have a mass of at least 1 and a spin of at "
+                    f"most {MAX_SPIN}"
                 )
             weights = self._weights[index]
             values = features(tuple(spins), math.asin(1 / mass))

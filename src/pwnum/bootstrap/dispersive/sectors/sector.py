@@ -12,11 +12,14 @@ from scipy import linalg
 from pwnum.arithmetic.exact import exact_number
 from pwnum.bootstrap.dispersive.functionals import Functionals
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey, key_of
+from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
+from pwnum.bootstrap.dispersive.sectors.windows import Window, light_windows
 from pwnum.irreps.labels import Label, LabelLike, first_row, parse_count, parse_label, show
 from pwnum.scattering.exchanges.joint_towers import JointTower
 from pwnum.sdp.core import Conditions
 from pwnum.sdp.solution import ActivePoint
+from pwnum.sdp.stack import Stack
 from pwnum.support.types import Floats, NumberLike, Numbers, Objects
 
 #: From a tower's place, some of its spins and a mass, to a matrix over the unit vertices for each.
@@ -24,13 +27,14 @@ OnTower: TypeAlias = Callable[[int, Sequence[int], Fraction], list[Numbers]]
 
 
 class StateLabel(NamedTuple):
-    """The states that a block holds. A limit of large spin has no spin."""
+    """The states that a block holds, from the mass `gap` on. A limit of large spin has no spin."""
 
     tower: JointTower
     spin: int | None
     gap: Fraction | float
-    #: In the limit at fixed x = unit (J/m)^2. Elsewhere m^2 = gap^2 (1 + x).
+    #: In the limit at fixed x = unit (J/m)^2. Elsewhere (1 + x) / m^2 = 1 / gap^2 + x / heaviest^2.
     unit: float | None = None
+    heaviest: Fraction | float = math.inf
 
 
 class StateConditions(Conditions):
@@ -38,6 +42,8 @@ class StateConditions(Conditions):
 
     #: By the name of each block that holds states.
     labels: dict[str, StateLabel]
+    #: The blocks of light states, and of the exchanges that shares name. `first` lacks them.
+    windows: Sequence[Stack] = ()
     #: How many variables of its own follow those.
     extra_variables = 0
 
@@ -52,16 +58,24 @@ def hermitian(matrix: Floats, count: int) -> Numbers:
 
 
 class Sector(abc.ABC):
-    """All exchanges of a system, each from its gap on."""
+    """All exchanges of a system, each from its gap on, and its light states."""
 
     #: The most digits that a bound can have; None if it is a proof.
     digits: int | None = None
 
-    def __init__(self, functionals: Functionals, gaps: Mapping[TowerKey, TowerGaps]) -> None:
+    def __init__(
+        self, functionals: Functionals, gaps: Mapping[TowerKey, TowerGaps], light: Sequence[Light]
+    ) -> None:
         self.functionals, self.waves = functionals, functionals.waves
         self.towers = self.waves.towers
         #: Those of each tower.
         self.gaps = [gaps.get(key_of(tower), TowerGaps()) for tower in self.towers]
+        self.light = light_windows(self.towers, light)
+
+    def window_at(self, place: int, spin: int, mass: Fraction) -> Window:
+        """One state of the tower at a place. It is a light one, if there is such a state."""
+        light = next((w.light for w in self.light if w.holds(place, spin, mass)), None)
+        return Window(place, self.towers[place], spin, mass, mass, light)
 
     @abc.abstractmethod
     def variables(self, given: RuleSums, nulls: RuleSums) -> Objects:
@@ -107,7 +121,7 @@ class StateMatrices:
             self._on_tower(index, [spin], self._mass(mass))[0]
             for index, tower in enumerate(self._towers)
             if parity in (None, tower.parity) and flavour in (None, tower.flavour)
-            if _has_spin(tower, spin) and tower.exchange(spin) == pi
+            if tower.has_spin(spin) and tower.exchange(spin) == pi
         ]
         if not blocks:
             raise ValueError(f"pi = {show(pi)} is not exchanged, with this parity and flavour")
@@ -118,14 +132,10 @@ class StateMatrices:
         given = sorted({parse_count(spin, "a spin") for spin in spins})
         lowest: dict[Label, float] = {}
         for index, tower in enumerate(self._towers):
-            if not (present := [spin for spin in given if _has_spin(tower, spin)]):
+            if not (present := [spin for spin in given if tower.has_spin(spin)]):
                 continue
             matrices = self._on_tower(index, present, self._mass(mass))
             for spin, matrix in zip(present, matrices, strict=True):
                 pi = tower.exchange(spin)
                 lowest[pi] = min(lowest.get(pi, math.inf), float(np.linalg.eigvalsh(matrix)[0]))
         return lowest
-
-
-def _has_spin(tower: JointTower, spin: int) -> bool:
-    return spin >= tower.first and (spin - tower.first) % 2 == 0
