@@ -76,6 +76,23 @@ JOBS = {
         10,
         2,
     ),
+    "The rho and the f2, order 9": (
+        "rho, f2 = Light(1, 1), Light(2, 1.65); "
+        "r = SumRules(System(4, {'pi': 'scalar'}, ColourOrdered()), 9, 1, "
+        "gaps=lambda pi: 2.18, light=[rho, f2]); "
+        "r.bounds(r.residue(f2), over=r.coefficient(1, 0), where={r.residue(rho): 0.504})",
+        10,
+        None,
+    ),
+    **{
+        f"Full unitarity of {particle}s, order {order}": (
+            f"r = SumRules(Process(4, '{particle}'), {order}, full_unitarity=True); "
+            f"r.certificate(r.coefficient({top}), upper=True).verify()",
+            60,
+            None,
+        )
+        for particle, order, top in (("scalar", 8, "2, 0"), ("photon", 6, "2, 0, '++++'"))
+    },
     "O(3), order 8": (
         _both_ends("System(4, {'pi': 'scalar'}, Orthogonal(3)), 8", "2, 1", "2, 0"),
         60,

@@ -9,7 +9,7 @@ import pytest
 from amplitudes import field_strengths, of_invariants, symmetrised, trace
 
 from pwnum import Particle
-from pwnum.bootstrap import ColourOrdered, Gravity, Orthogonal, SumRules, System
+from pwnum.bootstrap import ColourOrdered, Gravity, Light, Orthogonal, SumRules, System
 
 PARTICLES = {
     "massless scalars": "scalar",
@@ -18,6 +18,7 @@ PARTICLES = {
     "fermions": Particle("1/2"),
 }
 WORDS = {"colour ordering": "colour", "massive fields": "massive", "fermions": "fermion"}
+WORDS["full_unitarity"] = "full unitarity"
 
 
 def cells():
@@ -61,18 +62,24 @@ def lower_bound(row, column):
     fields = dict.fromkeys("ab" if column == "several species" else "a", particle)
     flavour = {"flavour": Orthogonal(2), "colour ordering": ColourOrdered()}.get(column)
     gravity = Gravity(4, 0.01, powers=()) if "gravity" in features else None
-    rules = SumRules(System(4, fields, flavour), 4 if gravity else 3, gravity=gravity)
-    over = rules.newton if gravity else rules.coefficient(2, 0)
+    is_absolute = "full_unitarity" in features
+    light = [Light(2, 0.9)] * (column == "light")
+    order = 4 if gravity or is_absolute else 3
+    system = System(4, fields, flavour)
+    rules = SumRules(system, order, gravity=gravity, light=light, full_unitarity=is_absolute)
+    over = rules.newton if gravity else None if is_absolute else rules.coefficient(2, 0)
     coupling = rules.coefficient(2, 0 if gravity else 1)
     if column == "couplings":
         coupling = rules.couplings(basis(row))[0]
+    if column == "share":
+        coupling = rules.share(rules.coefficient(2, 0), [0])
     return rules.certificate(coupling, over=over).bound
 
 
 @pytest.mark.parametrize(("row", "column", "cell"), cells())
 def test_a_cell(row, column, cell):
     if cell == "yes":
-        assert -1000 < lower_bound(row, column) <= 1
+        assert -10_000 < lower_bound(row, column) <= 1
         return
     with pytest.raises(ValueError, match="does not combine") as caught:
         lower_bound(row, column)

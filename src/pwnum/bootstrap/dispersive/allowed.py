@@ -5,11 +5,11 @@ import pickle
 import threading
 from collections.abc import Sequence
 
-from pwnum.bootstrap.dispersive.full_unitarity.absolute import AbsoluteBounds
-from pwnum.bootstrap.dispersive.full_unitarity.sector import UnitarySector
+from pwnum.bootstrap.dispersive.absolute import AbsoluteBounds
 from pwnum.bootstrap.dispersive.question import Question, read_question
 from pwnum.bootstrap.dispersive.ratio import RatioPrograms
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
+from pwnum.bootstrap.dispersive.sectors.unitary.sector import UnitarySector
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.optimise import Optimum, Where

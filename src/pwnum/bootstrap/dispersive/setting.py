@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
-from pwnum.bootstrap.dispersive.full_unitarity.sector import UnitarySector
 from pwnum.bootstrap.dispersive.functionals import Functionals, RuleGroup
 from pwnum.bootstrap.dispersive.gaps import TowerGaps, TowerKey
 from pwnum.bootstrap.dispersive.gravity import Gravity, check_gravity, check_light_with_gravity
@@ -22,6 +21,7 @@ from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
 from pwnum.bootstrap.dispersive.sectors.sampled import SampledSector
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
+from pwnum.bootstrap.dispersive.sectors.unitary.sector import UnitarySector
 from pwnum.irreps.labels import is_spinor, parse_count
 from pwnum.scattering.flavour import ColourOrdered
 from pwnum.scattering.system import System

@@ -11,10 +11,10 @@ from typing import Unpack, overload
 from flint import fmpq
 
 from pwnum.bootstrap import optimise
+from pwnum.bootstrap.dispersive.absolute import ABSOLUTE_DIGITS, AbsoluteBounds
 from pwnum.bootstrap.dispersive.allowed import AllowedInWorker, allowed_by
 from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.dispersive.definitions import CubicProduct, TaylorCoefficient
-from pwnum.bootstrap.dispersive.full_unitarity.absolute import ABSOLUTE_DIGITS, AbsoluteBounds
 from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
 from pwnum.bootstrap.dispersive.gravity import Gravity
 from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike

@@ -23,7 +23,7 @@ class Variables:
     """The question's own come first, and then null constraints."""
 
     def __init__(self, question: Question, sector: Sector, reach: RuleSums | None = None) -> None:
-        """Null constraints may outgrow the couplings at large mass, as far as a sum `reach` does."""
+        """Null constraints may outgrow the couplings at large mass, as far as `reach` does."""
         self._question, self._sector = question, sector
         functionals = sector.functionals
         self.given = question.variables()

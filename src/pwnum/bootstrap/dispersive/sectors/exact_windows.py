@@ -131,4 +131,5 @@ class ExactWindows:
             for square in self._waves.vertex_squares(window.place)
             if square.lowest_spin <= window.spin
         ]
-        return hermitian(as_floats(each(exact, values)), len(scales)) * np.outer(scales, scales)
+        matrix = hermitian(as_floats(each(exact, values)), len(scales))
+        return np.asarray(matrix * np.outer(scales, scales))

@@ -3,16 +3,16 @@
 import contextlib
 from typing import NamedTuple
 
-from pwnum.bootstrap.dispersive.full_unitarity.deficit import deficit
-from pwnum.bootstrap.dispersive.full_unitarity.integrands import (
-    Integrands,
-    TowerIntegrands,
-    window_integrands,
-)
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.sectors.exact_windows import ExactWindows
 from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
 from pwnum.bootstrap.dispersive.sectors.tower_matrices import tower_matrices
+from pwnum.bootstrap.dispersive.sectors.unitary.deficit import deficit
+from pwnum.bootstrap.dispersive.sectors.unitary.integrands import (
+    Integrands,
+    TowerIntegrands,
+    window_integrands,
+)
 from pwnum.bootstrap.dispersive.sectors.windows import shared_windows
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.sdp.exact_numbers import exact
@@ -68,6 +68,6 @@ class UnitarySector(PolynomialSector):
             excess = exact(self.deficit(functional, error * float(constant))) / constant - 1
             if excess <= 0:
                 return
-            if excess > 100 * error:
+            if excess > exact(100 * error):
                 break
         raise UnverifiedError("unitarity lets the functional go lower than the bound needs")

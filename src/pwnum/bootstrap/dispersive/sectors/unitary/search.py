@@ -11,19 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwnum.bootstrap.dispersive.full_unitarity.deficit import spin_deficits, with_magnitudes
-from pwnum.bootstrap.dispersive.full_unitarity.integrands import (
+from pwnum.bootstrap.dispersive.sectors.unitary.integrands import (
     Integrands,
-    Pieces,
-    TowerIntegrands,
 )
-from pwnum.bootstrap.dispersive.full_unitarity.sector import StateIntegrands
-from pwnum.bootstrap.dispersive.full_unitarity.samples import LAST_SPIN, SAMPLED_SPINS, Samples, spin_series
+from pwnum.bootstrap.dispersive.sectors.unitary.samples import (
+    LAST_SPIN,
+    SAMPLED_SPINS,
+    Samples,
+    spin_series,
+)
+from pwnum.bootstrap.dispersive.sectors.unitary.sector import StateIntegrands
 from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
 from pwnum.sdp.negative_parts import NegativeParts
 from pwnum.sdp.whitening import whitening
 from pwnum.support.progress import counter
-from pwnum.support.types import Flags, Floats, Ints
+from pwnum.support.types import Flags, Floats
 
 #: No block weighs more than this many times the objective. That is as good as a hard condition.
 _CAP = 1e5
@@ -95,7 +97,7 @@ class Search:
         return np.select([sizes > 0 for sizes in by_limit], by_limit, 1.0)
 
     def _first_change(self, start: Floats, free: Sequence[int], scale: float) -> Floats:
-        """From z = (1, y) to all multipliers, with every y of the objective's size on the blocks."""
+        """From (1, y) to all multipliers. Each y then has the objective's size on the blocks."""
         change = np.c_[start, np.diag(scale / self._sizes)[:, free]]
         for _ in range(2 if free else 0):
             rows = []
@@ -105,7 +107,7 @@ class Search:
                 rows.append((blocks * factors[:, None, None, None]).reshape(-1, len(free) + 1))
             white = whitening(np.concatenate(rows)[:, 1:], 1e-8).change
             change[:, 1:] = change[:, 1:] @ white * scale
-        return change
+        return np.asarray(change)
 
     def _sampled(self, change: Floats, cap: float) -> _Sampled:
         stacks = [samples.weighted(change) for samples in self._samples]
@@ -164,4 +166,6 @@ class Search:
                     raise InfeasibleError("no functional has a finite deficit")
                 else:
                     return BestFunctional(self.z, error, self._on_spectrum(spectrum))
-        raise UnverifiedError(f"the search for a functional did not settle in {_MOST_STAGES} stages")
+        raise UnverifiedError(
+            f"the search for a functional did not settle in {_MOST_STAGES} stages"
+        )

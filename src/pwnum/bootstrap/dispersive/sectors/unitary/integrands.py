@@ -1,6 +1,6 @@
 """What states at the limit of unitarity add to sums of rules, spin by spin, in float64.
 
-With S = 1 + i phi a and rho = 1 - (S + S^dagger)/2, the states have dG = N^1/2 rho N^1/2 ds/(pi phi),
+With S = 1 + i phi a and rho = 1 - (S + S^dagger)/2, the residues are N^1/2 rho N^1/2 ds/(pi phi),
 where phi = s^((d-4)/2) and N holds the vertices' `Process.weight`. So at rho = 2 a spin adds
 
     (2/pi) integral of du u^((d-8)/2) tr(N^1/2 F N^1/2).
@@ -44,7 +44,7 @@ class Pieces(NamedTuple):
 
     def select(self, is_chosen: Flags) -> "Pieces":
         """Some of them."""
-        return Pieces(*(column[is_chosen] for column in self))
+        return Pieces(self.owners[is_chosen], self.lows[is_chosen], self.highs[is_chosen])
 
     def halved(self) -> "Pieces":
         """Two for each."""
@@ -54,7 +54,8 @@ class Pieces(NamedTuple):
 
     def joined(self, other: "Pieces") -> "Pieces":
         """Both."""
-        return Pieces(*map(np.concatenate, zip(self, other, strict=True)))
+        owners = np.r_[self.owners, other.owners]
+        return Pieces(owners, np.r_[self.lows, other.lows], np.r_[self.highs, other.highs])
 
 
 @functools.cache

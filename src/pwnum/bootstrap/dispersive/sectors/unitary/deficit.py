@@ -13,8 +13,8 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from pwnum.arithmetic.rational_matrices import zeros
-from pwnum.bootstrap.dispersive.full_unitarity.integrands import Integrands, TowerIntegrands
 from pwnum.bootstrap.dispersive.sectors.tower_matrices import TowerMatrices
+from pwnum.bootstrap.dispersive.sectors.unitary.integrands import Integrands, TowerIntegrands
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.sdp.exact_numbers import exact
 from pwnum.sdp.negative_parts import negative_traces
@@ -140,7 +140,7 @@ class _Envelope:
         metric = self.tower.weights.metric
         top = max(spin_powers + 2 * falloff, *(entry.length() for entry in metric))
         terms = zeros(top, start + mass_powers + falloff, size, size, 1)
-        ratio = fmpq_poly([fmpq(d - 3, 2), 1]) ** 2 / exact(self.width)
+        ratio = fmpq_poly([fmpq(d - 3, 2), 1]) ** 2 / fmpq(*self.width.as_integer_ratio())
         for n in range(falloff + 1):
             for p, c in enumerate((ratio**n * math.comb(falloff, n)).coeffs()):
                 terms[p : p + spin_powers, start + n : start + n + mass_powers] += (

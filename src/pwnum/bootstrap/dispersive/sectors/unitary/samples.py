@@ -1,9 +1,15 @@
 """The states that stand for all others in the search: some pieces of some spins."""
 
 import dataclasses
+
 import numpy as np
-from pwnum.bootstrap.dispersive.full_unitarity.deficit import spin_deficits, with_magnitudes
-from pwnum.bootstrap.dispersive.full_unitarity.integrands import Integrands, Pieces, TowerIntegrands
+
+from pwnum.bootstrap.dispersive.sectors.unitary.deficit import spin_deficits, with_magnitudes
+from pwnum.bootstrap.dispersive.sectors.unitary.integrands import (
+    Integrands,
+    Pieces,
+    TowerIntegrands,
+)
 from pwnum.sdp.negative_parts import negative_traces
 from pwnum.support.types import Flags, Floats, Ints
 
@@ -58,8 +64,10 @@ class Samples:
 
     def _convexity_gaps(self, points: Floats) -> Floats:
         """For each piece, its control points' negative parts less that of their sum."""
-        points = points.reshape(len(self.pieces.owners), -1, *self.integrands.coefficients.shape[2:4])
-        return negative_traces(points).sum(axis=1) - negative_traces(points.sum(axis=1))
+        points = points.reshape(
+            len(self.pieces.owners), -1, *self.integrands.coefficients.shape[2:4]
+        )
+        return np.asarray(negative_traces(points).sum(axis=1) - negative_traces(points.sum(axis=1)))
 
     def losses(self, z: Floats, spectrum: Floats, mu: float) -> Floats:
         """For each piece, about how much the optimum would gain if it were fine.
@@ -75,10 +83,11 @@ class Samples:
         variations = fillings - fillings.mean(axis=1, keepdims=True)
         off_curve = abs((variations * offsets).sum(axis=(1, 2, 3)))
         barrier = 3 * mu * points.shape[1] * points.shape[2]  # what it shows on any piece
-        misfits = self._convexity_gaps(points)
-        partly_filled = np.einsum("pkii->pk", fillings - fillings @ fillings).max(axis=1) > _KINK
-        misfits[partly_filled] += abs(np.linalg.eigvalsh(points[partly_filled])).min(axis=2).sum(1)
-        return np.asarray(np.maximum(off_curve - barrier, 0) + misfits * _SHIFT)
+        is_on_kink = np.einsum("pkii->pk", fillings - fillings @ fillings).max(axis=1) > _KINK
+        on_kink = np.zeros(len(points))
+        on_kink[is_on_kink] = abs(np.linalg.eigvalsh(points[is_on_kink])).min(axis=2).sum(axis=1)
+        beyond_barrier = np.maximum(off_curve + on_kink * _SHIFT - barrier, 0)
+        return np.asarray(beyond_barrier + self._convexity_gaps(points) * _SHIFT)
 
     def halve(self, is_chosen: Flags) -> None:
         """Some pieces."""

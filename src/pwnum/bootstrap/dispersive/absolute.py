@@ -12,18 +12,18 @@ from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import echelon, times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.dispersive.certificate import Certificate
-from pwnum.bootstrap.dispersive.full_unitarity.deficit import CONVERGENT_POWER
-from pwnum.bootstrap.dispersive.full_unitarity.search import Search
-from pwnum.bootstrap.dispersive.full_unitarity.sector import UnitarySector
 from pwnum.bootstrap.dispersive.question import Question
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.polynomial import TowerConditions
+from pwnum.bootstrap.dispersive.sectors.unitary.deficit import CONVERGENT_POWER
+from pwnum.bootstrap.dispersive.sectors.unitary.search import Search
+from pwnum.bootstrap.dispersive.sectors.unitary.sector import UnitarySector
 from pwnum.bootstrap.dispersive.taylor_coefficients import taylor_coefficient
 from pwnum.bootstrap.dispersive.variables import Variables
 from pwnum.bootstrap.optimise import Optimum
 from pwnum.sdp.errors import InfeasibleError, UnboundedError, UnverifiedError
-from pwnum.sdp.exact_numbers import exact
+from pwnum.sdp.exact_numbers import Exact, exact
 from pwnum.sdp.recentring.solver import Recentring
 from pwnum.sdp.solution import Solver
 from pwnum.sdp.verify import as_floats
@@ -73,8 +73,8 @@ class AbsoluteBounds:
             "constraint cuts off the high spins. Raise the order"
         )
 
-    def _with_constant(self, z: Objects, deficit: fmpq) -> Objects:
-        """The bound is the multiplier that leaves the functional a constant equal to its deficit."""
+    def _with_constant(self, z: Objects, deficit: Exact) -> Objects:
+        """The bound is the multiplier that leaves a constant equal to the deficit."""
         z[1] = times(z[None], self._variables.sums.constants[:, None])[0, 0] - deficit
         return z
 
