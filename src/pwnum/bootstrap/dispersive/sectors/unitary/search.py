@@ -31,6 +31,8 @@ from pwnum.support.types import Flags, Floats
 _CAP = 1e5
 #: mu falls by this factor at each stage.
 _FALL, _MOST_STAGES = 8, 400
+#: A search that new spins throw back at its end aims less high, by up to this factor.
+_LOOSENING = 16
 #: An optimum below this much of the objective's own size is found to an absolute error.
 _NEGLIGIBLE = 1e-3
 
@@ -140,7 +142,7 @@ class Search:
         given = abs(self._constants / self._sizes).max()
         floor = scale * min(_NEGLIGIBLE, given or 1)
         change = self._first_change(start, free, scale)
-        cap = _CAP * scale
+        cap, loosest = _CAP * scale, _LOOSENING * tolerance
         y, mu, cost = np.eye(len(free) + 1)[0], cap / 10, np.inf
         sampled = self._sampled(change, cap)
         with counter("improving the bound") as show:
@@ -158,6 +160,8 @@ class Search:
                     sampled = self._sampled(change, cap)
                     # From far outside a new block, Newton's method needs a larger mu.
                     violation = min(sampled.problem.cost(y) - cost, 1e-2 * size)
+                    if mu < min(error / 50, violation / 1e4):
+                        tolerance = min(2 * tolerance, loosest)
                     mu = max(mu if mu < error / 50 else mu / _FALL, violation / 1e4)
                     cost = np.inf
                 elif abs(last_cost - cost) > error or mu > error / 50:
