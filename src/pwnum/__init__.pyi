@@ -34,6 +34,7 @@ from .scattering.exchanges.vertices import Vertex as Vertex
 from .scattering.exchanges.wave_blocks import WaveBlock as WaveBlock
 from .scattering.exchanges.wave_blocks import WaveMatrix as WaveMatrix
 from .scattering.exchanges.wave_blocks import Waves as Waves
+from .scattering.kinematics.dirac import Dirac as Dirac
 from .scattering.kinematics.mandelstam import mandelstam as mandelstam
 from .scattering.particles import Particle as Particle
 from .scattering.process import Process as Process

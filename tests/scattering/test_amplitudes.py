@@ -273,8 +273,8 @@ def test_bad_kinematics_are_named():
             process.polarised_wave(0, 0, 0, *arguments)
     with pytest.raises(ValueError, match="threshold"):
         Process(4, Particle(0, 1)).project(t8f4, 3.9, 2)
-    with pytest.raises(ValueError, match="not supported in d > 4"):
-        Process(8, Particle((1, 1))).project(t8f4, 1.0, 2)
+    with pytest.raises(ValueError, match="no polarisation vector"):
+        Process(8, Particle((1, 1))).project_ansatz([(t8f4, lambda s, t, u: s[None])], 1.0, 2)
     with pytest.raises(ValueError, match="another s"):
         process.resum(process.project(lambda p, e: t8f4(p, e) ** 2, 1.0, 2), p, e)
     with pytest.raises(ValueError, match="one value for each point"):

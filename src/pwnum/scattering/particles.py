@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from typing import TypeAlias
 
 from pwnum.irreps import labels
@@ -44,6 +45,19 @@ class Particle:
         object.__setattr__(self, "mass", float(mass))
         object.__setattr__(self, "parity", 1 if parity in (1, "+") else -1)
         object.__setattr__(self, "name", str(name))
+
+    def antiparticle(self, d: int) -> "Particle":
+        """The particle that a field's conjugate makes, with the same mass, parity and name.
+
+        A chiral particle gets the mirror label in d = 4k and 4k + 1. Any other keeps its label.
+
+        >>> Particle((1, 1, 1)).antiparticle(8).spin, Particle((1, 1)).antiparticle(6).spin
+        ((1, 1, -1), (1, 1))
+        """
+        d = labels.parse_dimension(d, minimum=4)
+        if not _is_mirrored_by_cpt(d, _read_particle(d, self)):
+            return self
+        return dataclasses.replace(self, spin=mirror(self.spin, little_group(d, self)))
 
 
 #: A `Particle`, or "scalar", "photon" or "graviton".
@@ -89,16 +103,20 @@ def is_chiral(d: int, particle: Particle) -> bool:
     return d > 4 and particle.spin != mirror(particle.spin, little_group(d, particle))
 
 
+def _is_mirrored_by_cpt(d: int, particle: Particle) -> bool:
+    """CPT conjugates an irrep, which mirrors those of Spin(4k + 2). In odd d it also reflects."""
+    return is_chiral(d, particle) and d % 4 in (0, 1)
+
+
 def is_own_antiparticle(d: int, particle: Particle) -> bool:
     """Whether a real field can have this particle, and no other.
 
     A fermion needs a Majorana spinor: a massive one exists for d = 2, 3 and 4 modulo 8, and a
-    massless one with a single irrep for d = 1, 2 and 3. A boson needs an irrep that CPT keeps. CPT
-    conjugates it, which mirrors those of Spin(4k + 2), and in odd d also reflects space.
+    massless one with a single irrep for d = 1, 2 and 3. A boson needs an irrep that CPT keeps.
     """
     if labels.is_spinor(particle.spin):
         return d == 4 or d % 8 in ((2, 3, 4) if particle.mass else (1, 2, 3))
-    return not (is_chiral(d, particle) and d % 4 in (0, 1))
+    return not _is_mirrored_by_cpt(d, particle)
 
 
 def transverse_irreps(d: int, particle: Particle, *, backwards: bool) -> list[Label]:
@@ -113,15 +131,27 @@ def transverse_irreps(d: int, particle: Particle, *, backwards: bool) -> list[La
     return [mirror(particle.spin, d - 2) if backwards else particle.spin]
 
 
+def needs_tensors(particles: Sequence[Particle]) -> bool:
+    """Whether any particle is a spinor or has several rows, and so has no polarisation vector."""
+    return any(len(particle.spin) > 1 or labels.is_spinor(particle.spin) for particle in particles)
+
+
+def require_vectors(particles: Sequence[Particle], what: str) -> None:
+    """Refuse `what`, unless all particles are symmetric bosons."""
+    for particle in particles:
+        if needs_tensors([particle]):
+            raise ValueError(
+                f"{what} needs integer spins of one row, not {show(particle.spin)}; amplitudes of "
+                "spinors and of several rows are in float64 only"
+            )
+
+
 def tensor_rank(d: int, particle: Particle) -> int:
     """k, for a particle whose polarisation is e^k."""
-    if len(particle.spin) > 1 or labels.is_spinor(particle.spin):
-        advice = (
-            "give the amplitude by helicity instead" if d == 4 else "this is not supported in d > 4"
-        )
+    if needs_tensors([particle]):
         raise ValueError(
             f"spin = {show(particle.spin)} is a spinor or has several rows, so it has no "
-            f"polarisation vector; {advice}"
+            f"polarisation vector in d = {d}, which this needs; Process.project takes its amplitude"
         )
     return int(labels.first_row(particle.spin))
 

@@ -16,11 +16,17 @@ from pwnum.irreps.labels import Label, LabelLike, RowLike
 from pwnum.scattering.exchanges import counting
 from pwnum.scattering.exchanges.mappings import Vertices
 from pwnum.scattering.exchanges.streaming import BlockSequence, Evaluation, lazy_waves
-from pwnum.scattering.exchanges.vertex_pairs import exchange_table, find_vertex_pair, towers
+from pwnum.scattering.exchanges.vertex_pairs import (
+    exchange_table,
+    find_vertex,
+    find_vertex_pair,
+    towers,
+)
 from pwnum.scattering.exchanges.vertices import VertexLike
 from pwnum.scattering.exchanges.wave_blocks import Waves
+from pwnum.scattering.particles import needs_tensors, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
-from pwnum.support.types import Complexes, NumberLike, Numbers, NumbersLike
+from pwnum.support.types import Complexes, NumberLike, Numbers, NumbersLike, Polarisations
 
 if TYPE_CHECKING:
     from mpmath import mpf
@@ -111,62 +117,97 @@ class Process(ProcessLabels):
         self,
         s: NumbersLike,
         theta: NumbersLike,
-        spin_vectors: ArrayLike | None = None,
+        spin_vectors: Polarisations | None = None,
         *,
         seed: int | np.random.Generator | None = 0,
-    ) -> tuple[Numbers, Numbers]:
+    ) -> tuple[Numbers, Numbers | tuple[Numbers, ...]]:
         """Momenta p and polarisations e, each of shape (..., 4, d), in the frame of `project`.
 
         p1 is along +e1 and -p3 along cos(theta) e1 + sin(theta) e2. `spin_vectors`, of shape
         (..., 4, d - 1), lists each particle's state along e1, e2... before its boost and rotation;
         the outgoing ones are conjugated here. Without it the states are random, drawn from `seed`.
+        If any particle is a spinor or has several rows, e and `spin_vectors` are four tensors.
 
         >>> p, e = Process(4, "photon").kinematics(4.0, 0.0)
         >>> p[0]
         array([1., 1., 0., 0.])
         """
-        from pwnum.scattering.kinematics import frames
+        from pwnum.scattering.kinematics import frames, tensor_frames
 
+        if needs_tensors(self.particles):
+            return tensor_frames.kinematics(self, s, theta, spin_vectors, seed)
         return frames.kinematics(self, s, theta, spin_vectors, seed)
 
-    def helicities(self, signs: str) -> Complexes:
+    def helicities(self, signs: str) -> Complexes | tuple[Complexes, ...]:
         """Unit spin vectors (4, d - 1), from one letter for each particle, as in "+-+-".
 
         + and - are (0, 1, +-i, 0, ...)/sqrt(2) for particles 1 and 3, and the conjugates for 2 and
         4. L is longitudinal, and 0 is a scalar. A particle of spin k has k times the helicity.
+        With fermions in d = 4 it gives four spin tensors, with the phases of Jacob and Wick.
 
         >>> Process(4, ["photon", "scalar"] * 2).helicities("+0-0")[2] * np.sqrt(2)
         array([0.+0.j, 1.+0.j, 0.-1.j])
         """
         from pwnum.scattering.kinematics.frames import helicity_vectors
+        from pwnum.scattering.kinematics.tensor_frames import helicity_tensors
 
+        if needs_tensors(self.particles):
+            return helicity_tensors(self.d, self.particles, signs)
         return helicity_vectors(self.d, self.particles, signs)
 
     def polarised_wave(
-        self, pi: LabelLike, outgoing: VertexLike, incoming: VertexLike, p: ArrayLike, e: ArrayLike
+        self,
+        pi: LabelLike,
+        outgoing: VertexLike,
+        incoming: VertexLike,
+        p: ArrayLike,
+        e: Polarisations,
     ) -> Numbers:
         """The wave of an exchange between two vertices, at momenta and polarisations (..., 4, d).
 
             W = sum_mu F_mu(theta) sum_(m in mu) <e3 e4 | out, mu, m> <in, mu, m | e1 e2>
 
         The result has shape (...). It is Lorentz invariant, and gauge invariant for massless
-        particles. Vertices are given as in `WaveMatrix`; particles need integer spin and one row.
+        particles. Vertices are given as in `WaveMatrix`, and p and e as by `kinematics`.
 
         >>> process = Process(4, "scalar")
         >>> p, e = process.kinematics(1.0, np.pi / 2)
         >>> float(process.polarised_wave(2, 0, 0, p, e).real.round(12))
         -0.5
         """
-        from pwnum.scattering.kinematics import frames
-        from pwnum.scattering.projection.resummation import Series, at_polarisations
+        from pwnum.scattering.projection.resummation import Series, at_points
+        from pwnum.scattering.structures.points import read_points
 
         pi, vertex_pair = find_vertex_pair(self, pi, outgoing, incoming)
         series = Series(
             vertex_pair, np.array([float(labels.first_row(pi))]), np.ones((1, 1), np.complex128)
         )
-        return at_polarisations(
-            self, [series], *frames.read(self.d, self.particles, p, e), np.array(0)
-        )
+        return at_points(self, [series], read_points(self.d, self.particles, p, e), np.array(0))
+
+    def vertex(
+        self,
+        pi: LabelLike,
+        vertex: VertexLike,
+        p: ArrayLike,
+        e: Polarisations,
+        *,
+        outgoing: bool = False,
+    ) -> Complexes:
+        """The three-point vertex of particles 1 and 2 with an exchange, as a tensor of pi.
+
+            V = sum_m |pi, rho, m> <vertex, m | e1 e2>
+
+        p and e are as in `polarised_wave`. The shape is (..., *indices), with an upper index for
+        each box of pi, column by column, and a spinor index last. `outgoing` gives the conjugate
+        vertex, of particles 3 and 4. Contracting the two gives `polarised_wave`.
+
+        >>> process = Process(4, "scalar", identical=False)
+        >>> process.vertex(1, 0, *process.kinematics(1.0, 0.3)).real.round(12) + 0
+        array([ 0., -1.,  0.,  0.])
+        """
+        from pwnum.scattering.structures.three_point import vertex_tensor
+
+        return vertex_tensor(self, *find_vertex(self, pi, vertex, outgoing), p, e, outgoing)
 
     def weight(
         self,
@@ -220,7 +261,8 @@ class Process(ProcessLabels):
 
         `amplitude(p, e)` takes momenta and polarisations of shape (..., 4, d), all incoming, and
         returns shape (*lead, ...). It must be holomorphic in e; a particle of spin k has the
-        polarisation e^k. With `digits` it takes arrays of flint's acb. The rule adapts until the
+        polarisation e^k. If any particle is a spinor or has several rows, e is four tensors
+        (docs/particles.md). With `digits` it takes arrays of flint's acb. The rule adapts until the
         result settles (docs/projection.md), unless `nodes` fixes a Gauss rule. A
         `ResolutionError` or a `SymmetryError` says what is wrong with the amplitude. `features`
         lists the angles of peaks or jumps that are narrower than 1e-3 of the range. `theta_min`
@@ -230,11 +272,10 @@ class Process(ProcessLabels):
         >>> a[0].real.round(12)
         array([[1.]])
         """
-        from pwnum.scattering.projection.projector import project_sampler
-        from pwnum.scattering.projection.samplers import amplitude_sampler
+        from pwnum.scattering.projection.projector import amplitude_sampler, project_sampler
 
         twice_spins = read_twice_spins(self, j_max, spins)
-        sampler = amplitude_sampler(self.d, self.particles, amplitude)
+        sampler = amplitude_sampler(self, amplitude, digits)
         return project_sampler(self, sampler, s, twice_spins, nodes, digits, features, theta_min)
 
     def project_ansatz(
@@ -352,7 +393,7 @@ class Process(ProcessLabels):
         return at_complex_spin(self, s, complex(spin), signature, t, u)
 
     def resum(
-        self, a: Mapping[LabelLike, ArrayLike] | Expansion, p: ArrayLike, e: ArrayLike
+        self, a: Mapping[LabelLike, ArrayLike] | Expansion, p: ArrayLike, e: Polarisations
     ) -> Numbers:
         """The amplitude of the matrices `a`, at momenta and polarisations (..., 4, d): shape (...).
 
@@ -367,7 +408,7 @@ class Process(ProcessLabels):
 
         return resum(self, a, p, e, True)[0]
 
-    def resum_error(self, a: Expansion, p: ArrayLike, e: ArrayLike) -> Numbers:
+    def resum_error(self, a: Expansion, p: ArrayLike, e: Polarisations) -> Numbers:
         """A bound on the error of `resum` from `a.errors`, of its shape. It ignores the cut in J.
 
         >>> process = Process(4, "scalar")
@@ -428,16 +469,20 @@ class Process(ProcessLabels):
 
         f is on `structures`, and s' and t' belong to p[order]; a factor sqrt(stu) stays as it is.
         The rows are the structures of the process whose particle order[i] is particle i here, and
-        X(a) X(b) = X(a[b]). Particles must be massless bosons. The square matrix is computed
-        exactly: `exact` gives constant `Polynomial`s, and `digits` mpmath numbers.
+        X(a) X(b) = X(a[b]). Particles must be massless. For symmetric bosons the square matrix is
+        exact: `exact` gives constant `Polynomial`s, and `digits` mpmath numbers. Spinors and
+        several rows take the order (0, 3, 2, 1), in float64; docs/particles.md has their rule.
 
         >>> x = Process(6, "photon").crossing((0, 2, 1, 3), exact=True)
         >>> bool((x @ x == np.eye(len(x))).all())
         True
         """
-        from pwnum.scattering.amplitudes.crossing import exact_crossing
+        from pwnum.scattering.amplitudes.crossing import exact_crossing, float_crossing
         from pwnum.scattering.structures.basis import rounded
 
+        if needs_tensors(self.particles) and digits is None and not exact:
+            return float_crossing(self, order)
+        require_vectors(self.particles, "exact=True" if exact else "digits=")
         return rounded(exact_crossing(self, order), digits, exact)
 
     def contact_terms(self, derivatives: int) -> ContactTerms:

@@ -21,3 +21,5 @@ Foreign: TypeAlias = Any
 NumberLike: TypeAlias = complex | SupportsFloat | SupportsComplex | str
 #: An array, or nested lists, of those.
 NumbersLike: TypeAlias = ArrayLike | NumberLike | Sequence["NumbersLike"]
+#: An array (..., 4, components) of vectors, or one array of tensors for each of four particles.
+Polarisations: TypeAlias = ArrayLike | Sequence[ArrayLike]

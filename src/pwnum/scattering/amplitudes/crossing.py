@@ -15,12 +15,13 @@ from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import echelon
-from pwnum.irreps.labels import Row, is_spinor, show
+from pwnum.irreps.labels import Row, show
+from pwnum.scattering.amplitudes.tensor_crossing import tensor_crossing
 from pwnum.scattering.amplitudes.weyl import HALF, weyl_matrix
-from pwnum.scattering.particles import Particle, tensor_rank
+from pwnum.scattering.particles import Particle, needs_tensors, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures.values import Structure, all_structures, transverse_values
-from pwnum.support.types import Ints, Objects
+from pwnum.support.types import Complexes, Ints, Objects
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.surds import Surd
 
@@ -37,15 +38,20 @@ _MOST_COMPONENTS = 6
 _SPARE_POINTS = 12
 
 
-def massless_ranks(process: ProcessLabels, what: str) -> Ranks:
-    """The four spins, if the particles are massless and have polarisation vectors."""
+def _require_massless(process: ProcessLabels, what: str) -> None:
     for i, particle in enumerate(process.particles):
         if particle.mass:
             raise ValueError(
                 f"{what} needs massless particles, but particle {i + 1} is massive: its crossing "
                 "matrix depends on s and t"
             )
-        if len(particle.spin) > 1 or is_spinor(particle.spin):
+
+
+def massless_ranks(process: ProcessLabels, what: str) -> Ranks:
+    """The four spins, if the particles are massless and have polarisation vectors."""
+    _require_massless(process, what)
+    for particle in process.particles:
+        if needs_tensors([particle]):
             raise ValueError(f"{what} needs integer spins of one row, not {show(particle.spin)}")
     return tuple(tensor_rank(process.d, particle) for particle in process.particles)
 
@@ -154,6 +160,17 @@ def reflection_matrix(d: int, ranks: Ranks) -> Objects:
     points = _points(d, ranks)
     points[:, -1] *= -1
     return _matrix(d, ranks, ranks, points)
+
+
+def float_crossing(process: ProcessLabels, given: Iterable[int]) -> Complexes:
+    """The crossing matrix of massless particles, among which are spinors or several rows."""
+    _require_massless(process, "crossing")
+    if (permutation := read_permutation(given)) != S_WITH_U:
+        raise ValueError(
+            f"spinors and several rows cross only s with u, in the order {S_WITH_U}, not "
+            f"{permutation}"
+        )
+    return tensor_crossing(process.d, process.particles).copy()
 
 
 def exact_crossing(process: ProcessLabels, given: Iterable[int]) -> Objects:

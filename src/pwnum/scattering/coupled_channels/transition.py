@@ -12,6 +12,8 @@ from pwnum.scattering.exchanges.weights import common_weight
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.energies import split_phase_space, transfers
 from pwnum.scattering.kinematics.mandelstam import Mandelstam
+from pwnum.scattering.kinematics.tensor_frames import TensorFrame, random_states
+from pwnum.scattering.particles import needs_tensors
 from pwnum.scattering.process import Process
 from pwnum.scattering.projection.expansion import Expansion, SymmetryError
 from pwnum.scattering.projection.samplers import (
@@ -63,7 +65,14 @@ class Transition:
         self.threshold = max(sum(masses[:2]), sum(masses[2:])) ** 2
         has_fermions = any(is_spinor(particle.spin) for particle in process.particles)
         takes_three = _takes(amplitude, 3) and not _takes(amplitude, 2)
-        self._is_by_helicity = process.d == 4 and (has_fermions or takes_three)
+        takes_tensors = (
+            _takes(amplitude, 2)
+            and not _takes(amplitude, 1)
+            and not isinstance(amplitude, Mandelstam)
+        )
+        self._is_by_helicity = process.d == 4 and (
+            takes_three or (has_fermions and not takes_tensors)
+        )
         if self._is_by_helicity:
             require_helicity_amplitude(amplitude)
 
@@ -124,6 +133,14 @@ class Transition:
             t, u = transfers(particles, s, *half_angle_squares(theta[None, :, None], False))
             values = self._amplitude.at(*np.broadcast_arrays(s, t, u))
             return np.asarray(checked_values(values, t.shape, False), complex)
+        if needs_tensors(particles):
+            states = random_states(d, particles, (), seed=0)
+            frame = TensorFrame(d, particles, s, theta[None, :, None])
+            tensors = tuple(
+                frame.polarisation(leg, state).copy() for leg, state in enumerate(states)
+            )
+            values = frames.call(self._amplitude, frame.p, tensors)
+            return np.asarray(checked_values(values, frame.p.shape[:3], False), complex)
         # One random polarisation holds every structure. But a transverse null vector in d = 4 has
         # a single helicity.
         if d == 4 and any(not particle.mass and particle.spin >= (2,) for particle in particles):

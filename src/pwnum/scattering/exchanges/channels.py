@@ -92,7 +92,7 @@ def _signs(first: Label, second: Label, n: int) -> dict[Label, list[ChannelSigns
         alternation = -1 if sum(irrep) % 2 else 1
         exchange = alternation * exchange_traces.get(irrep, 0)
         parity = parity_traces.get(irrep, 0)
-        if is_spinor(first) and is_spinor(second):
+        if is_spinor(second):
             # On spinors a reflection anticommutes with turning the particle around.
             parity = -parity
         product = alternation * square.get(irrep, 0) * (-1 if is_spinor(first) else 1)

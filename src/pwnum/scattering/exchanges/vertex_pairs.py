@@ -23,7 +23,13 @@ from pwnum.irreps.labels import (
     strip,
 )
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices, exchange_vertices, find_pair
-from pwnum.scattering.exchanges.vertices import Vertex, VertexLike, irrep_signs, pair_vertices
+from pwnum.scattering.exchanges.vertices import (
+    Vertex,
+    VertexLike,
+    irrep_signs,
+    pair_vertices,
+    position,
+)
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
 from pwnum.support.types import Ints
@@ -174,16 +180,31 @@ def all_vertex_pairs(process: ProcessLabels, top: Row | None = None) -> list[Ver
     return vertex_pairs
 
 
-def find_vertex_pair(
-    process: ProcessLabels, given: LabelLike, outgoing: VertexLike, incoming: VertexLike
-) -> tuple[Label, VertexPair]:
-    """An exchange and two of its vertices, as a user names them."""
+def find_exchange(process: ProcessLabels, given: LabelLike) -> tuple[Label, Vertices]:
+    """An exchange as a user names it, and its vertices."""
     pi = parse_label(given, "pi")
     check_irrep(pi, process.d - 1, "pi")
     exchanges = exchange_table(process, read_twice_spins(process, None, [first_row(pi)]))
     if pi not in exchanges:
         raise ValueError(f"pi = {show(pi)} is not exchanged in this process")
-    pair = find_pair(exchanges[pi], outgoing, incoming)
+    return pi, exchanges[pi]
+
+
+def find_vertex(
+    process: ProcessLabels, given: LabelLike, vertex: VertexLike, is_outgoing: bool
+) -> tuple[Label, Vertex]:
+    """An exchange and one of its vertices, as a user names them."""
+    pi, vertices = find_exchange(process, given)
+    side = vertices.outgoing if is_outgoing else vertices.incoming
+    return pi, side[position(side, vertex)]
+
+
+def find_vertex_pair(
+    process: ProcessLabels, given: LabelLike, outgoing: VertexLike, incoming: VertexLike
+) -> tuple[Label, VertexPair]:
+    """An exchange and two of its vertices, as a user names them."""
+    pi, vertices = find_exchange(process, given)
+    pair = find_pair(vertices, outgoing, incoming)
     if pair[0].parity != pair[1].parity:
         raise ValueError(f"parity forbids a wave between {pair[0]} and {pair[1]}")
     return pi, VertexPair(process.d, pi[1:], *pair, first_row(pi), 1)

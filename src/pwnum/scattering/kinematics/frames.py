@@ -18,10 +18,10 @@ from pwnum.arguments import inputs
 from pwnum.scattering.kinematics.energies import energy, momentum, read_s
 from pwnum.scattering.particles import Particle, helicity_letters, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.support.types import Complexes, Floats, Numbers, NumbersLike
+from pwnum.support.types import Complexes, Flags, Floats, Numbers, NumbersLike
 
 #: How far, relatively, a user's momenta and polarisations may be from their constraints.
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 Seed: TypeAlias = int | np.random.Generator | None
 
 
@@ -110,7 +110,7 @@ def build(
 
 
 def call(
-    amplitude: Callable[[Numbers, Numbers], NumbersLike], p: Numbers, e: Numbers
+    amplitude: Callable[..., NumbersLike], p: Numbers, e: Numbers | tuple[Numbers, ...]
 ) -> NumbersLike:
     """A user's amplitude(p, e). A function of the invariants, given by mistake, is named."""
     advice = (
@@ -136,39 +136,60 @@ def minkowski_dot(x: Numbers, y: Numbers) -> Numbers:
     return np.asarray((x[..., 1:] * y[..., 1:]).sum(axis=-1) - x[..., 0] * y[..., 0])
 
 
+def _read_vectors(d: int, given: object, name: str) -> Numbers:
+    array = inputs.numeric(given, name)
+    if array.shape[-2:] != (4, d):
+        raise ValueError(f"{name} has shape {array.shape}, not (..., 4, {d})")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} is not finite")
+    return array
+
+
+def _refuse_failures(failures: dict[str, Flags]) -> None:
+    for message, failed in failures.items():
+        if failed.any():
+            raise ValueError(message)
+
+
+def read_momenta(d: int, particles: Sequence[Particle], given: object) -> Floats:
+    """A user's momenta (..., 4, d), checked."""
+    p = _read_vectors(d, given, "p")
+    if p.imag.any():
+        raise ValueError("p must be real")
+    p = p.real.astype(np.float64)
+    masses = np.array([particle.mass for particle in particles])
+    sizes = np.linalg.norm(p, axis=-1)
+    is_unbalanced = np.linalg.norm(p.sum(axis=-2), axis=-1) > TOLERANCE * sizes.sum(axis=-1)
+    has_wrong_sign = p[..., 0] * [1, 1, -1, -1] <= 0
+    is_off_shell = abs(minkowski_dot(p, p) + masses**2) > TOLERANCE * sizes**2
+    _refuse_failures(
+        {
+            "the momenta do not add up to zero; all four count as incoming": is_unbalanced,
+            "particles 1 and 2 need positive energy, and 3 and 4 negative": has_wrong_sign,
+            "a momentum is off its mass shell, p^2 = -m^2": is_off_shell,
+        }
+    )
+    read_s(particles, mandelstam_s(p))
+    return p
+
+
 def read(
     d: int, particles: Sequence[Particle], given_p: object, given_e: object
 ) -> tuple[Numbers, Numbers]:
     """A user's momenta and polarisations, broadcast to one shape and checked."""
-    p = inputs.numeric(given_p, "p")
-    e = inputs.numeric(given_e, "e").astype(np.complex128)
-    for array, name in ((p, "p"), (e, "e")):
-        if array.shape[-2:] != (4, d):
-            raise ValueError(f"{name} has shape {array.shape}, not (..., 4, {d})")
-        if not np.isfinite(array).all():
-            raise ValueError(f"{name} is not finite")
-    if p.imag.any():
-        raise ValueError("p must be real")
-    p, e = np.broadcast_arrays(p.real.astype(np.float64), e)
+    p, e = np.broadcast_arrays(
+        read_momenta(d, particles, given_p), _read_vectors(d, given_e, "e").astype(np.complex128)
+    )
     ranks = np.array([tensor_rank(d, particle) for particle in particles])
-    masses = np.array([particle.mass for particle in particles])
     p_size, e_size = np.linalg.norm(p, axis=-1), np.linalg.norm(e, axis=-1)
-    is_unbalanced = np.linalg.norm(p.sum(axis=-2), axis=-1) > _TOLERANCE * p_size.sum(axis=-1)
-    has_wrong_sign = p[..., 0] * [1, 1, -1, -1] <= 0
-    is_off_shell = abs(minkowski_dot(p, p) + masses**2) > _TOLERANCE * p_size**2
-    is_not_transverse = abs(minkowski_dot(e, p)) > _TOLERANCE * p_size * e_size
-    is_not_null = abs(minkowski_dot(e, e)) > _TOLERANCE * e_size**2
-    failures = {
-        "the momenta do not add up to zero; all four count as incoming": is_unbalanced,
-        "particles 1 and 2 need positive energy, and 3 and 4 negative": has_wrong_sign,
-        "a momentum is off its mass shell, p^2 = -m^2": is_off_shell,
-        "a polarisation is not transverse, e.p = 0": (ranks > 0) & is_not_transverse,
-        "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1) & is_not_null,
-    }
-    for message, failed in failures.items():
-        if failed.any():
-            raise ValueError(message)
-    read_s(particles, mandelstam_s(p))
+    is_not_transverse = abs(minkowski_dot(e, p)) > TOLERANCE * p_size * e_size
+    is_not_null = abs(minkowski_dot(e, e)) > TOLERANCE * e_size**2
+    _refuse_failures(
+        {
+            "a polarisation is not transverse, e.p = 0": (ranks > 0) & is_not_transverse,
+            "a polarisation of spin 2 or more is not null, e.e = 0": (ranks > 1) & is_not_null,
+        }
+    )
     return p, e
 
 
@@ -187,21 +208,29 @@ def read_spin_vectors(d: int, spin_vectors: object) -> Complexes:
     return w
 
 
+def read_s_and_theta(
+    particles: Sequence[Particle], s: object, theta: object
+) -> tuple[Floats, Floats]:
+    """A user's physical values of s, and real angles."""
+    energies = read_s(particles, s)
+    angles = inputs.numeric(theta, "theta", is_angle=True)
+    if angles.dtype.kind == "c" or not np.isfinite(angles).all():
+        raise ValueError("theta must be real and finite")
+    return energies, angles.astype(np.float64)
+
+
 def kinematics(
     process: ProcessLabels, s: object, theta: object, spin_vectors: object, seed: Seed
 ) -> tuple[Floats, Complexes]:
     """Momenta and polarisations (..., 4, d), from the arguments of `Process.kinematics`."""
     d = process.d
     particles = process.particles
-    energies = read_s(particles, s)
-    angles = inputs.numeric(theta, "theta", is_angle=True)
-    if angles.dtype.kind == "c":
-        raise ValueError("theta must be real")
+    energies, angles = read_s_and_theta(particles, s, theta)
     if spin_vectors is None:
         shape = np.broadcast_shapes(energies.shape, angles.shape)
         w = random_spin_vectors(d, particles, math.prod(shape), seed).reshape(*shape, 4, d - 1)
     else:
         w = read_spin_vectors(d, spin_vectors)
-    p, e = build(particles, energies, angles.astype(np.float64), w)
+    p, e = build(particles, energies, angles, w)
     read(d, particles, p, e)
     return p, e

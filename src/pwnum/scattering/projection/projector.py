@@ -4,7 +4,7 @@ import copy
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Protocol
@@ -21,6 +21,8 @@ from pwnum.quadrature.features import breakpoints, is_pole, read_features
 from pwnum.quadrature.refinement import QuadratureSums, checked_quadrature, overlap_bounds, refine
 from pwnum.quadrature.resolution import ResolutionError, unresolved
 from pwnum.scattering.kinematics.energies import read_exact_s, read_s, transfers
+from pwnum.scattering.kinematics.mandelstam import Mandelstam
+from pwnum.scattering.particles import needs_tensors, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
@@ -29,11 +31,14 @@ from pwnum.scattering.projection.rounding import relative_rounding
 from pwnum.scattering.projection.samplers import (
     AmplitudeSampler,
     CutSampler,
+    MandelstamSampler,
+    PolarisationSampler,
     StructureSamples,
     half_angle_squares,
 )
+from pwnum.scattering.projection.tensor_sampler import TensorSampler
 from pwnum.support.memory import number_bytes, require_memory
-from pwnum.support.types import Floats, Ints, NumberLike, Numbers
+from pwnum.support.types import Floats, Ints, NumberLike, Numbers, NumbersLike
 
 _S_AT_ONCE = 16
 
@@ -205,6 +210,20 @@ def project(
         return stacked.reshape(*stacked.shape[:-2], *s.shape, stacked.shape[-1])
 
     return entries.expansion(s, joined(values), joined(errors), digits)
+
+
+def amplitude_sampler(
+    process: ProcessLabels, amplitude: Callable[..., NumbersLike], digits: int | None
+) -> AmplitudeSampler:
+    """The sampler that suits a user's amplitude(p, e)."""
+    particles = process.particles
+    if digits is not None:
+        require_vectors(particles, "digits=")
+    if needs_tensors(particles):
+        return TensorSampler(process.d, particles, amplitude)
+    if isinstance(amplitude, Mandelstam) and not any(particle.spin for particle in particles):
+        return MandelstamSampler(particles, amplitude)
+    return PolarisationSampler(process.d, particles, amplitude)
 
 
 def project_sampler(

@@ -14,14 +14,11 @@ from pwnum.irreps.labels import Label, LabelLike, RowLike, first_row, parse_labe
 from pwnum.quadrature.resolution import ResolutionError
 from pwnum.scattering.exchanges.vertex_pairs import VertexPair, exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import weight
-from pwnum.scattering.kinematics import frames
-from pwnum.scattering.kinematics.centre_of_mass import resolve
-from pwnum.scattering.particles import tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
 from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.structures import values as structure_values
+from pwnum.scattering.structures.points import Points, read_points, structure_values
 from pwnum.scattering.structures.terms import structure_terms
-from pwnum.scattering.structures.values import Structure, helicities
+from pwnum.scattering.structures.values import Structure, all_structures, helicities
 from pwnum.support.types import Complexes, Floats, Numbers
 
 
@@ -101,28 +98,28 @@ def _coefficients(
     return by_structure
 
 
-def at_polarisations(
+def at_points(
     process: ProcessLabels,
     series: Sequence[Series],
-    p: Numbers,
-    e: Numbers,
+    points: Points,
     index: Numbers,
     is_bound: bool = False,
 ) -> Numbers:
-    """The sum of the series at checked momenta and polarisations; `index` picks each point's s."""
-    shape = np.broadcast_shapes(p.shape[:-2], index.shape)
-    p, e = (
-        np.broadcast_to(array, (*shape, 4, process.d)).reshape(-1, 4, process.d) for array in (p, e)
-    )
+    """The sum of the series at the points; `index` picks each point's s."""
+    shape = np.broadcast_shapes(points.theta.shape, index.shape)
+    theta = np.broadcast_to(points.theta, shape).ravel()
+    spins = [
+        np.broadcast_to(w, (*shape, w.shape[-1])).reshape(-1, w.shape[-1]) for w in points.spins
+    ]
     index = np.broadcast_to(index, shape).ravel()
     total = np.empty(index.size, np.float64 if is_bound else np.complex128)
     for which in np.unique(index).tolist():
-        points = np.flatnonzero(index == which)
-        for chunk in np.split(points, range(_POINTS_AT_ONCE, points.size, _POINTS_AT_ONCE)):
-            cosine, sine, _, w = resolve(process.particles, p[chunk], e[chunk])
-            theta = np.arctan2(sine.real, cosine.real)
-            coefficients = _coefficients(series, which, theta, is_bound)
-            values = structure_values.evaluate(process.d, process.particles, list(coefficients), w)
+        places = np.flatnonzero(index == which)
+        for chunk in np.split(places, range(_POINTS_AT_ONCE, places.size, _POINTS_AT_ONCE)):
+            coefficients = _coefficients(series, which, theta[chunk], is_bound)
+            values = structure_values(
+                process.d, process.particles, list(coefficients), tuple(w[chunk] for w in spins)
+            )
             pairs = zip(coefficients.values(), abs(values) if is_bound else values, strict=True)
             total[chunk] = sum(c * value for c, value in pairs)
     return total.reshape(shape)[()]
@@ -150,30 +147,28 @@ def _refuse_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> No
 def resum(
     process: ProcessLabels, a: Matrices, given_p: object, given_e: object, is_checked: bool
 ) -> tuple[Numbers, Numbers]:
-    """The amplitude and a bound on its error, at momenta and polarisations (..., 4, d)."""
-    p, e = frames.read(process.d, process.particles, given_p, given_e)
+    """The amplitude and a bound on its error, at momenta and polarisations."""
+    points = read_points(process.d, process.particles, given_p, given_e)
     series, batch = _series(process, a)
     try:
-        np.broadcast_shapes(batch, p.shape[:-2])
+        np.broadcast_shapes(batch, points.s.shape)
     except ValueError:
         raise ValueError(
-            f"s has shape {batch}, which does not broadcast with the momenta's {p.shape[:-2]}"
+            f"s has shape {batch}, which does not broadcast with the momenta's {points.s.shape}"
         ) from None
     if isinstance(a, Expansion) and not np.allclose(
-        frames.mandelstam_s(p), np.asarray(a.s, float), rtol=1e-7, atol=0
+        points.s, np.asarray(a.s, float), rtol=1e-7, atol=0
     ):
         raise ValueError(
             "the momenta have another s than the one at which the amplitude was projected"
         )
     index = np.arange(math.prod(batch)).reshape(batch)
-    values = at_polarisations(process, series, p, e, index)
+    values = at_points(process, series, points, index)
     if not isinstance(a, Expansion):
         return values, abs(values) * 0
-    errors = at_polarisations(process, _series(process, _float_errors(a))[0], p, e, index, True)
-    ranks = [tensor_rank(process.d, particle) for particle in process.particles]
-    lengths = np.prod(np.linalg.norm(e, axis=-1) ** ranks, axis=-1)
+    errors = at_points(process, _series(process, _float_errors(a))[0], points, index, True)
     if is_checked:
-        _refuse_if_swamped(values, errors, _typical_sizes(process, series, batch) * lengths)
+        _refuse_if_swamped(values, errors, _typical_sizes(process, series, batch) * points.lengths)
     return values, errors
 
 
@@ -187,10 +182,7 @@ def resum_helicities(
 ) -> tuple[Numbers, Numbers]:
     """One helicity amplitude and a bound on its error, each (*s.shape, *theta.shape)."""
     wanted = tuple(parse_row(helicity, "a helicity") for helicity in given)
-    known = {
-        helicities(candidate): candidate
-        for candidate in structure_values.all_structures(4, process.particles)
-    }
+    known = {helicities(candidate): candidate for candidate in all_structures(4, process.particles)}
     if wanted not in known:
         raise ValueError(f"the four particles have no helicities {show(wanted)}")
     structure = known[wanted]

@@ -229,15 +229,6 @@ class MandelstamSampler:
         return StructureSamples(finite_values(values, quadrature, "the amplitude"))
 
 
-def amplitude_sampler(
-    d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
-) -> AmplitudeSampler:
-    """The sampler that suits a user's amplitude(p, e)."""
-    if isinstance(amplitude, Mandelstam) and not any(particle.spin for particle in particles):
-        return MandelstamSampler(particles, amplitude)
-    return PolarisationSampler(d, particles, amplitude)
-
-
 class CutSampler:
     """Another sampler, as zero nearer than an angle to 0 or pi."""
 

@@ -15,7 +15,10 @@ from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
 from pwnum.scattering.exchanges.vertex_pairs import find_vertex_pair
 from pwnum.scattering.exchanges.vertices import VertexLike
 from pwnum.scattering.kinematics import frames
+from pwnum.scattering.kinematics.tensor_frames import read_spin_tensors
+from pwnum.scattering.particles import needs_tensors, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.scattering.structures import tensor_values
 from pwnum.scattering.structures import values as structure_values
 from pwnum.scattering.structures.rings import float_root
 from pwnum.scattering.structures.terms import exact_component, exact_terms, forward_terms
@@ -91,6 +94,7 @@ class Structures(Sequence[Structure]):
         """E_a(w), of shape (structures, ...), at spin vectors (..., 4, d - 1) as in `kinematics`.
 
         They are complex128, mpmath numbers with `digits`, or constant `Polynomial`s with `exact`.
+        With spinors or several rows, `spin_vectors` is four tensors, and the values are complex128.
 
         >>> Process(8, "photon").structures.values([[0, 1, 0, 0, 0, 0, 0]] * 4, exact=True)[0]
         1/6
@@ -98,6 +102,13 @@ class Structures(Sequence[Structure]):
         d = self._process.d
         particles = self._process.particles
         is_float = digits is None and not exact
+        if not is_float:
+            require_vectors(particles, "exact=True" if exact else "digits=")
+        if needs_tensors(particles):
+            states = read_spin_tensors(d, particles, spin_vectors)
+            flat = tuple(state.reshape(-1, state.shape[-1]) for state in states)
+            on_states = tensor_values.evaluate(d, particles, self._all, flat)
+            return on_states.reshape(len(self), *states[0].shape[:-1])
         w = (frames.read_spin_vectors if is_float else exact_spin_vectors)(d, spin_vectors)
         for i, particle in enumerate(particles):
             lengths = abs(w[..., i, :].astype(np.complex128))

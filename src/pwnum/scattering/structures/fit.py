@@ -21,7 +21,7 @@ from pwnum.scattering.particles import Particle, tensor_rank
 from pwnum.scattering.structures import values as structure_values
 from pwnum.scattering.structures.rings import ball_root
 from pwnum.support.memory import require_memory
-from pwnum.support.types import Complexes, Ints, Numbers, Objects
+from pwnum.support.types import Complexes, Floats, Ints, Numbers, Objects
 
 MAX_STRUCTURES = 20_000
 
@@ -79,6 +79,14 @@ def _well_spread(values: Numbers) -> list[int]:
     return chosen
 
 
+def left_inverse(values: Complexes, norms: Floats) -> Complexes:
+    """The least-squares fit (structures, samples) to values of that shape, whose rows have the
+    sizes `norms` (structures, 1).
+    """
+    unitary, triangle = np.linalg.qr((values / norms).T)
+    return np.asarray(linalg.solve_triangular(triangle, unitary.conj().T) / norms)
+
+
 @functools.lru_cache(maxsize=8)
 def float_design(d: int, particles: tuple[Particle, ...]) -> Design:
     """Well-conditioned polarisations. Those beyond the fewest show any misfit."""
@@ -107,9 +115,7 @@ def float_design(d: int, particles: tuple[Particle, ...]) -> Design:
     blocks = []
     for indices in groups.values():
         values = structure_values.evaluate(d, particles, [basis[i] for i in indices], w)
-        unitary, triangle = np.linalg.qr((values / norms[indices]).T)
-        inverse = linalg.solve_triangular(triangle, unitary.conj().T) / norms[indices]
-        blocks.append(FitBlock(indices, values.T, inverse))
+        blocks.append(FitBlock(indices, values.T, left_inverse(values, norms[indices])))
     return Design(w, 1 - 2 * np.array(list(groups)), blocks)
 
 
