@@ -38,9 +38,11 @@ from .scattering.kinematics.dirac import Dirac as Dirac
 from .scattering.kinematics.mandelstam import mandelstam as mandelstam
 from .scattering.particles import Particle as Particle
 from .scattering.process import Process as Process
+from .scattering.projection.expansion import ExactExpansion as ExactExpansion
 from .scattering.projection.expansion import Expansion as Expansion
 from .scattering.projection.expansion import SymmetryError as SymmetryError
 from .scattering.projection.expansion import Unitarity as Unitarity
+from .scattering.structures.basis import ProcessStructure as ProcessStructure
 from .scattering.structures.basis import Structures as Structures
 from .scattering.structures.values import Structure as Structure
 from .scattering.system import System as System

@@ -45,13 +45,15 @@ def describe_process(process: ProcessLabels | Waves) -> dict[str, object]:
     }
 
 
+def describe_channel(channel: PairChannel) -> dict[str, object]:
+    """The fields of a channel."""
+    labels = {name: describe_label(getattr(channel, name)) for name in ("irrep", "first", "second")}
+    return {**labels, "copy": channel.copy}
+
+
 def describe_vertex(vertex: Vertex) -> dict[str, Any]:
     """The fields of a vertex."""
-    terms = [
-        {name: describe_label(getattr(channel, name)) for name in ("irrep", "first", "second")}
-        | {"copy": channel.copy, "sign": sign}
-        for channel, sign in vertex.terms
-    ]
+    terms = [describe_channel(channel) | {"sign": sign} for channel, sign in vertex.terms]
     irrep = describe_label(vertex.irrep)
     return {
         "irrep": irrep,

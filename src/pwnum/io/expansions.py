@@ -14,7 +14,7 @@ from pwnum.io.descriptions import describe_label, describe_vertex, read_label, r
 from pwnum.scattering.exchanges.mappings import ByExchange, exchange_vertices
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process import Process
-from pwnum.scattering.projection.expansion import Expansion
+from pwnum.scattering.projection.expansion import ExactExpansion, Expansion
 from pwnum.support.types import Numbers
 
 CONVENTION = (
@@ -25,6 +25,8 @@ CONVENTION = (
 
 def store_expansion(store: Callable[[str, Numbers], None], a: Expansion) -> dict[str, object]:
     """Store the arrays, and return the metadata that is the expansion's own."""
+    if isinstance(a, ExactExpansion):
+        raise TypeError("a file holds no SymPy numbers; save a.rounded(), or project with digits=")
 
     def put(name: str, values: Numbers, digits: int) -> str:
         store(name, as_text(values, digits) if a.digits else values)

@@ -1,21 +1,31 @@
-"""Every wave of a process as a formula, in JSON or for Mathematica. docs/formats.md defines
-both.
+"""Every wave of a process as a formula, with what makes an amplitude of them, in JSON or for
+Mathematica. docs/formats.md defines both.
 """
 
 import json
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import TypedDict
 
 import numpy as np
 
 from pwnum import store
-from pwnum.io.descriptions import describe_label, describe_process, describe_vertex
+from pwnum.arithmetic.rationals import exact_text, to_fraction
+from pwnum.io.amplitude_parts import AmplitudeParts, TowerWeight, tower_weight
+from pwnum.io.descriptions import (
+    describe_channel,
+    describe_label,
+    describe_process,
+    describe_vertex,
+)
 from pwnum.irreps.labels import Label
 from pwnum.scattering.exchanges.vertex_pairs import VertexPair, all_vertex_pairs
 from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.scattering.structures.values import Structure, helicities
 from pwnum.support.progress import progress
 from pwnum.support.version import __version__
+from pwnum.symbolic.polynomial import Polynomial
 from pwnum.tables import records, shipped
 from pwnum.tables.bivariate import Bivariate
 from pwnum.tables.form import Form, wave_shape
@@ -23,7 +33,7 @@ from pwnum.tables.half_angles import in_half_angles
 from pwnum.tables.records import Quotient
 
 FORMAT = "pwnum-formulas"
-JSON_VERSION = 1
+JSON_VERSION = 2
 MATHEMATICA_VERSION = 2
 #: The labels of a symbolic d are those of this one, where no row is the last.
 GENERIC_DIMENSION = 20
@@ -151,11 +161,36 @@ def _waves(process: ProcessLabels, is_symbolic: bool) -> dict[_Labels, list[_Par
     }
 
 
+def _roots(number: Polynomial, is_exact: bool = True) -> list[tuple[int, str]]:
+    """A constant as pairs (r, q), each of which adds q sqrt(r)."""
+    text = str if is_exact else exact_text
+    return [(radicand, text(to_fraction(part[0]))) for radicand, part in number.parts.items()]
+
+
+def _describe_weight(weight: TowerWeight) -> dict[str, object]:
+    shifts = list(map(float, weight.shifts))
+    return {"factor": _roots(weight.factor), "pi_power": weight.power, "shifts": shifts}
+
+
+def _describe_structure(d: int, parts: AmplitudeParts, structure: Structure) -> dict[str, object]:
+    terms = parts.polynomial(structure)
+    return {
+        "outgoing": describe_channel(structure.outgoing),
+        "incoming": describe_channel(structure.incoming),
+        "mu": describe_label(structure.mu),
+        "helicities": describe_label(helicities(structure)) if d == 4 else None,
+        "polynomial": None
+        if terms is None
+        else [{"coefficient": _roots(number), "powers": powers} for number, powers in terms],
+    }
+
+
 def as_json(process: ProcessLabels, is_symbolic: bool) -> str:
     """With `is_symbolic`, the process must be in `GENERIC_DIMENSION`."""
     waves = _waves(process, is_symbolic)
     places = {labels: k for k, labels in enumerate(waves)}
     names = ("rows", "rho", "sigma", "mu")
+    amplitude = AmplitudeParts(process, is_symbolic)
     document = {
         "format": FORMAT,
         "version": JSON_VERSION,
@@ -170,9 +205,19 @@ def as_json(process: ProcessLabels, is_symbolic: bool) -> str:
                 "step": pair.step,
                 "outgoing": describe_vertex(pair.outgoing),
                 "incoming": describe_vertex(pair.incoming),
+                "weight": None if is_symbolic else _describe_weight(tower_weight(process, pair)),
                 "components": [
-                    {"wave": places[labels], "weight": sign / math.sqrt(len(pair.parts))}
-                    for labels, sign in _components(pair)
+                    {
+                        "wave": places[labels],
+                        "weight": sign / math.sqrt(len(pair.parts)),
+                        "structures": [
+                            {"structure": place, "weight": share / math.sqrt(len(terms))}
+                            for place, share in terms
+                        ],
+                    }
+                    for (labels, sign), terms in zip(
+                        _components(pair), amplitude.of_components(pair), strict=True
+                    )
                 ],
             }
             for pair in all_vertex_pairs(process)
@@ -180,6 +225,18 @@ def as_json(process: ProcessLabels, is_symbolic: bool) -> str:
         "waves": [
             dict(zip(names, map(describe_label, labels), strict=True)) | {"parts": parts}
             for labels, parts in waves.items()
+        ],
+        "structures": [
+            _describe_structure(process.d, amplitude, structure)
+            for structure in progress(amplitude.structures, "structures")
+        ],
+        "crossing": [
+            {
+                "order": order,
+                "exact": is_exact,
+                "entries": [(row, column, _roots(x, is_exact)) for row, column, x in entries],
+            }
+            for order, is_exact, entries in amplitude.crossings()
         ],
     }
     return json.dumps(document) + "\n"
@@ -236,12 +293,63 @@ def _list(items: object) -> str:
     )
 
 
+def _number(number: Polynomial, is_exact: bool = True) -> str:
+    terms = (
+        f"({value.replace('e', '*^')})" + f"*Sqrt[{radicand}]" * (radicand != 1)
+        for radicand, value in _roots(number, is_exact)
+    )
+    return f"({' + '.join(terms)})"
+
+
+def _in_dot_products(terms: Iterable[tuple[Polynomial, dict[str, int]]]) -> str:
+    def factor(name: str, power: int) -> str:
+        vectors = name.removeprefix("eps(").removesuffix(")").replace(".", ",").split(",")
+        arguments = ", ".join(f'"{vector}"' for vector in vectors)
+        return f"*{'dot' if '.' in name else 'eps'}[{arguments}]^{power}"
+
+    return " + ".join(
+        _number(number) + "".join(factor(*item) for item in powers.items())
+        for number, powers in terms
+    )
+
+
+def _weight_function(weight: TowerWeight) -> str:
+    factors = "".join(f"*(# + ({shift}))" for shift in weight.shifts)
+    return f"({_number(weight.factor)}*Pi^{weight.power}{factors} &)"
+
+
+def _amplitude_lines(process: ProcessLabels, amplitude: AmplitudeParts, d: str) -> list[str]:
+    """The definitions of the structures and the crossing matrices, for these spins and this d."""
+    key = _list([(particle.spin, particle.mass > 0) for particle in process.particles]) + f", {d}"
+    formulas = [amplitude.polynomial(structure) for structure in amplitude.structures]
+    lines = [
+        "(* These take {{rows, whether massive}, ...} for the four particles, and d. *)",
+        f"structureLabels[{key}] := {_list(amplitude.structures)}",
+    ]
+    if None not in formulas:
+        polynomials = [_in_dot_products(terms or ()) for terms in formulas]
+        lines.append(f"structures[{key}] := {_list(polynomials)}")
+    size = len(amplitude.structures)
+    for order, is_exact, entries in amplitude.crossings():
+        rules = [f"{_list((a + 1, b + 1))} -> {_number(x, is_exact)}" for a, b, x in entries]
+        lines.append(
+            f"crossing[{key}, {_list([leg + 1 for leg in order])}] := "
+            f"SparseArray[{_list(rules)}, {_list((size, size))}]"
+        )
+    return lines
+
+
 def as_mathematica(process: ProcessLabels, is_symbolic: bool) -> str:
     """See `as_json`. Several files can be read into one session: each wave has its d."""
-    arguments = "J_, z_, d_ /; !TrueQ[d < 8]" if is_symbolic else f"J_, z_, {process.d}"
+    d = "d_ /; !TrueQ[d < 8]" if is_symbolic else str(process.d)
+    arguments = f"J_, z_, {d}"
+    amplitude = AmplitudeParts(process, is_symbolic)
     pairs = [
         (pair.rows, pair.first, pair.step, f'"{pair.outgoing}"', f'"{pair.incoming}"',
-         [(f"{sign}/Sqrt[{len(pair.parts)}]", *labels[1:]) for labels, sign in _components(pair)])
+         [(f"{sign}/Sqrt[{len(pair.parts)}]", *labels[1:]) for labels, sign in _components(pair)],
+         [[(f"{sign}/Sqrt[{len(terms)}]", place + 1) for place, sign in terms]
+          for terms in amplitude.of_components(pair)],
+         "None" if is_symbolic else _weight_function(tower_weight(process, pair)))
         for pair in all_vertex_pairs(process)
     ]  # fmt: skip
     lines = [
@@ -255,8 +363,10 @@ def as_mathematica(process: ProcessLabels, is_symbolic: bool) -> str:
             f"{' + '.join(map(_formula, parts))}]"
             for labels, parts in _waves(process, is_symbolic).items()
         ),
+        *_amplitude_lines(process, amplitude, d),
         "(* Get returns these vertex pairs. Each is "
-        "{rows, first J, step, outgoing, incoming, {{weight, rho, sigma, mu}, ...}}. *)",
+        "{rows, first J, step, outgoing, incoming, {{weight, rho, sigma, mu}, ...}, "
+        "{{{weight, structure}, ...} for each component}, the weight as a function of J}. *)",
         _list(pairs),
     ]
     return "\n".join(lines) + "\n"

@@ -30,6 +30,7 @@ from pwnum.support.types import Complexes, NumberLike, Numbers, NumbersLike, Pol
 
 if TYPE_CHECKING:
     from mpmath import mpf
+    from sympy import Expr
 
     from pwnum.family.family import Family
     from pwnum.family.moments import KernelLike
@@ -209,6 +210,22 @@ class Process(ProcessLabels):
 
         return vertex_tensor(self, *find_vertex(self, pi, vertex, outgoing), p, e, outgoing)
 
+    def vertex_expression(
+        self, pi: LabelLike, vertex: VertexLike, *, outgoing: bool = False
+    ) -> Expr:
+        """`vertex` of two symmetric bosons, as a SymPy polynomial in named dot products.
+
+        It is contracted with r1 ^ ... ^ rh / sqrt(h!) for each column of height h, where the r are
+        null and orthogonal. w1 and w2 are the spin vectors, and n is the direction of particle 1.
+        The first row of pi may be "J" or a symbol. docs/particles.md has the details.
+
+        >>> Process(5, "photon").vertex_expression(2, (0,))
+        2*n.r1**2*w1.w2/3
+        """
+        from pwnum.scattering.structures.vertex_formulas import vertex_expression
+
+        return vertex_expression(self, pi, vertex, outgoing)
+
     def weight(
         self,
         pi: LabelLike,
@@ -256,6 +273,7 @@ class Process(ProcessLabels):
         digits: int | None = None,
         features: Sequence[NumberLike] = (),
         theta_min: NumberLike = 0,
+        exact: bool = False,
     ) -> Expansion:
         """The matrices a^pi of an amplitude, each of shape (*lead, *s.shape, outgoing, incoming).
 
@@ -267,6 +285,7 @@ class Process(ProcessLabels):
         `ResolutionError` or a `SymmetryError` says what is wrong with the amplitude. `features`
         lists the angles of peaks or jumps that are narrower than 1e-3 of the range. `theta_min`
         leaves out the angles that are nearer than that to 0 or pi, as a photon's pole needs.
+        `exact` gives SymPy numbers, for a polynomial amplitude of symmetric bosons.
 
         >>> a = Process(4, "scalar").project(lambda p, e: 16 * np.pi, 1.0, 2)
         >>> a[0].real.round(12)
@@ -275,6 +294,11 @@ class Process(ProcessLabels):
         from pwnum.scattering.projection.projector import amplitude_sampler, project_sampler
 
         twice_spins = read_twice_spins(self, j_max, spins)
+        if exact:
+            from pwnum.scattering.projection.exact import project_exactly
+
+            has_options = (nodes, digits) != (None, None) or len(features) > 0 or theta_min != 0
+            return project_exactly(self, amplitude, s, twice_spins, has_options)
         sampler = amplitude_sampler(self, amplitude, digits)
         return project_sampler(self, sampler, s, twice_spins, nodes, digits, features, theta_min)
 

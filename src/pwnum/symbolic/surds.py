@@ -4,7 +4,7 @@ import dataclasses
 import math
 from fractions import Fraction
 
-from flint import fmpq
+from flint import fmpq, fmpq_mpoly
 
 from pwnum.support.types import Objects
 from pwnum.symbolic.polynomial import Polynomial
@@ -12,10 +12,10 @@ from pwnum.symbolic.polynomial import Polynomial
 
 @dataclasses.dataclass(frozen=True)
 class Surd:
-    """sqrt(radicand) times a rational or an array of them. The radicand is squarefree."""
+    """sqrt(radicand) times a rational, an array or a polynomial. The radicand is squarefree."""
 
     radicand: int
-    value: Objects | fmpq
+    value: Objects | fmpq | fmpq_mpoly
 
     @classmethod
     def root(cls, square: Fraction) -> "Surd":

@@ -1,10 +1,12 @@
 """Contact terms as amplitudes, and a user's amplitude on them."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from flint import acb_mat
@@ -12,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
 from pwnum.irreps.labels import parse_count
+from pwnum.scattering.amplitudes.contact_formulas import contact_formula, exact_values
 from pwnum.scattering.amplitudes.crossing import (
     IDENTITY,
     S_WITH_T,
@@ -39,15 +42,20 @@ from pwnum.scattering.amplitudes.polynomial_amplitude import (
     sampled,
 )
 from pwnum.scattering.exchanges.counting import structure_count
+from pwnum.scattering.kinematics.angle_polynomials import are_exact
 from pwnum.scattering.kinematics.centre_of_mass import read_on_shell, resolve
 from pwnum.scattering.kinematics.frames import minkowski_dot
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures import values as structure_values
+from pwnum.scattering.structures.formulas import Term, printed, to_expression
 from pwnum.scattering.structures.rings import ball_root, float_root
 from pwnum.support.progress import progress
 from pwnum.support.types import Complexes, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -83,8 +91,28 @@ class ContactTerm:
             self.process.d, massless_ranks(self.process, "a contact term"), self.polynomial
         )
 
+    def expression(self) -> Expr:
+        """The term as a SymPy polynomial in s, t, and symbols such as e1.e2, e1.p2 and eps(...).
+
+        It holds on shell, with e null from spin 2 on. `print(term)` shows it.
+
+        >>> Process(6, ["photon", "photon", "scalar", "scalar"]).contact_terms(2)[0].expression()
+        e1.e2*s + 2*e1.p2*e2.p1
+        """
+        return to_expression(self._formula())
+
+    def _formula(self) -> list[Term]:
+        ranks = massless_ranks(self.process, "a contact term")
+        reflection = self.parity * math.prod(leg.parity for leg in self.process.particles)
+        return contact_formula(self.process.d, ranks, self.polynomial, reflection)
+
+    def __str__(self) -> str:
+        return printed(self.expression, repr(self))
+
     def __call__(self, p: ArrayLike, e: ArrayLike) -> Numbers:
         """The value, of shape (...)."""
+        if are_exact(momenta := np.asarray(p)):
+            return exact_values(self._formula(), momenta, np.asarray(e))
         ranks = massless_ranks(self.process, "a contact term")
         return amplitude_values(self.process.d, ranks, [self.polynomial], p, e)[0, ...][()]
 

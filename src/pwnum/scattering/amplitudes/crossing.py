@@ -11,16 +11,15 @@ from collections.abc import Iterable
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from flint import fmpq
 
-from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import echelon
 from pwnum.irreps.labels import Row, show
 from pwnum.scattering.amplitudes.tensor_crossing import tensor_crossing
 from pwnum.scattering.amplitudes.weyl import HALF, weyl_matrix
 from pwnum.scattering.particles import Particle, needs_tensors, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.scattering.structures.values import Structure, all_structures, transverse_values
+from pwnum.scattering.structures.rational_points import MOST_COMPONENTS, transverse_surds
+from pwnum.scattering.structures.values import Structure, all_structures
 from pwnum.support.types import Complexes, Ints, Objects
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.surds import Surd
@@ -33,8 +32,6 @@ IDENTITY: Permutation = (0, 1, 2, 3)
 DOUBLE_SWAPS: tuple[Permutation, ...] = ((1, 0, 3, 2), (2, 3, 0, 1))
 S_WITH_T: Permutation = (0, 2, 1, 3)
 S_WITH_U: Permutation = (0, 3, 2, 1)
-#: Five vectors are generic in six dimensions, and have no epsilon there.
-_MOST_COMPONENTS = 6
 _SPARE_POINTS = 12
 
 
@@ -80,21 +77,13 @@ def _points(d: int, ranks: Ranks) -> Ints:
 
     Structures are traceless, so the vectors need not be null.
     """
-    shape = 4, min(d - 2, _MOST_COMPONENTS), len(structures_of(d, ranks)) + _SPARE_POINTS
+    shape = 4, min(d - 2, MOST_COMPONENTS), len(structures_of(d, ranks)) + _SPARE_POINTS
     return np.random.default_rng(0).integers(-30, 31, shape)
 
 
 def _values(d: int, ranks: Ranks, points: Ints | Objects) -> list[Surd]:
     """Each structure at points (particle, component, point), as a root times rationals."""
-    real = points.shape[1] - points.shape[1] // 2
-    w = [
-        [
-            Surd(1 if k < real else -1, each(fmpq, row.astype(object)))
-            for k, row in enumerate(vector)
-        ]
-        for vector in points
-    ]
-    return transverse_values(d, structures_of(d, ranks), w, Surd.root)
+    return transverse_surds(d, structures_of(d, ranks), points)
 
 
 def rational_values(d: int, ranks: Ranks, points: Objects) -> Objects:

@@ -75,7 +75,7 @@ def _null_axes(d: int, n: int) -> Complexes:
 
 
 def _rest_spinors(d: int, sign: int) -> Complexes:
-    """A basis (size, size / 2) of the spinors with gamma^0 = sign. The first has the weights 1/2."""
+    """A basis (size, size / 2) of the spinors with gamma^0 = sign. The first is the highest."""
     return np.kron([[1], [sign]], np.eye(2 ** (d // 2 - 1))) / complex(math.sqrt(2))
 
 

@@ -2,19 +2,40 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from pwnum.irreps.labels import is_spinor
 from pwnum.quadrature.angular import Quadrature
+from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.entries import Entries
 from pwnum.scattering.projection.expansion import SymmetryError
 from pwnum.scattering.projection.samplers import StructureSamples, relative_size
 from pwnum.scattering.structures import symmetry
 from pwnum.scattering.structures.values import all_structures
+from pwnum.support.types import Numbers
 
 #: Relative to the amplitude's size, a defect that is more than rounding.
 _DEFECT = 1e-8
+NOT_GAUGE_INVARIANT = "is not gauge invariant"
+MISFIT = "is not Lorentz invariant, or not a polynomial of the right degree in each e"
+
+
+def symmetry_defects(process: ProcessLabels, values: Numbers) -> Iterator[tuple[str, Numbers]]:
+    """For each discrete symmetry a complaint, and what it changes in values (functions,
+    structures, angles) on angles that are symmetric about pi/2.
+    """
+    d = process.d
+    structures = all_structures(d, process.particles)
+    for side, (first, second) in enumerate((process.particles[2:], process.particles[:2])):
+        if process.identical and first == second:
+            statistics = "Fermi" if is_spinor(first.spin) else "Bose"
+            name = f"is not {statistics} symmetric (identical=False lifts that)"
+            yield name, symmetry.exchange_defects(d, structures, values, side)
+    if process.parity:
+        intrinsic = math.prod(particle.parity for particle in process.particles)
+        yield "violates parity", symmetry.parity_defects(d, structures, values, intrinsic)
 
 
 @dataclasses.dataclass
@@ -28,31 +49,14 @@ class Defects:
 
     def note_fit(self, samples: StructureSamples) -> None:
         """Look at how well the structures fit."""
-        self._note("is not gauge invariant", samples.gauge_violation)
-        self._note(
-            "is not Lorentz invariant, or not a polynomial of degree `spin` in each e",
-            samples.misfit,
-        )
+        self._note(NOT_GAUGE_INVARIANT, samples.gauge_violation)
+        self._note(MISFIT, samples.misfit)
 
     def inspect(self, entries: Entries, samples: StructureSamples, quadrature: Quadrature) -> None:
         """Look at the fit, and at the symmetries of the process."""
         self.note_fit(samples)
-        process = entries.process
-        by_symmetry = []
         values = samples.coefficients * np.sqrt(entries.states)[:, None]
-        d = process.d
-        structures = all_structures(process.d, process.particles)
-        for side, (first, second) in enumerate((process.particles[2:], process.particles[:2])):
-            if process.identical and first == second:
-                statistics = "Fermi" if is_spinor(first.spin) else "Bose"
-                name = f"is not {statistics} symmetric (identical=False lifts that)"
-                by_symmetry.append((name, symmetry.exchange_defects(d, structures, values, side)))
-        if process.parity:
-            intrinsic = math.prod(particle.parity for particle in process.particles)
-            by_symmetry.append(
-                ("violates parity", symmetry.parity_defects(d, structures, values, intrinsic))
-            )
-        for name, defects in by_symmetry:
+        for name, defects in symmetry_defects(entries.process, values):
             self._note(name, relative_size(defects, values, quadrature.pole_distances))
 
     def refuse(self, rounding: float = 0.0) -> None:

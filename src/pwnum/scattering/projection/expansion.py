@@ -17,6 +17,7 @@ from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.wave_blocks import are_equal
 from pwnum.scattering.kinematics.energies import ball_phase_space, split_phase_space
 from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.support.optional import optional
 from pwnum.support.overflow import overflow
 from pwnum.support.types import Flags, Numbers, Objects
 
@@ -101,19 +102,25 @@ class Expansion(ByExchange[Numbers]):
         >>> round(a.at_helicities(0, "++--").real, 12), abs(a.at_helicities(0, "++++"))
         (np.float64(1.0), np.float64(0.0))
         """
+        signs, count = self._helicity_signs(spin, helicities)
+        if not self.digits:
+            return np.asarray(np.tensordot(self[spin], signs.astype(int), 2) / math.sqrt(count))[()]
+        with working_precision(2 * bits_for(self.digits)):
+            total = np.asarray(np.tensordot(each(acb, self[spin]), signs, 2) / arb(count).sqrt())
+            return to_digits(total, self.digits, is_complex=True)[()]
+
+    def _helicity_signs(
+        self, spin: RowLike, helicities: str | Sequence[RowLike]
+    ) -> tuple[Objects, int]:
+        """The share of each entry in four helicities: integers (out, in) over a count's root."""
         given = read_helicities(self.process, helicities)
         vertices = self.exchanges[spin]
         weights = np.outer(
             helicity_weights(vertices.outgoing, given[2:]),
             helicity_weights(vertices.incoming, given[:2]),
         )
-        if not self.digits:
-            return np.asarray(np.tensordot(self[spin], weights, 2))[()]
-        with working_precision(2 * bits_for(self.digits)):
-            count = round(abs(weights).max() ** -2) if weights.any() else 1
-            signs = np.sign(weights).astype(int).astype(object)
-            total = np.asarray(np.tensordot(each(acb, self[spin]), signs, 2) / arb(count).sqrt())
-            return to_digits(total, self.digits, is_complex=True)[()]
+        count = round(abs(weights).max() ** -2) if weights.any() else 1
+        return np.sign(weights).astype(int).astype(object), count
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -176,3 +183,41 @@ def transition_matrices(a: Expansion, matrices: Mapping[Label, Numbers]) -> dict
         s = each(lambda x: exact_number(x, 0).ball(), np.asarray(a.s))
         factor = ball_phase_space(a.process, s)[..., None, None]
         return {pi: each(acb, matrix) * factor for pi, matrix in matrices.items()}
+
+
+class ExactExpansion(Expansion):
+    """An `Expansion` whose s and matrices hold SymPy numbers, from `project(..., exact=True)`.
+
+    >>> a = Process(4, "scalar").project(lambda p, e: 1, 1, 0, exact=True)
+    >>> a[0], a.error
+    (array([[1/(16*pi)]], dtype=object), 0.0)
+    """
+
+    @property
+    def is_noise(self) -> ByExchange[Flags]:
+        """For each pi, which entries are zero."""
+        return ByExchange({pi: a == 0 for pi, a in self.items()})
+
+    def at_helicities(self, spin: RowLike, helicities: str | Sequence[RowLike]) -> Numbers:
+        """`Expansion.at_helicities`, as SymPy numbers."""
+        sympy = optional("sympy", "sympy")
+        signs, count = self._helicity_signs(spin, helicities)
+        return each(
+            sympy.expand, np.asarray(np.tensordot(self[spin], signs, 2) / sympy.sqrt(count))
+        )[()]
+
+    def rounded(self) -> Expansion:
+        """The same expansion in complex128, as `save` and `Program.add_unitarity` take it.
+
+        >>> Process(4, "scalar").project(lambda p, e: 16, 1, 0, exact=True).rounded()[0].real
+        array([[0.31830989]])
+        """
+        matrices = {pi: a.astype(np.complex128) for pi, a in self.items()}
+        if not all(np.isfinite(a).all() for a in matrices.values()):
+            raise overflow("a partial wave")
+        errors = {pi: abs(a) * 2.0**-52 for pi, a in matrices.items()}
+        return Expansion(self.process, self.s.astype(np.float64), self.exchanges, matrices, errors)
+
+    def unitarity(self) -> Unitarity:
+        """`Expansion.unitarity`, in float64."""
+        return self.rounded().unitarity()

@@ -9,7 +9,7 @@ from pwnum.quadrature.angular import Quadrature
 from pwnum.quadrature.refinement import finite_values
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.spin_tensors import column_heights, index_shape
-from pwnum.scattering.kinematics.tensor_frames import TensorFrame, PerParticle, numbers_per_point
+from pwnum.scattering.kinematics.tensor_frames import PerParticle, TensorFrame, numbers_per_point
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.projection.samplers import StructureSamples, checked_values, relative_size
 from pwnum.scattering.structures.tensor_values import require_small_fit, tensor_design

@@ -1,8 +1,10 @@
 """The class `Structures`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -20,11 +22,15 @@ from pwnum.scattering.particles import needs_tensors, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures import tensor_values
 from pwnum.scattering.structures import values as structure_values
+from pwnum.scattering.structures.formulas import printed, structure_formula, to_expression
 from pwnum.scattering.structures.rings import float_root
 from pwnum.scattering.structures.terms import exact_component, exact_terms, forward_terms
 from pwnum.scattering.structures.values import Structure
 from pwnum.support.types import NumberLike, Numbers, NumbersLike, Objects
 from pwnum.symbolic.polynomial import Polynomial
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 
 def exact_spin_vectors(d: int, spin_vectors: NumbersLike) -> Objects:
@@ -63,7 +69,31 @@ def rounded(constants: Objects, digits: int | None, exact: bool) -> Numbers:
         return to_digits(each(lambda x: x.to_balls()[0], constants), digits)
 
 
-class Structures(Sequence[Structure]):
+class ProcessStructure(Structure):
+    """A `Structure` that knows its process, and so has a formula. `Process.structures` holds these.
+
+    >>> print(Process(8, ["photon", "scalar"] * 2).structures[0])
+    w1.m*w3.m
+    """
+
+    process: ProcessLabels
+
+    def expression(self) -> Expr:
+        """E(w) of symmetric bosons, as a SymPy polynomial in the spin vectors' dot products.
+
+        Its symbols are such as w1.w2, w1.n, w1.m and eps(...), where n and m are the axes e1 and
+        e2. w3 and w4 are already conjugated, and w is null from spin 2 on.
+
+        >>> Process(8, "photon").structures[0].expression()
+        w1.w2*w3.w4/6
+        """
+        return to_expression(structure_formula(self.process.d, self.process.particles, self))
+
+    def __str__(self) -> str:
+        return printed(self.expression, repr(self))
+
+
+class Structures(Sequence[ProcessStructure]):
     """The four-point structures E of a process, on which M = sum_a f_a(s, t) E_a(w).
 
     They are a basis of the Spin(d-3) invariants of the four spin vectors w, whatever `identical`
@@ -75,17 +105,20 @@ class Structures(Sequence[Structure]):
 
     def __init__(self, process: ProcessLabels) -> None:
         self._process = process
-        self._all = structure_values.all_structures(process.d, process.particles)
-        self._index = {structure: i for i, structure in enumerate(self._all)}
+        labels = structure_values.all_structures(process.d, process.particles)
+        self._all = [ProcessStructure(*structure) for structure in labels]
+        for structure in self._all:
+            structure.process = process
+        self._index = {structure: i for i, structure in enumerate(labels)}
 
     def __len__(self) -> int:
         return len(self._all)
 
     @overload
-    def __getitem__(self, index: int) -> Structure: ...
+    def __getitem__(self, index: int) -> ProcessStructure: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Structure]: ...
-    def __getitem__(self, index: int | slice) -> Structure | Sequence[Structure]:
+    def __getitem__(self, index: slice) -> Sequence[ProcessStructure]: ...
+    def __getitem__(self, index: int | slice) -> ProcessStructure | Sequence[ProcessStructure]:
         return self._all[index]
 
     def values(

@@ -135,15 +135,17 @@ def _traces(side: Side) -> int:
     return (sum(side.ranks) - sum(side.rows)) // 2
 
 
-def _pairing(p: int, q: int, free: int) -> fmpq_mpoly:
-    """The contraction of an incoming and an outgoing symmetric tensor with `free` boxes."""
+def _pairing(p: int, q: int, free: int, last: int = 3) -> fmpq_mpoly:
+    """The contraction of two symmetric tensors with `free` boxes: of the incoming vectors, and of
+    the vectors 2 and `last`.
+    """
     total = _ZERO
     for k in range(max(0, p + q - free), min(p, q) + 1):
         term = (
             _dot(0, 2) ** k
-            * _dot(0, 3) ** (p - k)
+            * _dot(0, last) ** (p - k)
             * _dot(1, 2) ** (q - k)
-            * _dot(1, 3) ** (free - p - q + k)
+            * _dot(1, last) ** (free - p - q + k)
         )
         total += term * fmpq(math.comb(p, k) * math.comb(free - p, q - k), math.comb(free, q))
     return total
@@ -152,7 +154,7 @@ def _pairing(p: int, q: int, free: int) -> fmpq_mpoly:
 @functools.lru_cache(maxsize=4096)
 def _mu_projector(n: int, mu: Rows, p: int, q: int) -> fmpq_mpoly:
     """`_pairing` in the irrep mu, which lies across the axis, on null vectors."""
-    f = _pairing(p, q, mu[0] - mu[1]) * (_dot(0, 2) * _dot(1, 3) - _dot(0, 3) * _dot(1, 2)) ** mu[1]
+    f = _pairing(p, q, mu[0] - mu[1]) * _wedges(*OUTGOING) ** mu[1]
     # So far the dot products leave out the axis.
     f = _isolate(f, mu, INCOMING, OUTGOING, n - 1, null=False)
     f = f.compose(*(_dot(i, j) - int(j != AXIS) * _dot(i, AXIS) * _dot(j, AXIS) for i, j in PAIRS))
@@ -187,6 +189,11 @@ def unnormalised(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_mpoly
     if outgoing < incoming:
         return _pairs_swapped(unnormalised(n, incoming, outgoing, mu))
     f = _on_null_vectors(n, _without_traces(outgoing), _without_traces(incoming), mu)
+    return _with_traces(f, n, outgoing, incoming)
+
+
+def _with_traces(f: fmpq_mpoly, n: int, outgoing: Side, incoming: Side) -> fmpq_mpoly:
+    """From null vectors and sides `_without_traces`, to any vectors and the whole sides."""
     f *= _dot(*INCOMING) ** _traces(incoming) * _dot(*OUTGOING) ** _traces(outgoing)
     for i, rank in enumerate(incoming.ranks + outgoing.ranks):
         f = _traceless(f, i, rank, n)
@@ -196,7 +203,11 @@ def unnormalised(n: int, outgoing: Side, incoming: Side, mu: Rows) -> fmpq_mpoly
 @functools.lru_cache(maxsize=4096)
 def trace(n: int, side: Side, mu: Rows) -> fmpq:
     """The trace of `unnormalised` between equal sides."""
-    f = unnormalised(n, side, side, mu)
+    return _traced(unnormalised(n, side, side, mu), n, side)
+
+
+def _traced(f: fmpq_mpoly, n: int, side: Side) -> fmpq:
+    """Each incoming tensor contracted with its outgoing one."""
     for i, rank in enumerate(side.ranks):
         for _ in range(rank):
             f = _contraction(i, i + 2, n)(f)
@@ -217,3 +228,45 @@ def pfaffian(
         - _partial(_partial(f, i, second), j, first)
         for first, second in itertools.combinations(fixed, 2)
     }
+
+
+def _wedges(first: int, second: int) -> fmpq_mpoly:
+    """The unit wedge of the incoming vectors, contracted with that of two others."""
+    return _dot(0, first) * _dot(1, second) - _dot(0, second) * _dot(1, first)
+
+
+def coupling(n: int, side: Side, lower: Rows) -> fmpq_mpoly:
+    """The tensor of a side's irrep (l, q), with the coefficient 1 on its term without traces.
+
+    With `lower` = (j, k), it is contracted with k columns of the vectors 2 ^ 3, with q - k columns
+    2 ^ AXIS, with j - q vectors 2, and with l - j times the axis.
+    """
+    length, columns = side.rows
+    from_first = side.ranks[0] - _traces(side) - columns
+    f = _pairing(from_first, lower[0] - columns, length - columns, AXIS)
+    f *= _wedges(2, AXIS) ** (columns - lower[1]) * _wedges(2, 3) ** lower[1]
+    f = _isolate(f, side.rows, INCOMING, (*OUTGOING, AXIS), n, null=True)
+    f *= _dot(*INCOMING) ** _traces(side)
+    for i, rank in enumerate(side.ranks):
+        f = _traceless(f, i, rank, n)
+    return f
+
+
+@functools.lru_cache(maxsize=4096)
+def coupling_trace(n: int, side: Side) -> fmpq:
+    """The squared norm of `coupling` as a map, summed over the states of the irrep of O(n)."""
+    length, columns = side.rows
+    from_first = side.ranks[0] - _traces(side) - columns
+    f = _pairing(from_first, from_first, length - columns) * _wedges(*OUTGOING) ** columns
+    f = _isolate(f, side.rows, INCOMING, OUTGOING, n, null=True)
+    return _traced(_with_traces(f, n, side, side), n, side)
+
+
+def by_powers_of_the_axis(f: fmpq_mpoly) -> dict[int, fmpq_mpoly]:
+    """The parts of f, by the number of times that they hold the axis."""
+    places = [_VARIABLE[i, AXIS] for i in range(AXIS)]
+    parts: dict[int, fmpq_mpoly] = {}
+    for powers, coefficient in f.terms():
+        power = sum(int(powers[place]) for place in places)
+        parts[power] = parts.get(power, _ZERO) + _RING.term(coefficient, powers)
+    return parts

@@ -1,7 +1,7 @@
 """The states of a channel inside the product of its two particles' irreps of Spin(d-2).
 
-Their phases obey the symmetries of `channels`. For symmetric bosons they are those of the polynomial
-structures. See "Method" in docs/particles.md.
+Their phases obey the symmetries of `channels`. For symmetric bosons they are those of the
+polynomial structures. See "Method" in docs/particles.md.
 """
 
 import functools

@@ -64,6 +64,24 @@ def longitudinal_weights(rank: int, n: int) -> list[Fraction]:
     return remainder
 
 
+def longitudinal_powers(
+    d: int, particles: Sequence[Particle], structure: Structure
+) -> tuple[Fraction, list[int]]:
+    """Beyond its transverse part, a structure is a root times a power of each component along e1.
+
+    The result is that root's square, and the four powers.
+    """
+    square = Fraction(1)
+    powers = []
+    labels = (*structure.incoming[1:3], *structure.outgoing[1:3])
+    for particle, label in zip(particles, labels, strict=True):
+        rank = tensor_rank(d, particle)
+        transverse_rank = int(first_row(label))
+        square *= longitudinal_weights(rank, d - 2)[transverse_rank]
+        powers.append(rank - transverse_rank)
+    return square, powers
+
+
 def _two_rows(label: Label) -> gram.Rows:
     first, second = pad(label, 2)
     return int(first), int(magnitude(second))
@@ -77,7 +95,7 @@ class _Term(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8192)
-def _terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
+def dot_product_terms(d: int, structure: Structure) -> tuple[Fraction, list[_Term]]:
     """(square, terms), for which the structure is sqrt(square) times the sum of the terms."""
     n = d - 2
     pair = (structure.outgoing, structure.incoming)
@@ -128,7 +146,7 @@ def _exponents(polynomial: fmpq_mpoly) -> Numbers:
 
 @functools.lru_cache(maxsize=8192)
 def _float_terms(d: int, structure: Structure) -> list[tuple[tuple[int, ...], Numbers, Floats]]:
-    square, terms = _terms(d, structure)
+    square, terms = dot_product_terms(d, structure)
     return [
         (epsilon, _exponents(g), math.sqrt(square) * np.array([float(c) for c in g.coeffs()]))
         for epsilon, g in terms
@@ -201,7 +219,7 @@ def transverse_values(
         return total(monomials) * epsilon(term.epsilon)
 
     def structure_value(structure: Structure) -> Values:
-        square, terms = _terms(d, structure)
+        square, terms = dot_product_terms(d, structure)
         return total(map(term_value, terms)) * root(square)
 
     return [structure_value(structure) for structure in structures]
