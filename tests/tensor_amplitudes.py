@@ -70,6 +70,17 @@ def gluons(p, e):
     return 2 * single - double / 2
 
 
+def open_string(level):
+    """The residue of four gluons at s = level, for e of shape (..., 4, d)."""
+
+    def residue(p, e):
+        t = invariants(p)[1]
+        rising = math.prod(t + k for k in range(1, level))
+        return gluons(p, np.moveaxis(e, -2, 0)) * rising / math.factorial(level)
+
+    return residue
+
+
 def gluinos(p, e):
     g = Dirac(p.shape[-1])
     s, t, _ = invariants(p)

@@ -15,7 +15,7 @@ import pwnum
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import lower_rows
 
-from . import bootstrap, bounds, paths, peers, primal, solvers
+from . import bootstrap, bounds, particles, paths, peers, primal, solvers
 from .measure import angles, peak_bytes, python, ratio, seconds
 
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -449,5 +449,20 @@ TARGETS = [
         for field, (what, goal) in enumerate(
             [("seconds beyond the amplitude", most), ("peak GB", 2)]
         )
+    ),
+    *(
+        Target(f"Projecting {name}, {what}", partial(particles.projection, name, field), goal)
+        for name, what, field, goal in [
+            ("gluinos", "d = 10, in a new interpreter: seconds", 0, 5),
+            ("2-forms", "d = 10, in a new interpreter: seconds", 0, 5),
+            ("gravitinos", "d = 11, in a new interpreter: seconds", 0, 30),
+            ("gravitinos", "d = 11, in a new interpreter: peak GB", 1, 2),
+            (
+                "gluons",
+                "exactly at the open string's level 5, in a new interpreter: seconds",
+                0,
+                10,
+            ),
+        ]
     ),
 ]

@@ -1,28 +1,16 @@
 """`project(..., exact=True)`."""
 
-import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import sympy
-from tensor_amplitudes import dot, gluons, invariants
+from tensor_amplitudes import dot, open_string
 
 import pwnum
 from pwnum import Particle, Process, SymmetryError, mandelstam
 
 S, T, U = sympy.symbols("s t u")
-
-
-def open_string(level):
-    """The residue of four gluons at s = level."""
-
-    def residue(p, e):
-        t = invariants(p)[1]
-        rising = math.prod(t + k for k in range(1, level))
-        return gluons(p, np.moveaxis(e, -2, 0)) * rising / math.factorial(level)
-
-    return residue
 
 
 def common_weight(d):

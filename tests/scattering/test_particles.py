@@ -21,6 +21,7 @@ from tensor_amplitudes import (
     kalb_ramond,
     lorentz,
     metric,
+    open_string,
     sandwich,
     transformed,
 )
@@ -143,7 +144,7 @@ def test_symmetric_bosons_have_the_same_waves_by_both_samplers(d):
     process = Process(d, "photon", parity=True)
     sampler = TensorSampler(d, process.particles, gluons)
     a = project_sampler(process, sampler, 2.0, np.arange(0, 7, 2), None, None, (), 0)
-    b = process.project(lambda p, e: gluons(p, np.moveaxis(e, -2, 0)), 2.0, 3)
+    b = process.project(open_string(1), 2.0, 3)
     assert max(abs(a[pi] - b[pi]).max() for pi in b) < 1e-12 * abs(b[2]).max()
 
 
@@ -199,14 +200,11 @@ def test_the_first_level_of_the_open_superstring():
     gluino = fermion(10)
     spin_three_halves = (F(3, 2), HALF, HALF, HALF)
 
-    def on_vectors(p, e):
-        return gluons(p, np.moveaxis(e, -2, 0))
-
     def reordered(p, e):
         return gluino_gluon(p[..., [1, 0, 3, 2], :], [e[1], e[0], e[3], e[2]])
 
     cases = [
-        ([PHOTON] * 4, on_vectors, {(2,): [F(9, 11)], (1, 1, 1): [F(1, 3)]}),
+        ([PHOTON] * 4, open_string(1), {(2,): [F(9, 11)], (1, 1, 1): [F(1, 3)]}),
         ([gluino] * 4, gluinos, {(2,): [F(2, 11)], (1, 1, 1): [F(2, 3)]}),
         ([gluino, PHOTON] * 2, gluino_gluon, {spin_three_halves: [HALF]}),
         ([PHOTON, gluino] * 2, reordered, {spin_three_halves: [HALF]}),
@@ -560,6 +558,19 @@ def test_bad_polarisations_are_named():
     for given, message in cases:
         with pytest.raises(ValueError, match=message):
             process.polarised_wave((HALF, HALF), 0, 0, p, given)
+
+
+def test_particles_with_no_amplitude():
+    """Two spinors form only forms, which share no irrep of Spin(5) with (2,2)."""
+    process = Process(8, [fermion(8), fermion(8, last=-HALF), Particle((2, 2)), SCALAR])
+    assert len(process.structures) == 0 and len(process.project(lambda p, e: 0, 1.0, 2)) == 0
+    with pytest.raises(SymmetryError, match="Lorentz"):
+        process.project(lambda p, e: 1.0, 1.0, 2)
+
+
+def test_an_amplitude_for_vectors_is_told_of_tensors():
+    with pytest.raises(TypeError, match="four tensors"):
+        Process(6, fermion(6)).project(lambda p, e: e[..., 0, 0], 1.0, 2)
 
 
 def test_shapes_and_units():

@@ -150,8 +150,8 @@ def test_the_formula_of_a_vertex_is_its_tensor(d, pair, j_max):
 def test_the_vertices_of_two_photons_in_five_dimensions():
     """The paper's v^0, v^2 and v^1, at r = (r_1, r_2, 0, 0), and up to its common factor k_J.
 
-    It labels the axes from 1, and r_2 = i r_1 makes r null. Our (0) has the sign of the
-    Clebsch-Gordan coefficient.
+    It labels the axes from 1, and r_2 = i r_1 makes r null. Ours are larger by sqrt(dim(rho)),
+    which the weight divides out, and our (0) has the sign of the Clebsch-Gordan coefficient.
     """
     process = Process(5, "photon", identical=False)
     first, second = np.random.default_rng(0).normal(size=(2, 4)) * [0, 1, 1, 1]
@@ -167,7 +167,9 @@ def test_the_vertices_of_two_photons_in_five_dimensions():
         ours = [value(formula.subs(J, spin), vectors) for formula in formulas]
         # The waves of scalars are 1 at theta = 0, which fixes k_J.
         common = (-0.7) ** spin * np.sqrt(2.0**spin / (spin + 1))
-        assert ours == pytest.approx(common * np.array(paper) * [-1, 1, 1], rel=1e-12)
+        assert ours == pytest.approx(
+            common * np.array(paper) * [-1, np.sqrt(5), np.sqrt(3)], rel=1e-12
+        )
 
 
 @pytest.mark.parametrize(("d", "rows"), [(4, ()), (5, (-1,)), (6, (2,)), (7, (2, 1)), (10, (1,))])

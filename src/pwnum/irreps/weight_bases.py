@@ -53,7 +53,7 @@ class WeightBasis(NamedTuple):
     @property
     def top(self) -> Dense:
         """The top's components in this basis."""
-        return np.eye(1, len(self.twice_weights))[0]
+        return np.eye(1, len(self.twice_weights)).ravel()
 
 
 def twice_weight(label: Label, n: int) -> _Weight:

@@ -220,7 +220,7 @@ class Process(ProcessLabels):
         The first row of pi may be "J" or a symbol. docs/particles.md has the details.
 
         >>> Process(5, "photon").vertex_expression(2, (0,))
-        2*n.r1**2*w1.w2/3
+        -2*n.r1**2*w1.w2/3
         """
         from pwnum.scattering.structures.vertex_formulas import vertex_expression
 

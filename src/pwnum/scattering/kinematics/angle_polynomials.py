@@ -140,7 +140,7 @@ def exact_value(value: Foreign) -> AnglePolynomial:
 @functools.lru_cache(maxsize=256, typed=True)
 def _constant(value: Foreign) -> AnglePolynomial:
     if hasattr(value, "free_symbols"):
-        return expression_value(value, {})
+        return exact_value(expression_value(value, {}))
     if isinstance(value, Polynomial) and value.degree < 1:
         return AnglePolynomial(value)
     if not isinstance(value, numbers.Rational | str):

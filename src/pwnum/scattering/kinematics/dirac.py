@@ -1,13 +1,14 @@
 """The class `Dirac`."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pwnum.arguments import inputs
 from pwnum.irreps.labels import parse_dimension
-from pwnum.support.types import Complexes
+from pwnum.support.types import Complexes, Numbers
 
 #: Here the gamma matrices take 75 MB, and four times as much with every two more dimensions.
 MAX_SPINOR_DIMENSION = 18
@@ -21,8 +22,12 @@ def planes(d: int) -> list[tuple[int, int]]:
     return [*((a, a + 1) for a in range(3, d - 1, 2)), (1, 2) if d % 2 else (2, d - 1)]
 
 
-def _kronecker(factors: list[Complexes]) -> Complexes:
-    return np.asarray(functools.reduce(np.kron, factors))
+def kronecker(factors: Sequence[Numbers]) -> Numbers:
+    """The tensor product of flat tensors, or of matrices."""
+    product: Numbers = np.ones(1)
+    for factor in factors:
+        product = np.kron(product, factor)
+    return product
 
 
 @functools.lru_cache(maxsize=4)
@@ -32,9 +37,9 @@ def _gamma_matrices(d: int) -> Complexes:
     gamma = np.empty((d, 2**qubits, 2**qubits), complex)
     for k, plane in enumerate([(0, 1), *planes(d)][:qubits]):
         for axis, pauli in zip(plane, (_X, _Y), strict=True):
-            gamma[axis] = _kronecker([*[_Z] * k, pauli, np.eye(2 ** (qubits - k - 1)) + 0j])
+            gamma[axis] = kronecker([*[_Z] * k, pauli, np.eye(2 ** (qubits - k - 1))])
     if d % 2:
-        gamma[2] = _kronecker([_Z] * qubits)
+        gamma[2] = kronecker([_Z] * qubits)
     gamma[1:] *= 1j
     gamma.flags.writeable = False
     return gamma
@@ -76,7 +81,7 @@ class Dirac:
         """
         if self.d % 2:
             raise ValueError(f"spinors have no chirality in the odd dimension d = {self.d}")
-        return -_kronecker([_Z] * (self.d // 2))
+        return -kronecker([_Z] * (self.d // 2))
 
     def slash(self, vector: ArrayLike) -> Complexes:
         """gamma^a eta_ab vector^b, of shape (..., size, size), for vectors (..., d).
@@ -94,7 +99,7 @@ class Dirac:
         It obeys (pslash - m) v = 0, for the momentum p of positive energy.
 
         >>> Dirac(4).v([1, 0, 0, 0]).imag
-        array([0., 1., 0., 0.])
+        array([ 0.,  0.,  0., -1.])
         """
         return self._times(ubar, self.gamma[0] @ self._conjugation.T)
 
@@ -102,7 +107,7 @@ class Dirac:
         """v^dagger gamma^0, of an incoming antiparticle, from the u (..., size) in e.
 
         >>> Dirac(4).vbar([1, 0, 0, 0]).imag
-        array([0., 1., 0., 0.])
+        array([ 0.,  0.,  0., -1.])
         """
         return self._times(u, self._conjugation.conj().T @ self.gamma[0])
 

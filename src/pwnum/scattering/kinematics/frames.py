@@ -125,7 +125,12 @@ def call(
         raise TypeError(f"{advice}. This does not take two arguments") from None
     except ValueError:  # a compiled function has no signature
         pass
-    values = amplitude(p, e)
+    try:
+        values = amplitude(p, e)
+    except (TypeError, AttributeError) as error:
+        if isinstance(e, tuple):
+            error.add_note("With spinors or several rows, e is a tuple of four tensors.")
+        raise
     if getattr(values, "shape", ())[-p.ndim :] == p.shape:
         raise ValueError(f"{advice}. This gave the shape of p")
     return values

@@ -16,7 +16,7 @@ from scipy import sparse
 from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, first_row, is_spinor, magnitude, show
 from pwnum.irreps.weight_bases import Sparse, branching_matrices, on_product, weight_basis
-from pwnum.scattering.kinematics.dirac import MAX_SPINOR_DIMENSION, Dirac, planes
+from pwnum.scattering.kinematics.dirac import MAX_SPINOR_DIMENSION, Dirac, kronecker, planes
 from pwnum.scattering.particles import Particle, little_group, transverse_irreps
 from pwnum.support.types import Complexes, Numbers
 
@@ -89,8 +89,8 @@ def _wedge(vectors: Numbers) -> Numbers:
     total = 0
     for order in itertools.permutations(range(len(vectors))):
         swaps = sum(a > b for a, b in itertools.combinations(order, 2))
-        total += (-1) ** swaps * functools.reduce(np.kron, vectors[list(order)])
-    return np.asarray(total) / math.sqrt(math.factorial(len(vectors)))
+        total += (-1) ** swaps * kronecker([vectors[k] for k in order])
+    return np.asarray(total / math.sqrt(math.factorial(len(vectors))))
 
 
 class TensorBasis(NamedTuple):
@@ -157,7 +157,7 @@ def tensor_basis(d: int, n: int, label: Label) -> TensorBasis:
         if is_mirrored and d % 2 == 0:
             spinor = on_spinors(np.eye(d - 1)[0], z[-1].conj(), rest) @ spinor * math.sqrt(2)
         factors.append(spinor * (abs(spinor) > 1e-9))
-    top = functools.reduce(np.kron, factors, np.ones(1))
+    top = kronecker(factors)
     matrix = weight_basis(n, label).descend(top, [generator(*pair) for pair in pairs])
     return TensorBasis(matrix, [axes] * sum(heights) + ([] if rest is None else [rest]))
 

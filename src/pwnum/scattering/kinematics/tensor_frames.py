@@ -25,6 +25,7 @@ from pwnum.scattering.kinematics.spin_tensors import (
 )
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process_labels import ProcessLabels
+from pwnum.support.memory import require_memory
 from pwnum.support.types import Complexes, Floats, Numbers
 
 #: One array for each particle.
@@ -217,8 +218,10 @@ def kinematics(
     energies, angles = frames.read_s_and_theta(particles, s, theta)
     for particle in particles:
         require_small_tensor(d, particle)
+    points = np.broadcast(energies, angles)
+    require_memory(128 * points.size * numbers_per_point(d, particles), "the polarisations")
     if spin_tensors is None:
-        states = random_states(d, particles, np.broadcast(energies, angles).shape, seed)
+        states = random_states(d, particles, points.shape, seed)
     else:
         states = read_spin_tensors(d, particles, spin_tensors)
     frame = TensorFrame(d, particles, energies, angles)
@@ -292,11 +295,18 @@ class Transformation:
 
 
 class Resolved(NamedTuple):
-    """Checked momenta (..., 4, d), their angle (...), and each particle's states (..., states)."""
+    """Points of one batch (...), in the standard frame.
 
-    p: Floats
+    Attributes:
+        s, theta: of shape (...).
+        states: for each particle, of shape (..., states).
+        transformations: those that led there, each with its share of the flattened points.
+    """
+
+    s: Floats
     theta: Floats
     states: PerParticle
+    transformations: list[tuple[slice, Transformation]]
 
 
 def _require_transverse(d: int, boxes: int, p: Floats, tensors: Numbers, leg: int) -> None:
@@ -316,6 +326,7 @@ def resolve(d: int, particles: Sequence[Particle], given_p: object, given_e: obj
     batch = np.broadcast_shapes(p.shape[:-2], *(tensors.shape[:-1] for tensors in e))
     p = np.broadcast_to(p, (*batch, 4, d))
     momenta = p.reshape(-1, 4, d)
+    transformations = []
     e = tuple(np.broadcast_to(x, (*batch, x.shape[-1])).reshape(-1, x.shape[-1]) for x in e)
     theta = np.empty(len(momenta))
     states = [np.empty((len(momenta), state_count(d, particle)), complex) for particle in particles]
@@ -323,6 +334,7 @@ def resolve(d: int, particles: Sequence[Particle], given_p: object, given_e: obj
     for start in range(0, len(momenta), step):
         chunk = slice(start, start + step)
         transformation = Transformation(momenta[chunk])
+        transformations.append((chunk, transformation))
         theta[chunk] = transformation.theta
         frame = TensorFrame(d, particles, transformation.s, transformation.theta)
         for leg, particle in enumerate(particles):
@@ -331,4 +343,4 @@ def resolve(d: int, particles: Sequence[Particle], given_p: object, given_e: obj
             standard = transformation.apply(particle, leg > 1, e[leg][chunk])
             states[leg][chunk] = frame.states(leg, standard)
     shaped = tuple(state.reshape(*batch, state.shape[-1]) for state in states)
-    return Resolved(p, theta.reshape(batch), shaped)
+    return Resolved(frames.mandelstam_s(p), theta.reshape(batch), shaped, transformations)

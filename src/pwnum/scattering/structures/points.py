@@ -30,9 +30,9 @@ class Points(NamedTuple):
 def read_points(d: int, particles: Sequence[Particle], given_p: object, given_e: object) -> Points:
     """Check momenta and polarisations in any frame, and take them to the standard one."""
     if needs_tensors(particles):
-        p, theta, states = tensor_frames.resolve(d, particles, given_p, given_e)
+        s, theta, states, _ = tensor_frames.resolve(d, particles, given_p, given_e)
         lengths = np.prod([np.linalg.norm(state, axis=-1) for state in states], axis=0)
-        return Points(frames.mandelstam_s(p), theta, lengths, states)
+        return Points(s, theta, lengths, states)
     p, e = frames.read(d, particles, given_p, given_e)
     batch = p.shape[:-2]
     cosine, sine, _, w = centre_of_mass.resolve(particles, p.reshape(-1, 4, d), e.reshape(-1, 4, d))

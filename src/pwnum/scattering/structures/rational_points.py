@@ -53,7 +53,7 @@ def integer_spin_vectors(d: int, particles: Sequence[Particle], count: int) -> O
             vector *= 2 * scale
             vector[1] = scale**2 - rest
             vector[-1] = (scale**2 + rest) * sign
-    return vectors.astype(object)
+    return np.asarray(vectors, object)
 
 
 def structure_surds(

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pwnum.irreps.branching import dimension
 from pwnum.irreps.labels import Label, is_spinor
 from pwnum.irreps.weight_bases import branching_matrices
 from pwnum.scattering.exchanges.vertices import Vertex, channel_weights
@@ -62,6 +61,20 @@ def _rest_frame_matrices(
     return matrices
 
 
+def _exchanged_states(
+    d: int, pi: Label, vertex: Vertex, overlaps: PairOverlaps, is_outgoing: bool
+) -> Complexes:
+    """The vertex on the weight basis of pi, of shape (points, states)."""
+    terms = []
+    for channel, weight in channel_weights(vertex):
+        # With this sign, L12 is positive where it adds a box.
+        inside = branching_matrices(d - 1, pi)[channel.irrep] * alternating_sign(pi, channel.irrep)
+        terms.append(
+            weight * (inside.conj() if is_outgoing else inside) @ overlaps.in_irrep(channel)
+        )
+    return np.asarray(np.sum(terms, axis=0).T)
+
+
 def vertex_tensor(
     process: ProcessLabels, pi: Label, vertex: Vertex, p: object, e: object, is_outgoing: bool
 ) -> Complexes:
@@ -75,18 +88,15 @@ def vertex_tensor(
     points = _resolved(process, p, e)
     shape = (*points.theta.shape, *index_shape(d, pi, d))
     require_memory(64 * math.prod(shape), "the vertex")
-    if not points.theta.size:
-        return np.zeros(shape, complex)
-    pair_states = [points.states[leg].reshape(points.theta.size, -1) for leg in legs]
-    overlaps = PairOverlaps(d, pair, pair_states, is_outgoing)
-    states = np.zeros((dimension(pi, d - 1), points.theta.size), complex)
-    for channel, weight in channel_weights(vertex):
-        # With this sign, L12 is positive where it adds a box.
-        inside = branching_matrices(d - 1, pi)[channel.irrep] * alternating_sign(pi, channel.irrep)
-        states += weight * (inside.conj() if is_outgoing else inside) @ overlaps.in_irrep(channel)
     basis = tensor_basis(d, d - 1, pi)
-    at_rest = (basis.conjugate() if is_outgoing else basis).tensors(states.T)
-    transformation = tensor_frames.Transformation(points.p.reshape(-1, 4, d))
-    theta = transformation.theta * is_outgoing
-    standard = on_indices(_rest_frame_matrices(d, exchange, theta, is_outgoing), at_rest)
-    return transformation.undo(exchange, is_outgoing, standard).reshape(shape)
+    basis = basis.conjugate() if is_outgoing else basis
+    pair_states = [points.states[leg].reshape(-1, points.states[leg].shape[-1]) for leg in legs]
+    tensors = np.empty((points.theta.size, math.prod(index_shape(d, pi, d))), complex)
+    for chunk, transformation in points.transformations:
+        overlaps = PairOverlaps(d, pair, [state[chunk] for state in pair_states], is_outgoing)
+        at_rest = basis.tensors(_exchanged_states(d, pi, vertex, overlaps, is_outgoing))
+        matrices = _rest_frame_matrices(
+            d, exchange, transformation.theta * is_outgoing, is_outgoing
+        )
+        tensors[chunk] = transformation.undo(exchange, is_outgoing, on_indices(matrices, at_rest))
+    return tensors.reshape(shape)

@@ -190,8 +190,9 @@ def _read_vertex(
 ) -> tuple[Expr, Label, Vertex]:
     """J, which may be a symbol, the lower rows of pi, and the vertex."""
     sympy = optional("sympy", "sympy")
-    entries = given.strip("()[] ").split(",") if isinstance(given, str) else given
-    first, *lower = (entries or [0]) if isinstance(entries, tuple | list) else [entries]
+    listed = given.strip("()[] ").split(",") if isinstance(given, str) else given
+    entries: list[Expr] = list(listed) if isinstance(listed, tuple | list) else [listed]
+    first, *lower = entries or [0]
     spin = sympy.Symbol("J") if isinstance(first, str) and first.strip() == "J" else first
     if not getattr(spin, "free_symbols", None):
         pi, vertex = find_vertex(process, given, key, is_outgoing)
