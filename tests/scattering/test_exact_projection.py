@@ -94,6 +94,11 @@ def test_a_contact_term_is_an_amplitude():
     assert_agrees_with_floats(process, lambda p, e: even(p, e) - 2 * odd(p, e), 3, 3)
 
 
+def test_real_and_imaginary_parts():
+    amplitude = mandelstam(lambda s, t, u: ((2 + 3j) * s).imag + (1j * t * u).real * np.array(2))
+    assert Process(4, "scalar").project(amplitude, 16, 0, exact=True)[0][0, 0] == 3 / sympy.pi
+
+
 def test_shapes_and_numbers(tmp_path):
     process = Process(4, "scalar")
     amplitude = mandelstam(lambda s, t, u: np.array([t * u, sympy.sqrt(2) * s * t * u / t / u]))

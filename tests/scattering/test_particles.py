@@ -7,6 +7,7 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from scipy import sparse
 from tensor_amplitudes import (
     HALF,
     current,
@@ -28,11 +29,14 @@ from tensor_amplitudes import (
 
 import pwnum
 from pwnum import Channels, Dirac, Particle, Process, SymmetryError
+from pwnum.irreps.branching import mirror
+from pwnum.scattering.exchanges.channels import channels
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.tensor_frames import read_spin_tensors
 from pwnum.scattering.projection.projector import project_sampler
 from pwnum.scattering.projection.tensor_sampler import TensorSampler
 from pwnum.scattering.structures import tensor_values
+from pwnum.scattering.structures.isometries import isometry
 
 THETA = np.array([0.0, 0.4, 1.7, 2.9, np.pi])
 SCALAR, PHOTON = Particle(0), Particle(1)
@@ -103,6 +107,33 @@ def test_spinors_obey_the_dirac_equation(d, mass):
     if not mass and d % 2 == 0 and d > 4:
         for spinor in (e[0], g.v(e[3])):
             np.testing.assert_allclose(g.chirality @ spinor, spinor, atol=1e-14)
+
+
+def small_irreps(n):
+    """Those of Spin(n) with up to three whole boxes, or one and a spinor index."""
+    tensors = [(), (1,), (2,), (1, 1), (2, 1), (1, 1, 1)]
+    labels = [label for label in tensors if len(label) <= n // 2]
+    labels += [(HALF + k, *[HALF] * (n // 2 - 1)) for k in (0, 1)]
+    return sorted({*labels, *(mirror(label, n) for label in labels)})
+
+
+def assert_orthonormal_channels(d, first, second):
+    matrix = sparse.hstack([isometry(d, channel)[0] for channel in channels(d, first, second)])
+    assert matrix.shape[0] == matrix.shape[1]
+    vector = np.random.default_rng(0).normal(size=matrix.shape[0])
+    assert abs(matrix.T @ (matrix @ vector) - vector).max() < 1e-12
+
+
+@pytest.mark.parametrize("d", [5, 6, pytest.param(7, marks=slow), pytest.param(8, marks=slow)])
+def test_the_channels_are_an_orthonormal_basis(d):
+    for first, second in itertools.product(map(Particle, small_irreps(d - 2)), repeat=2):
+        assert_orthonormal_channels(d, first, second)
+
+
+@slow
+def test_long_rows_keep_their_digits():
+    """Lowering alone would leave an error of 1e-10 here."""
+    assert_orthonormal_channels(7, Particle((3, 1)), Particle((3, 1)))
 
 
 def test_a_polarisation_is_a_unit_tensor_of_its_diagram():
@@ -452,7 +483,7 @@ def test_coupled_channels_of_spinors(d):
     """A scalar couples to both channels, so a_0 has rank one. Its size is a trace of gammas."""
     g = Dirac(d)
     particle, antiparticle = (fermion(d, mass=1, name=name) for name in "+-")
-    channels = Channels(d, {"ff": (particle, antiparticle), "hh": (SCALAR, Particle(0, name="'"))})
+    coupled = Channels(d, {"ff": (particle, antiparticle), "hh": (SCALAR, Particle(0, name="'"))})
     amplitudes = {
         ("ff", "ff"): annihilation,
         ("ff", "hh"): lambda p, e: (g.vbar(e[1]) * e[0]).sum(-1),
@@ -460,14 +491,14 @@ def test_coupled_channels_of_spinors(d):
     }
 
     def largest(s):
-        factors = [channels.process(name, name).phase_space(s) for name in ("ff", "hh")]
+        factors = [coupled.process(name, name).phase_space(s) for name in ("ff", "hh")]
         trace = 2 ** (d // 2) * (s - 4) / 2
-        return (factors[0] * trace + factors[1]) / 2 / channels.process("hh", "hh").weight(0)
+        return (factors[0] * trace + factors[1]) / 2 / coupled.process("hh", "hh").weight(0)
 
-    eigenvalues = channels.project(amplitudes, 9.0, 1).eigenvalues(0)
+    eigenvalues = coupled.project(amplitudes, 9.0, 1).eigenvalues(0)
     assert eigenvalues == pytest.approx([largest(9.0), 0, 0], abs=1e-13)
     if d == 4:
-        scale = channels.unitarity_scale(amplitudes, 0, above=2.5)
+        scale = coupled.unitarity_scale(amplitudes, 0, above=2.5)
         assert largest(scale.energy**2) == pytest.approx(0.5, rel=1e-8)
 
 
@@ -508,6 +539,22 @@ def test_a_spinor_and_a_scalar_may_change_places_with_parity():
     g = Dirac(5)
     process = Process(5, [fermion(5), SCALAR, SCALAR, fermion(5)], parity=True)
     assert_resums(process, lambda p, e: sandwich(g, e[3], [p[..., 1, :]], e[0]), 1.0, 1.5)
+
+
+@pytest.mark.parametrize(("d", "parity"), [(4, 1), (5, -1), (6, -1), (7, 1), (8, 1)])
+def test_the_intrinsic_parity_of_an_antiparticle(d, parity):
+    """The vector current of a Dirac fermion conserves parity."""
+    g = Dirac(d)
+    particle = fermion(d, mass=1 - d % 2, name="+")
+    pair = [particle, Particle(particle.spin, particle.mass, parity=parity)]
+    process = Process(d, [*pair, SCALAR, Particle(0, name="'")], parity=True)
+    assert_resums(process, lambda p, e: sandwich(g, g.vbar(e[1]), [p[..., 2, :]], e[0]), 9.0, 1)
+
+
+def test_the_errors_cover_the_waves_that_vanish():
+    a = Process(10, fermion(10), identical=False).project(gluinos, [1e-3, 1.0], 12)
+    absent = [pi for pi in a if pi not in [(2,), (1, 1, 1)]]
+    assert all(a.is_noise[pi].all() for pi in absent) and a.error < 1e-12 * abs(a[2]).max()
 
 
 def never_called(p, e):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pwnum.irreps.branching import dimension, mirror, restrict
-from pwnum.irreps.labels import Label, pad, strip
+from pwnum.irreps.labels import Label, Row, pad, strip
 
 #: A `scipy.sparse.csc_array`, real or complex. SciPy's stubs lose its type in products.
 Sparse: TypeAlias = Any
@@ -27,6 +27,8 @@ Dense: TypeAlias = NDArray[Any]
 _Weight: TypeAlias = tuple[int, ...]
 #: The squared norms that arise here are zero, or of order 1.
 _NULL = 1e-6
+#: A basis that strays further than this from its irrep is corrected.
+_ROUNDING = 3e-14
 
 
 class WeightBasis(NamedTuple):
@@ -153,6 +155,31 @@ def tops(lowering: Sequence[Sparse], has_weight: NDArray[np.bool_]) -> Dense:
     return basis
 
 
+def _casimir(label: Label, n: int) -> Row:
+    return sum(row * (row + n - 2 * k) for k, row in enumerate(label, start=1))
+
+
+def decompose(
+    n: int, irreps: Sequence[tuple[Label, Dense]], lowering: Sequence[Sparse]
+) -> list[Sparse]:
+    """The weight bases of all irreps in a space, from their labels and their tops.
+
+    Lowering magnifies whatever rounding has put into a larger irrep, so that is taken out again.
+    """
+    bases: dict[int, Sparse] = {}
+    for k in sorted(range(len(irreps)), key=lambda k: -_casimir(irreps[k][0], n)):
+        label, top = irreps[k]
+        model = weight_basis(n, label)
+        basis = model.descend(top, lowering)
+        state = np.ones(basis.shape[1])
+        pairs = zip(lowering, model.lowering, strict=True)
+        if any(abs(f @ (basis @ state) - basis @ (g @ state)).max() > _ROUNDING for f, g in pairs):
+            for larger in bases.values():
+                basis = basis - larger @ (larger.conj().T @ basis)
+        bases[k] = basis
+    return [bases[k] for k in range(len(irreps))]
+
+
 def _subgroup(n: int, lowering: Sequence[Sparse]) -> tuple[list[Sparse], list[Sparse]]:
     """The F of the Spin(n-1) that fixes an axis e, and L(e, zbar_i) for each of its planes.
 
@@ -192,7 +219,7 @@ def branching_matrices(n: int, label: Label) -> dict[Label, Sparse]:
                 top = allowed @ (allowed.conj().T @ (shortening[i] @ inner_tops[longer]))
                 break
         inner_tops[part] = top / np.linalg.norm(top)
-    return {part: weight_basis(n - 1, part).descend(top, inner) for part, top in inner_tops.items()}
+    return dict(zip(inner_tops, decompose(n - 1, list(inner_tops.items()), inner), strict=True))
 
 
 @functools.lru_cache(maxsize=512)

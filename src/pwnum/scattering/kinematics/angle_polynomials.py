@@ -9,7 +9,11 @@ import numbers
 from collections.abc import Mapping
 from fractions import Fraction
 
-from pwnum.support.types import Foreign, Numbers
+import numpy as np
+from flint import fmpq, fmpz
+
+from pwnum.arithmetic.conversions import each
+from pwnum.support.types import Foreign, Numbers, Objects
 from pwnum.symbolic.polynomial import Polynomial
 
 #: A float with more significant bits than this has most likely been rounded.
@@ -85,9 +89,9 @@ class AnglePolynomial:
         divisor = exact_value(other)
         if not divisor:
             raise ZeroDivisionError("the amplitude divides by zero")
-        conjugate = AnglePolynomial(divisor.even, -divisor.odd) if divisor.odd else 1
-        numerator = self * conjugate
-        norm = (divisor * conjugate).even
+        reflected = AnglePolynomial(divisor.even, -divisor.odd) if divisor.odd else 1
+        numerator = self * reflected
+        norm = (divisor * reflected).even
         quotient = AnglePolynomial(numerator.even // norm, numerator.odd // norm)
         if norm.degree > 0 and quotient * divisor != self:
             raise ValueError(
@@ -107,6 +111,20 @@ class AnglePolynomial:
         product = math.prod([base] * abs(exponent.numerator), start=exact_value(1))
         return product if exponent >= 0 else 1 / product
 
+    @property
+    def real(self) -> AnglePolynomial:
+        """The real part, at real angles."""
+        return AnglePolynomial(self.even.real, self.odd.real)
+
+    @property
+    def imag(self) -> AnglePolynomial:
+        """The imaginary part, at real angles."""
+        return AnglePolynomial(self.even.imag, self.odd.imag)
+
+    def conjugate(self) -> AnglePolynomial:
+        """The complex conjugate, at real angles."""
+        return self.real - self.imag * 1j
+
     def sqrt(self) -> AnglePolynomial:
         """The principal root of a rational constant. NumPy's `sqrt` calls this."""
         return AnglePolynomial(Polynomial.root(self.rational("the argument of a root")))
@@ -117,6 +135,20 @@ class AnglePolynomial:
         if self.odd or not isinstance(value, Fraction):
             raise ValueError(f"with exact=True, {name} must be a rational constant")
         return value
+
+
+class ExactArray(np.ndarray):
+    """An array of `AnglePolynomial`s. NumPy would take any array of objects to be real."""
+
+    @property  # type: ignore[misc]
+    def real(self) -> Objects:
+        """The real parts."""
+        return each(lambda x: x.real, np.asarray(self)).view(ExactArray)
+
+    @property  # type: ignore[misc]
+    def imag(self) -> Objects:
+        """The imaginary parts."""
+        return each(lambda x: x.imag, np.asarray(self)).view(ExactArray)
 
 
 def _sum(first: Polynomial, second: Polynomial) -> Polynomial:
@@ -134,6 +166,8 @@ def are_exact(values: Numbers) -> bool:
 
 def exact_value(value: Foreign) -> AnglePolynomial:
     """A user's number, which must not be a rounded one."""
+    if isinstance(value, np.ndarray):
+        value = value.item()
     return value if isinstance(value, AnglePolynomial) else _constant(value)
 
 
@@ -143,8 +177,8 @@ def _constant(value: Foreign) -> AnglePolynomial:
         return exact_value(expression_value(value, {}))
     if isinstance(value, Polynomial) and value.degree < 1:
         return AnglePolynomial(value)
-    if not isinstance(value, numbers.Rational | str):
-        require_unrounded(complex(value) if value.imag else float(value.real))
+    if not isinstance(value, numbers.Rational | str | fmpq | fmpz):
+        require_unrounded(number if (number := complex(value)).imag else number.real)
     return AnglePolynomial(Polynomial([value], "z"))
 
 

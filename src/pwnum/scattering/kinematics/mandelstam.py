@@ -12,7 +12,7 @@ from flint import acb
 
 from pwnum.arguments.user_functions import above_the_cut, for_user, without_infinitesimals
 from pwnum.arithmetic.conversions import each
-from pwnum.scattering.kinematics.angle_polynomials import are_exact, expression_value
+from pwnum.scattering.kinematics.angle_polynomials import ExactArray, are_exact, expression_value
 from pwnum.scattering.kinematics.frames import minkowski_dot
 from pwnum.scattering.kinematics.sympy_values import in_balls, in_floats
 from pwnum.support.types import Numbers, NumbersLike
@@ -64,7 +64,7 @@ class Mandelstam:
         if are_exact(s):
             if hasattr(self.function, "free_symbols"):
                 return np.asarray(expression_value(self.function, {"s": s, "t": t, "u": u}))
-            return self.function(s, t, u)
+            return self.function(*(invariant.view(ExactArray) for invariant in (s, t, u)))
         if s.dtype == object:
             s, t, u = (each(acb, invariant) for invariant in (s, t, u))
         if hasattr(self.function, "free_symbols"):

@@ -24,6 +24,7 @@ from pwnum.scattering.exchanges.weights import common_weight
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.angle_polynomials import (
     AnglePolynomial,
+    ExactArray,
     exact_value,
     require_unrounded,
 )
@@ -63,11 +64,15 @@ class _Design(NamedTuple):
     values: Objects
 
 
+def _has_pure_helicities(d: int, particles: Sequence[Particle]) -> bool:
+    """A transverse null vector in d = 4 has one helicity, and so shows only some structures."""
+    return d == 4 and any(not particle.mass and particle.spin >= (2,) for particle in particles)
+
+
 @functools.lru_cache(maxsize=8)
 def _design(d: int, particles: tuple[Particle, ...]) -> _Design:
     structures = all_structures(d, particles)
-    # A null vector in d = 4 has one helicity, so there a point shows only a few structures.
-    pool = (16 if d == 4 else 1) * len(structures) + 8
+    pool = (16 if _has_pure_helicities(d, particles) else 1) * len(structures) + 8
     vectors = integer_spin_vectors(d, particles, pool)
     surds = structure_surds(d, particles, structures, vectors)
     values = np.array([surd.value for surd in surds]).reshape(-1, pool).T
@@ -75,7 +80,7 @@ def _design(d: int, particles: tuple[Particle, ...]) -> _Design:
     if len(chosen) < len(structures):
         raise ArithmeticError("the points do not tell the structures apart")
     others = np.setdiff1d(np.arange(pool), chosen)
-    if d == 4:
+    if _has_pure_helicities(d, particles):
         chosen += others[independent_rows(values[others])].tolist()
     chosen += others[-_SPARE_POINTS:].tolist()
     return _Design(vectors[..., chosen], [surd.radicand for surd in surds], values[chosen])
@@ -110,12 +115,13 @@ def _values(
     vectors = _design(process.d, process.particles).spin_vectors
     count = vectors.shape[2]
     is_gauged = np.array([[bool(leg.spin) and not leg.mass] for leg in process.particles])
-    shifted = int(is_gauged.any()) * (count if process.d == 4 else _SPARE_POINTS)
+    repeats = count if _has_pure_helicities(process.d, process.particles) else _SPARE_POINTS
+    shifted = repeats if is_gauged.any() else 0
     vectors = np.concatenate([vectors, vectors[..., :shifted]], axis=2)
     p, e = _kinematics(process.d, process.particles, s, vectors)
     e[count:] += p[count:] * np.random.default_rng(0).integers(1, 99, (shifted, 4, 1)) * is_gauged
     try:
-        given = np.asarray(frames.call(amplitude, p, e), object)
+        given = np.asarray(frames.call(amplitude, p.view(ExactArray), e.view(ExactArray)), object)
     except TypeError as error:
         error.add_note("With exact=True, p and e hold exact numbers that have +, -, *, / and **.")
         raise
@@ -194,10 +200,9 @@ def _entry(
     integrand = exact_value(0)
     for structure, family, component, weight in exact_terms(vertex_pair):
         if coefficients[structure]:
-            in_z = (part((1 - _Z) / 2) for part in exact_component(family, component, spin))
-            even, odd = (part.real - part.imag * 1j for part in in_z)
-            share = weight * dimension(structure.mu, d - 3)
-            integrand += AnglePolynomial(even * share, odd * share / 2) * coefficients[structure]
+            even, odd = (part((1 - _Z) / 2) for part in exact_component(family, component, spin))
+            wave = AnglePolynomial(even, odd / 2) * (weight * dimension(structure.mu, d - 3))
+            integrand += wave.conjugate() * coefficients[structure]
     if integrand.odd:
         raise SymmetryError("the amplitude is not Lorentz invariant, or not a polynomial in p")
     sizes = (dimension(side.irrep, d - 2) for side in (vertex_pair.outgoing, vertex_pair.incoming))

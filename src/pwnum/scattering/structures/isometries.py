@@ -10,9 +10,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pwnum.irreps.branching import mirror
+from pwnum.irreps.characters import tensor_product
 from pwnum.irreps.labels import Label, is_spinor, magnitude
 from pwnum.irreps.weight_bases import (
     Sparse,
+    decompose,
     on_product,
     reflection,
     tops,
@@ -126,9 +128,19 @@ def _phase(d: int, channel: PairChannel) -> complex:
     return (-1j) ** (lost_boxes if d == 5 else lost_boxes % 2)
 
 
-@functools.lru_cache(maxsize=512)
+@functools.lru_cache(maxsize=128)
+def _real_isometries(d: int, first: Label, second: Label) -> dict[PairChannel, Sparse]:
+    """The weight basis (first x second, states) of each channel of two irreps."""
+    inside = [
+        PairChannel(irrep, first, second, copy)
+        for irrep, count in tensor_product(first, second, d - 2).items()
+        for copy in range(count)
+    ]
+    irreps = [(channel.irrep, _real_top(d, channel).ravel()) for channel in inside]
+    bases = decompose(d - 2, irreps, _lowering(d - 2, first, second))
+    return dict(zip(inside, bases, strict=True))
+
+
 def isometry(d: int, channel: PairChannel) -> tuple[Sparse, complex]:
     """The channel's weight basis: a real matrix (first x second, states), and a common phase."""
-    lowering = _lowering(d - 2, channel.first, channel.second)
-    basis = weight_basis(d - 2, channel.irrep)
-    return basis.descend(_real_top(d, channel).ravel(), lowering), _phase(d, channel)
+    return _real_isometries(d, channel.first, channel.second)[channel], _phase(d, channel)
