@@ -497,9 +497,8 @@ def test_coupled_channels_of_spinors(d):
 
     eigenvalues = coupled.project(amplitudes, 9.0, 1).eigenvalues(0)
     assert eigenvalues == pytest.approx([largest(9.0), 0, 0], abs=1e-13)
-    if d == 4:
-        scale = coupled.unitarity_scale(amplitudes, 0, above=2.5)
-        assert largest(scale.energy**2) == pytest.approx(0.5, rel=1e-8)
+    scale = coupled.unitarity_scale(amplitudes, 0, above=2.5)
+    assert largest(scale.energy**2) == pytest.approx(0.5, rel=1e-8)
 
 
 def test_broken_symmetries_are_named():

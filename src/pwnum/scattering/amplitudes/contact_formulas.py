@@ -11,9 +11,10 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpq_mpoly, fmpq_mpoly_ctx, nmod_mat
+from flint import fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mat, nmod_mat
 
-from pwnum.arithmetic.rational_matrices import combination
+from pwnum.arithmetic.conversions import from_matrix
+from pwnum.arithmetic.rational_matrices import to_rational_matrix
 from pwnum.scattering.amplitudes.crossing import Ranks, structures_of
 from pwnum.scattering.amplitudes.polynomial_amplitude import PolynomialAmplitude
 from pwnum.scattering.kinematics.angle_polynomials import exact_value
@@ -116,44 +117,60 @@ class _Points:
         on_structures = (f * surd.value for f, surd in zip(coefficients, surds, strict=True))
         self.term_values: Objects = sum(on_structures) * root * energy ** int(sum(ranks))
 
-    def values(self, monomials: Sequence[_Monomial], count: int, is_modular: bool) -> Objects:
-        """The monomials (monomials, points) on the first `count` points."""
+    def values(self, monomials: Sequence[_Monomial], points: Ints, is_modular: bool) -> Objects:
+        """The monomials (monomials, points) on some of the points."""
 
         def reduced(values: Objects) -> Objects:
             return (values % _PRIME).astype(np.int64) if is_modular else values
 
         epsilons = {
-            epsilon: reduced(determinant([self._vectors[name][:, :count] for name in epsilon]))
-            if epsilon
-            else reduced(np.ones(count, object))
-            for epsilon in {epsilon for epsilon, _ in monomials}
+            epsilon: reduced(determinant([self._vectors[name][:, points] for name in epsilon]))
+            for epsilon in {epsilon for epsilon, _ in monomials if epsilon}
         }
+        epsilons[()] = reduced(np.ones(len(points), object))
         values = np.array([epsilons[epsilon] for epsilon, _ in monomials])
         exponents = np.array([powers for _, powers in monomials]).T
         for base, powers in zip(self._variables, exponents, strict=True):
-            factor = reduced(base[:count])
+            factor = reduced(base[points])
             for step in range(powers.max()):
                 values[powers > step] = reduced(values[powers > step] * factor)
         return values
+
+
+def _last_column(matrix: Ints) -> dict[int, int]:
+    """Modulo the prime: each pivot column, with the last entry of its reduced row."""
+    reduced, rank = nmod_mat(matrix.tolist(), _PRIME).rref()
+    entries = {}
+    column = 0
+    for row in range(rank):
+        while not int(reduced[row, column]):
+            column += 1
+        entries[column] = int(reduced[row, matrix.shape[1] - 1])
+    return entries
 
 
 def _support(values: Ints, wanted: Objects) -> list[int] | None:
     """The earliest monomials that give the term modulo the prime; None if points are too few."""
     residues = [int(value.p) * pow(int(value.q), -1, _PRIME) % _PRIME for value in wanted]
     system = np.vstack([values, residues]).T
-    reduced, rank = nmod_mat(system[:-_SPARE_POINTS].tolist(), _PRIME).rref()
-    solution = {}
-    column = 0
-    for row in range(rank):
-        while not int(reduced[row, column]):
-            column += 1
-        if coefficient := int(reduced[row, len(values)]):
-            solution[column] = coefficient
+    solution = {k: entry for k, entry in _last_column(system[:-_SPARE_POINTS]).items() if entry}
     if len(values) in solution:
         raise ArithmeticError("the contact term is no polynomial")
     spare = system[-_SPARE_POINTS:]
     fitted = (spare[:, list(solution)] * list(solution.values()) % _PRIME).sum(axis=1) % _PRIME
     return list(solution) if (fitted == spare[:, -1]).all() else None
+
+
+def _exact_weights(points: _Points, used: Sequence[_Monomial], residues: Ints) -> Objects:
+    """The coefficients of the monomials that occur, whose `residues` show which points fix them."""
+    fixing = np.array(list(_last_column(residues)))
+    square = fmpq_mat(fmpz_mat(points.values(used, fixing, False).T.tolist()))
+    solution = square.solve(to_rational_matrix(points.term_values[fixing, None]))
+    weights = from_matrix(solution)[:, 0]
+    spare = np.arange(-_SPARE_POINTS, 0)
+    if (weights @ points.values(used, spare, False) != points.term_values[spare]).any():
+        raise ArithmeticError("the contact term is no polynomial")
+    return weights
 
 
 @functools.lru_cache(maxsize=64)
@@ -163,15 +180,12 @@ def contact_formula(d: int, ranks: Ranks, term: PolynomialAmplitude, reflection:
     count = min(len(monomials), 500)
     while True:
         points = _Points(d, ranks, term, count + _SPARE_POINTS)
-        residues = points.values(monomials, count + _SPARE_POINTS, True)
+        residues = points.values(monomials, np.arange(count + _SPARE_POINTS), True)
         if (support := _support(residues, points.term_values)) is not None:
             break
         count *= 2
     used = [monomials[k] for k in support]
-    count = min(count, 2 * len(used)) + _SPARE_POINTS
-    weights = combination(points.values(used, count, False), points.term_values[:count])
-    if weights is None:
-        raise ArithmeticError("the contact term is no polynomial")
+    weights = _exact_weights(points, used, residues[support])
     by_epsilon: dict[Epsilon, fmpq_mpoly] = {}
     for (epsilon, exponents), weight in zip(used, weights, strict=True):
         by_epsilon[epsilon] = by_epsilon.get(epsilon, 0) + _RING.term(weight, exponents)

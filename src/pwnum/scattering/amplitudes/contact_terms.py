@@ -97,7 +97,7 @@ class ContactTerm:
         It holds on shell, with e null from spin 2 on. `print(term)` shows it.
 
         >>> Process(6, ["photon", "photon", "scalar", "scalar"]).contact_terms(2)[0].expression()
-        e1.e2*s + 2*e1.p2*e2.p1
+        e1.e2*s/2 + e1.p2*e2.p1
         """
         return to_expression(self._formula())
 

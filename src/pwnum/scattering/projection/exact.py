@@ -172,9 +172,8 @@ def _coefficients(
     # At theta and at pi - theta
     both_angles = np.array([[f, AnglePolynomial(f.even(-_Z), f.odd(-_Z))] for f in coefficients])
     complaints = [NOT_GAUGE_INVARIANT] * (not is_gauge_invariant) + [MISFIT] * (not does_fit)
-    if coefficients:
-        defects = symmetry_defects(process, both_angles[None])
-        complaints += [name for name, defect in defects if any(defect.flat)]
+    defects = symmetry_defects(process, both_angles[None])
+    complaints += [name for name, defect in defects if any(defect.flat)]
     if complaints:
         raise SymmetryError(f"the amplitude {'; and it '.join(complaints)}")
     return dict(zip(all_structures(process.d, process.particles), coefficients, strict=True))

@@ -83,6 +83,8 @@ def left_inverse(values: Complexes, norms: Floats) -> Complexes:
     """The least-squares fit (structures, samples) to values of that shape, whose rows have the
     sizes `norms` (structures, 1).
     """
+    if not len(values):  # SciPy 1.13 solves no empty system
+        return values
     unitary, triangle = np.linalg.qr((values / norms).T)
     return np.asarray(linalg.solve_triangular(triangle, unitary.conj().T) / norms)
 
