@@ -195,11 +195,19 @@ class ExactExpansion(Expansion):
 
     @property
     def is_noise(self) -> ByExchange[Flags]:
-        """For each pi, which entries are zero."""
+        """For each pi, which entries are zero.
+
+        >>> Process(4, "scalar").project(lambda p, e: 1, 1, 2, exact=True).is_noise[2]
+        array([[ True]])
+        """
         return ByExchange({pi: a == 0 for pi, a in self.items()})
 
     def at_helicities(self, spin: RowLike, helicities: str | Sequence[RowLike]) -> Numbers:
-        """`Expansion.at_helicities`, as SymPy numbers."""
+        """`Expansion.at_helicities`, as SymPy numbers.
+
+        >>> Process(4, "scalar").project(lambda p, e: 1, 1, 0, exact=True).at_helicities(0, "0000")
+        1/(16*pi)
+        """
         sympy = optional("sympy", "sympy")
         signs, count = self._helicity_signs(spin, helicities)
         return each(
@@ -219,5 +227,9 @@ class ExactExpansion(Expansion):
         return Expansion(self.process, self.s.astype(np.float64), self.exchanges, matrices, errors)
 
     def unitarity(self) -> Unitarity:
-        """`Expansion.unitarity`, in float64."""
+        """`Expansion.unitarity`, in float64.
+
+        >>> Process(4, "scalar").project(lambda p, e: 1, 2, 2, exact=True).unitarity()[1:]
+        ((), 2.0)
+        """
         return self.rounded().unitarity()
