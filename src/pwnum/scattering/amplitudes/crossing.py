@@ -11,16 +11,16 @@ from collections.abc import Iterable
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from flint import fmpq
 
-from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import echelon
-from pwnum.irreps.labels import Row, is_spinor, show
+from pwnum.irreps.labels import Row, show
+from pwnum.scattering.amplitudes.tensor_crossing import tensor_crossing
 from pwnum.scattering.amplitudes.weyl import HALF, weyl_matrix
-from pwnum.scattering.particles import Particle, tensor_rank
+from pwnum.scattering.particles import Particle, needs_tensors, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.scattering.structures.values import Structure, all_structures, transverse_values
-from pwnum.support.types import Ints, Objects
+from pwnum.scattering.structures.rational_points import MOST_COMPONENTS, transverse_surds
+from pwnum.scattering.structures.values import Structure, all_structures
+from pwnum.support.types import Complexes, Ints, Objects
 from pwnum.symbolic.polynomial import Polynomial
 from pwnum.symbolic.surds import Surd
 
@@ -32,20 +32,23 @@ IDENTITY: Permutation = (0, 1, 2, 3)
 DOUBLE_SWAPS: tuple[Permutation, ...] = ((1, 0, 3, 2), (2, 3, 0, 1))
 S_WITH_T: Permutation = (0, 2, 1, 3)
 S_WITH_U: Permutation = (0, 3, 2, 1)
-#: Five vectors are generic in six dimensions, and have no epsilon there.
-_MOST_COMPONENTS = 6
 _SPARE_POINTS = 12
 
 
-def massless_ranks(process: ProcessLabels, what: str) -> Ranks:
-    """The four spins, if the particles are massless and have polarisation vectors."""
+def _require_massless(process: ProcessLabels, what: str) -> None:
     for i, particle in enumerate(process.particles):
         if particle.mass:
             raise ValueError(
                 f"{what} needs massless particles, but particle {i + 1} is massive: its crossing "
                 "matrix depends on s and t"
             )
-        if len(particle.spin) > 1 or is_spinor(particle.spin):
+
+
+def massless_ranks(process: ProcessLabels, what: str) -> Ranks:
+    """The four spins, if the particles are massless and have polarisation vectors."""
+    _require_massless(process, what)
+    for particle in process.particles:
+        if needs_tensors([particle]):
             raise ValueError(f"{what} needs integer spins of one row, not {show(particle.spin)}")
     return tuple(tensor_rank(process.d, particle) for particle in process.particles)
 
@@ -74,21 +77,13 @@ def _points(d: int, ranks: Ranks) -> Ints:
 
     Structures are traceless, so the vectors need not be null.
     """
-    shape = 4, min(d - 2, _MOST_COMPONENTS), len(structures_of(d, ranks)) + _SPARE_POINTS
+    shape = 4, min(d - 2, MOST_COMPONENTS), len(structures_of(d, ranks)) + _SPARE_POINTS
     return np.random.default_rng(0).integers(-30, 31, shape)
 
 
 def _values(d: int, ranks: Ranks, points: Ints | Objects) -> list[Surd]:
     """Each structure at points (particle, component, point), as a root times rationals."""
-    real = points.shape[1] - points.shape[1] // 2
-    w = [
-        [
-            Surd(1 if k < real else -1, each(fmpq, row.astype(object)))
-            for k, row in enumerate(vector)
-        ]
-        for vector in points
-    ]
-    return transverse_values(d, structures_of(d, ranks), w, Surd.root)
+    return transverse_surds(d, structures_of(d, ranks), points)
 
 
 def rational_values(d: int, ranks: Ranks, points: Objects) -> Objects:
@@ -154,6 +149,17 @@ def reflection_matrix(d: int, ranks: Ranks) -> Objects:
     points = _points(d, ranks)
     points[:, -1] *= -1
     return _matrix(d, ranks, ranks, points)
+
+
+def float_crossing(process: ProcessLabels, given: Iterable[int]) -> Complexes:
+    """The crossing matrix of massless particles, among which are spinors or several rows."""
+    _require_massless(process, "crossing")
+    if (permutation := read_permutation(given)) != S_WITH_U:
+        raise ValueError(
+            f"spinors and several rows cross only s with u, in the order {S_WITH_U}, not "
+            f"{permutation}"
+        )
+    return tensor_crossing(process.d, process.particles).copy()
 
 
 def exact_crossing(process: ProcessLabels, given: Iterable[int]) -> Objects:
