@@ -1,7 +1,7 @@
 """Partial waves of spinning particles in any dimension.
 
 Beside the names here: `pwnum.derive` has the symbolic algorithm, `pwnum.checks` the independent
-evaluators, and `pwnum.bootstrap` sum rules and solvers.
+evaluators, `pwnum.operators` Lagrangians, and `pwnum.bootstrap` sum rules and solvers.
 """
 
 import lazy_loader

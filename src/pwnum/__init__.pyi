@@ -2,6 +2,7 @@
 from . import bootstrap as bootstrap
 from . import checks as checks
 from . import derive as derive
+from . import operators as operators
 from .family.elements import dimension as dimension
 from .family.elements import matrix_element as matrix_element
 from .family.elements import reduced_function as reduced_function
@@ -35,6 +36,8 @@ from .scattering.exchanges.wave_blocks import WaveBlock as WaveBlock
 from .scattering.exchanges.wave_blocks import WaveMatrix as WaveMatrix
 from .scattering.exchanges.wave_blocks import Waves as Waves
 from .scattering.kinematics.dirac import Dirac as Dirac
+from .scattering.kinematics.invariants import dot as dot
+from .scattering.kinematics.invariants import invariants as invariants
 from .scattering.kinematics.mandelstam import mandelstam as mandelstam
 from .scattering.particles import Particle as Particle
 from .scattering.process import Process as Process

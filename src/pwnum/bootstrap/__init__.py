@@ -1,6 +1,8 @@
 """Sum rules, programs for positivity solvers, and their results."""
 
 from pwnum.bootstrap.dispersive.certificate import Certificate, ExcludedError
+from pwnum.bootstrap.dispersive.cone.cone import AllowedFraction, Cone
+from pwnum.bootstrap.dispersive.cone.verdict import HeavyState, Inequality, Verdict
 from pwnum.bootstrap.dispersive.gravity import Gravity
 from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
@@ -24,15 +26,19 @@ from pwnum.symbolic.polynomial import Polynomial
 
 __all__ = [
     "ActivePoint",
+    "AllowedFraction",
     "Arrays",
     "Certificate",
     "Charges",
     "ColourOrdered",
     "Conditions",
+    "Cone",
     "Convergence",
     "ExcludedError",
     "ExtremalAmplitude",
     "Gravity",
+    "HeavyState",
+    "Inequality",
     "InfeasibleError",
     "InvariantTensors",
     "Light",
@@ -50,5 +56,6 @@ __all__ = [
     "System",
     "UnboundedError",
     "UnverifiedError",
+    "Verdict",
     "WilsonCoefficient",
 ]

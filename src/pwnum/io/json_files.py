@@ -1,17 +1,22 @@
-"""Results that are stored as JSON: certificates and extremal amplitudes."""
+"""Results that are stored as JSON: certificates, verdicts and extremal amplitudes."""
 
 import json
 from pathlib import Path
 
 from pwnum.bootstrap.dispersive.certificate import Certificate
+from pwnum.bootstrap.dispersive.cone.verdict import Verdict
 from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
-from pwnum.io import amplitudes, certificates
+from pwnum.io import amplitudes, certificates, verdicts
 from pwnum.io.fields import Field
 from pwnum.support.files import atomic_path
 from pwnum.support.version import __version__
 
-CERTIFICATE, AMPLITUDE = "pwnum-certificate", "pwnum-amplitude"
-VERSIONS = {CERTIFICATE: certificates.VERSION, AMPLITUDE: amplitudes.VERSION}
+CERTIFICATE, AMPLITUDE, VERDICT = "pwnum-certificate", "pwnum-amplitude", "pwnum-verdict"
+VERSIONS = {
+    CERTIFICATE: certificates.VERSION,
+    AMPLITUDE: amplitudes.VERSION,
+    VERDICT: verdicts.VERSION,
+}
 
 
 def write_json(path: Path, result: object, overwrite: bool) -> None:
@@ -20,9 +25,11 @@ def write_json(path: Path, result: object, overwrite: bool) -> None:
         name, fields = CERTIFICATE, certificates.describe_certificate(result)
     elif isinstance(result, ExtremalAmplitude):
         name, fields = AMPLITUDE, amplitudes.describe_amplitude(result)
+    elif isinstance(result, Verdict):
+        name, fields = VERDICT, verdicts.describe_verdict(result)
     else:
         raise TypeError(
-            "save takes Waves, an Expansion, a Certificate or an ExtremalAmplitude, not "
+            "save takes Waves, an Expansion, a Certificate, a Verdict or an ExtremalAmplitude, not "
             + type(result).__name__
         )
     if path.suffix.lower() != ".json":
@@ -32,7 +39,7 @@ def write_json(path: Path, result: object, overwrite: bool) -> None:
         temporary.write_text(json.dumps(header | fields, indent=1) + "\n")
 
 
-def read_json(path: Path) -> Certificate | ExtremalAmplitude:
+def read_json(path: Path) -> Certificate | Verdict | ExtremalAmplitude:
     """A certificate is read as it stands; `Certificate.verify` says whether it is a proof."""
     try:
         stored = Field(json.loads(path.read_bytes()))
@@ -40,12 +47,11 @@ def read_json(path: Path) -> Certificate | ExtremalAmplitude:
         if name not in VERSIONS or not version:
             raise ValueError(f"its format is {name!r}, version {version}")
         if version <= VERSIONS[name]:
-            is_certificate = name == CERTIFICATE
-            return (
-                certificates.read_certificate(stored, version)
-                if is_certificate
-                else stored.read(amplitudes.read_amplitude)
-            )
+            if name == CERTIFICATE:
+                return certificates.read_certificate(stored, version)
+            if name == VERDICT:
+                return verdicts.read_verdict(stored)
+            return stored.read(amplitudes.read_amplitude)
     except ValueError as error:
         raise ValueError(f"{path} is not a whole certificate or amplitude: {error}") from None
     raise ValueError(f"{path} has format version {version}, which needs a newer pwnum")

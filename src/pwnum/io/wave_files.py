@@ -28,6 +28,7 @@ from pwnum.support.version import __version__
 
 if TYPE_CHECKING:
     from pwnum.bootstrap.dispersive.certificate import Certificate
+    from pwnum.bootstrap.dispersive.cone.verdict import Verdict
     from pwnum.bootstrap.primal.extremal import ExtremalAmplitude
     from pwnum.scattering.projection.expansion import Expansion
 
@@ -86,12 +87,12 @@ def _store_waves(store: Callable[..., None], waves: Waves) -> dict[str, object]:
 
 def save(
     path: str | os.PathLike[str],
-    waves: "Waves | Expansion | Certificate | ExtremalAmplitude",
+    waves: "Waves | Expansion | Certificate | Verdict | ExtremalAmplitude",
     *,
     overwrite: bool = False,
 ) -> None:
     """Write `Waves` or an `Expansion` to .npz, or to HDF5 if the name ends in .h5; or a
-    `Certificate` or an `ExtremalAmplitude` to .json.
+    `Certificate`, a `Verdict` or an `ExtremalAmplitude` to .json.
 
     The file holds the labels, the angles or energies, the convention and a format version, and one
     array for each block of waves or each exchange. It appears whole or not at all.
@@ -131,7 +132,9 @@ def save(
         store("metadata", np.array(json.dumps(metadata)))
 
 
-def load(path: str | os.PathLike[str]) -> "Waves | Expansion | Certificate | ExtremalAmplitude":
+def load(
+    path: str | os.PathLike[str],
+) -> "Waves | Expansion | Certificate | Verdict | ExtremalAmplitude":
     """Read a file of `save` or `pwnum waves`, with the shapes that were stored.
 
     >>> import tempfile

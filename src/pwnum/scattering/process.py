@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from pwnum.scattering.amplitudes.contact_terms import ContactTerm, ContactTerms
     from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
     from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
+    from pwnum.scattering.operators.operator import Operator
     from pwnum.scattering.projection.ansatz import Functions
     from pwnum.scattering.projection.expansion import Expansion
     from pwnum.scattering.projection.singularities import Term
@@ -264,7 +265,7 @@ class Process(ProcessLabels):
 
     def project(
         self,
-        amplitude: Callable[..., NumbersLike],
+        amplitude: "Callable[..., NumbersLike] | Operator",
         s: NumbersLike,
         j_max: RowLike | None = None,
         *,
@@ -274,6 +275,7 @@ class Process(ProcessLabels):
         features: Sequence[NumberLike] = (),
         theta_min: NumberLike = 0,
         exact: bool = False,
+        signature: str | None = None,
     ) -> Expansion:
         """The matrices a^pi of an amplitude, each of shape (*lead, *s.shape, outgoing, incoming).
 
@@ -286,20 +288,28 @@ class Process(ProcessLabels):
         lists the angles of peaks or jumps that are narrower than 1e-3 of the range. `theta_min`
         leaves out the angles that are nearer than that to 0 or pi, as a photon's pole needs.
         `exact` gives SymPy numbers, for a polynomial amplitude of symmetric bosons.
+        The amplitude may be an `Operator`, whose metric has the `signature`.
 
         >>> a = Process(4, "scalar").project(lambda p, e: 16 * np.pi, 1.0, 2)
         >>> a[0].real.round(12)
         array([[1.]])
         """
+        from pwnum.scattering.operators.operator import as_function
         from pwnum.scattering.projection.projector import amplitude_sampler, project_sampler
+        from pwnum.scattering.projection.samplers import HelicitySampler
 
         twice_spins = read_twice_spins(self, j_max, spins)
+        amplitude, is_by_helicity = as_function(amplitude, self, signature)
         if exact:
             from pwnum.scattering.projection.exact import project_exactly
 
             has_options = (nodes, digits) != (None, None) or len(features) > 0 or theta_min != 0
             return project_exactly(self, amplitude, s, twice_spins, has_options)
-        sampler = amplitude_sampler(self, amplitude, digits)
+        sampler = (
+            HelicitySampler(self.particles, amplitude)
+            if is_by_helicity
+            else amplitude_sampler(self, amplitude, digits)
+        )
         return project_sampler(self, sampler, s, twice_spins, nodes, digits, features, theta_min)
 
     def project_ansatz(

@@ -22,7 +22,7 @@ class TowerTerm(NamedTuple):
     #: The wave is this component of this family.
     family: Family
     component: int
-    #: It multiplies this structure of these four fields, and each flavour tensor by its weight.
+    #: It multiplies this one of `System.structures`, and each flavour tensor by its weight.
     fields: Quadruple
     structure: int
     flavour_weights: Objects
@@ -30,15 +30,18 @@ class TowerTerm(NamedTuple):
 
 def tower_terms(system: System, tower: JointTower) -> Iterator[TowerTerm]:
     """All of them. Section 2.3 of the paper has the expansion for one process."""
-    flavours = system.sectors[tower.flavour][1].weights
+    flavours = [vertex for _, vertex in system.sectors[tower.flavour]]
     for (row, after), (column, before) in itertools.product(enumerate(tower.vertices), repeat=2):
         for final, initial in itertools.product(after.terms, before.terms):
             final_fields, outgoing, final_sign = final
             initial_fields, incoming, initial_sign = initial
-            fields = initial_fields + final_fields
-            structures = system.frame.structures(system.ranks(fields))
+            fields = initial_fields + system.symmetry.conjugates(final_fields)
+            structures = system.structures(fields)
             family = shared_family(system.d, outgoing.irrep, incoming.irrep, tower.rows)
-            weights = flavours[after.flavour, before.flavour] * (final_sign * initial_sign)
+            weights = system.symmetry.weights(
+                fields, flavours[after.flavour], flavours[before.flavour]
+            )
+            weights = weights * (final_sign * initial_sign)
             for component, mu in enumerate(family.components):
                 structure = structures.index(Structure(outgoing, incoming, mu))
                 yield TowerTerm(row, column, family, component, fields, structure, weights)

@@ -8,7 +8,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from flint import acb, acb_mat, arb, fmpq
@@ -29,12 +29,15 @@ from pwnum.scattering.amplitudes.polynomial_amplitude import (
     fitted,
     sample_points,
 )
+from pwnum.scattering.frames.fermionic import FermionicFrame
 from pwnum.scattering.kinematics import frames
+from pwnum.scattering.operators.amplitudes import scaled
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures.fit import ball_design
 from pwnum.scattering.structures.values import helicities
 from pwnum.scattering.system import Quadruple, System
 from pwnum.support.types import Complexes, Numbers, Objects
+from pwnum.symbolic.polynomial import Polynomial
 
 _DIGITS = 150
 _PROBED = 6
@@ -56,7 +59,7 @@ class Points(NamedTuple):
 def float_points(system: System, fields: Quadruple, count: int) -> Points:
     """In a random gauge."""
     particles = [system.particles[i] for i in fields]
-    if system.ranks(fields)[0] % 1:
+    if system.has_fermions:
         return Points(np.zeros(0), np.zeros(0), np.linspace(0.2, 2.9, count))
     return Points(*sample_points(ProcessLabels(system.d, particles), count), np.zeros(0))
 
@@ -66,7 +69,7 @@ def _ball_points(system: System, fields: Quadruple, terms: Sequence[PolynomialAm
     particles = tuple(system.particles[i] for i in fields)
     chance = np.random.default_rng(0)
     angles = terms[0].rational.shape[1] + 1
-    if system.ranks(fields)[0] % 1:
+    if system.has_fermions:
         return Points(np.zeros(0), np.zeros(0), each(acb, chance.uniform(0.2, 2.9, angles)))
     w = ball_design(system.d, particles, _DIGITS).all_vectors()
     # In d = 4 a null vector has one helicity, and so sees only a few of the terms.
@@ -87,7 +90,7 @@ def _given_values(
         p, e, theta = points[fields]
         if amplitude.has_fermions:
             s = acb(1) if theta.dtype == object else np.float64(scale) ** 2
-            sets = map(helicities, system.frame.structures(system.ranks(fields)))
+            sets = map(helicities, system.structures(fields))
             values += [at_helicities(function, s, theta, h) for h in sets]
         else:
             values.append(at_momenta(function, p * scale, e))
@@ -98,7 +101,7 @@ def _on_tensors(
     system: System, fields: Quadruple, terms: Sequence[PolynomialAmplitude], points: Points
 ) -> Numbers:
     """What multiplies each flavour tensor in the contact terms: shape (tensors, values, terms)."""
-    count = len(system.flavour.names)
+    count = len(system.symmetry.tensors(fields))
     parts = [
         PolynomialAmplitude(term.derivatives, term.parity, term.is_imaginary, rational)
         for term in terms
@@ -108,6 +111,9 @@ def _on_tensors(
         t = -(np.sin(points.theta / 2) ** 2)
         powers = t ** np.arange(terms[0].rational.shape[1])[:, None]
         kind = object if t.dtype == object else float
+        frame = cast(FermionicFrame, system.frame)
+        of_angle, constant = frame.amplitude_factor(system.ranks(fields), points.theta)
+        powers = scaled(powers * of_angle, constant)
         values = np.array(
             [(x.rational.astype(kind) @ powers).ravel() * 1j**x.is_imaginary for x in parts]
         )
@@ -125,7 +131,10 @@ def _columns(
     }
     return np.concatenate(
         [
-            sum(part * int(x.p) / int(x.q) for part, x in zip(parts[fields], tensors, strict=True))
+            sum(
+                scaled(part, Polynomial([x]))
+                for part, x in zip(parts[fields], tensors, strict=True)
+            )
             for fields, tensors, _ in amplitude.given
         ]
     )

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -15,7 +16,6 @@ from pwnum.arithmetic.precision import bits_for, working_precision
 from pwnum.bootstrap.dispersive.known_amplitude import KnownAmplitude
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import Pair, pole_numerators
 from pwnum.irreps.branching import dimension
-from pwnum.irreps.labels import Row
 from pwnum.scattering.amplitudes.contact_terms import amplitude_values
 from pwnum.scattering.amplitudes.polynomial_amplitude import (
     PolynomialAmplitude,
@@ -24,7 +24,7 @@ from pwnum.scattering.amplitudes.polynomial_amplitude import (
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures.fit import ball_design, float_design
-from pwnum.scattering.structures.values import all_structures
+from pwnum.scattering.structures.values import all_structures, helicities
 from pwnum.scattering.system import Quadruple, System
 from pwnum.support.types import Complexes, Numbers, Objects
 
@@ -176,33 +176,38 @@ class TaylorCoefficient:
     k: int
     j: int
     processes: Sequence[Quadruple]
-    #: The value of each flavour tensor.
-    tensors: Objects
+    #: For each process, the value of each flavour tensor.
+    tensors: Sequence[Objects]
     #: Spin vectors (4, d - 1), or helicities as letters; None for the elastic average.
     polarisations: Complexes | str | None
 
     def _of_fermions(
-        self, amplitude: KnownAmplitude, fields: Quadruple, s: Numbers, theta: Numbers
+        self, amplitude: KnownAmplitude, process: int, s: Numbers, theta: Numbers
     ) -> Numbers:
-        half = amplitude.system.ranks(fields)[0]
-        sets: list[Sequence[Row]] = [
-            pair * 2 for pair in itertools.product((half, -half), repeat=2)
-        ]
+        system, fields = amplitude.system, self.processes[process]
+        sets = [h for h in map(helicities, system.structures(fields)) if h[:2] == h[2:]]
         if isinstance(self.polarisations, str):
-            sets = [[half if letter == "+" else -half for letter in self.polarisations]]
-        values = [amplitude.helicity_values(fields, self.tensors, s, theta, h) for h in sets]
-        return np.asarray(sum(values) / len(sets))
+            signs = ("-0+".index(letter) - 1 for letter in self.polarisations)
+            sets = [tuple(map(operator.mul, signs, system.ranks(fields)))]
+        total = sum(
+            amplitude.helicity_values(fields, self.tensors[process], s, theta, h) for h in sets
+        )
+        sines, cosines = system.frame.half_angles(system.ranks(fields), "")
+        return np.asarray(
+            total / np.sin(theta / 2) ** sines / np.cos(theta / 2) ** cosines / len(sets)
+        )
 
     def _of_bosons(
-        self, amplitude: KnownAmplitude, fields: Quadruple, s: Numbers, theta: Numbers, digits: int
+        self, amplitude: KnownAmplitude, process: int, s: Numbers, theta: Numbers, digits: int
     ) -> Numbers:
+        fields, tensors = self.processes[process], self.tensors[process]
         d = amplitude.system.d
         particles = tuple(amplitude.system.particles[i] for i in fields)
 
         def at(w: Numbers) -> Numbers:
             w = each(acb, w) if digits else w
             p, e = frames.build(particles, s[:, None], theta, w)
-            return amplitude.values(fields, self.tensors, p, e)
+            return amplitude.values(fields, tensors, p, e)
 
         if self.polarisations is not None:
             return at(frames.read_spin_vectors(d, self.polarisations))
@@ -227,13 +232,15 @@ class TaylorCoefficient:
         sines = np.sqrt(-np.outer(v / (s - threshold), ratios))
         theta = 2 * (each(acb.asin, sines) if digits else np.arcsin(sines))
         values = theta * 0
-        for fields, sign in itertools.product(self.processes, (1, -1)):  # odd parts hold sqrt(t)
+        for k, sign in itertools.product(
+            range(len(self.processes)), (1, -1)
+        ):  # odd parts hold sqrt(t)
             if amplitude.has_fermions:
-                values = values + self._of_fermions(amplitude, fields, s, theta * sign)
+                values = values + self._of_fermions(amplitude, k, s, theta * sign)
             else:
-                values = values + self._of_bosons(amplitude, fields, s, theta * sign, digits)
+                values = values + self._of_bosons(amplitude, k, s, theta * sign, digits)
         values = values / (2 * len(self.processes))
-        size = _generic_size(amplitude, self.processes[0], self.tensors, s[0], theta[0, 0])
+        size = _generic_size(amplitude, self.processes[0], self.tensors[0], s[0], theta[0, 0])
         return _Circle(v, values, size, ratios**-self.j / len(ratios))
 
     def of(self, amplitude: KnownAmplitude) -> complex:

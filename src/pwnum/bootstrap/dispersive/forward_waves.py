@@ -65,15 +65,21 @@ class _TowerSeries:
             irrep: Vertex(irrep, 0, None, ((PairChannel(irrep, (), ()), 1),)) for irrep in irreps
         }
         vertices = exchange_vertices(self._vertices.values(), self._vertices.values(), True)
+        first = first_row(tower.exchange(tower.first))
         self._block = ForwardBlock(
-            ProcessLabels(d, "scalar"), Tower(tower.rows, tower.first, 2, vertices)
+            ProcessLabels(d, "scalar"), Tower(tower.rows, first, 2, vertices)
         )
+        self._is_fermionic = tower.is_fermionic
         self._order = order
         self.between = functools.cache(self._between)
 
     def factor(self, vertex: JointVertex) -> Polynomial:
         """The polynomial in J by whose root a vertex is scaled."""
-        return self._block.factors[self._vertices[vertex.vertex.irrep]]
+        return self._in_spin(self._block.factors[self._vertices[vertex.vertex.irrep]])
+
+    def _in_spin(self, polynomial: Polynomial) -> Polynomial:
+        """From J to the tower's spin."""
+        return polynomial(Polynomial(["1/2", 1], "J")) if self._is_fermionic else polynomial
 
     def _between(self, rho: Label, sigma: Label) -> dict[Label, dict[int, Polynomial]]:
         """For each mu, the coefficients by the power of S = sin(theta/2)."""
@@ -85,7 +91,7 @@ class _TowerSeries:
                     continue
                 for k, term in enumerate(part.coefficients):
                     if part.power + 2 * k <= 2 * self._order + 1:
-                        series[mu][part.power + 2 * k] += term * (unit * 2**k)
+                        series[mu][part.power + 2 * k] += self._in_spin(term) * (unit * 2**k)
         return series
 
 
@@ -149,6 +155,15 @@ class ForwardWaves:
         self.crossed = self.coordinates(times(self.covectors, system.crossing(S_WITH_U)))
         #: Whether each covector's components have been divided by sqrt(stu).
         self.is_odd = np.array([self._is_odd(pivot) for pivot in pivots])
+        by_component = [
+            system.ranks(q) for q, at in system.places.items() for _ in range(at.start, at.stop)
+        ]
+        self._half_angles = [
+            system.frame.half_angles(by_component[pivot], system.components[pivot].polarisations)
+            for pivot in pivots
+        ]
+        #: For each covector, the `Frame.growth` of its components.
+        self.growth = np.array([system.frame.growth(by_component[pivot]) for pivot in pivots])
         self.towers = system.towers(parity=is_even)
         self._squares: list[list[VertexSquare]] = []
         self._on_covectors = functools.cache(self._structure_on_covectors)
@@ -177,14 +192,16 @@ class ForwardWaves:
     ) -> tuple[Polynomial, list[dict[int, fmpq_mpoly]]]:
         """A structure's root; and for each flavour tensor, its share in each covector."""
         system, place = self.system, self.system.places[fields]
-        root, on_components = system.frame.on_structure(system.ranks(fields), structure)
-        tensors = len(system.flavour.names)
+        root, on_components = system.on_structure(fields, structure)
+        tensors = len(system.symmetry.tensors(fields))
         columns = self.covectors[:, place].reshape(len(self.covectors), tensors, -1)
         shares: list[dict[int, fmpq_mpoly]] = [defaultdict(lambda: _ZERO) for _ in range(tensors)]
         for component, polynomial in on_components.items():
-            odd = int(self._is_odd(place.start + component))
+            label = system.components[place.start + component].polarisations
+            _, cosines = system.frame.half_angles(system.ranks(fields), label)
             series = sum(
-                CENTRE_OF_MASS.from_dict({(s, 0, e, 0): c}) * _cosine_power(int(k) - odd, self._top)
+                CENTRE_OF_MASS.from_dict({(s, 0, e, 0): c})
+                * _cosine_power(int(k) - cosines, self._top)
                 for (s, k, e, _), c in polynomial.terms()
             )
             for row, tensor in np.argwhere(columns[:, :, component] != 0).tolist():
@@ -229,7 +246,7 @@ class ForwardWaves:
                 VertexSquare(
                     series.factor(vertex).parts[1] * self.system.vertex_norm(tower, vertex) / scale,
                     parity,
-                    int(vertex.vertex.lowest_spin),
+                    vertex.lowest_spin,
                 )
                 for vertex, scale, parity in zip(tower.vertices, scales, parities, strict=True)
             ]
@@ -244,8 +261,9 @@ class ForwardWaves:
                 if radicand < 0:
                     targets = [(row, True, imag), (turned, False, -real)]
                 odd = bool(self.is_odd[row])
+                sines, _ = self._half_angles[row]
                 for (s, _, e, power), c in polynomial.terms():
-                    if (s - odd) % 2 or s > 2 * self._top + odd:
+                    if (s - sines) % 2 or s > 2 * self._top + sines:
                         continue  # it holds sqrt(stu), or is beyond t^top
                     energy = (int(e) - odd - parities[o] - parities[i]) // 2
                     sums = coefficients[_Monomial(int(s) // 2, energy, odd)]

@@ -15,6 +15,7 @@ from pwnum.irreps.labels import (
     Label,
     LabelLike,
     first_row,
+    is_spinor,
     parse_count,
     parse_label,
     show,
@@ -30,7 +31,7 @@ Gap: TypeAlias = Fraction | None
 GapsLike: TypeAlias = (
     Mapping[LabelLike | tuple[str, LabelLike], float] | Callable[[Label], float] | None
 )
-#: A tower's flavour, lower rows, and spin modulo 2.
+#: A tower's flavour, lower rows, and spin modulo 2, plus 2 for a fermion.
 TowerKey: TypeAlias = tuple[str, Label, int]
 
 
@@ -80,7 +81,7 @@ class TowerGaps:
 
 def key_of(tower: JointTower) -> TowerKey:
     """Both parities share their gaps."""
-    return tower.flavour, tower.rows, tower.first % 2
+    return tower.flavour, tower.rows, tower.first % 2 + 2 * tower.is_fermionic
 
 
 def _read_gap(value: float, pi: Label) -> Gap:
@@ -127,7 +128,7 @@ def read_gaps(system: System, given: GapsLike) -> dict[TowerKey, TowerGaps]:
             key
             for key, tower in towers.items()
             if flavour in (None, key[0])
-            and key[1:] == (pi[1:], spin % 2)
+            and key[1:] == (pi[1:], int(spin) % 2 + 2 * is_spinor(pi))
             and tower.first <= spin <= MAX_SPIN
         ]
         if not keys:

@@ -71,6 +71,7 @@ def check_gravity(gravity: Gravity, system: System, order: int, subtractions: in
     uncovered = {
         "massive fields": bool(system.mass),
         "fermions": any(spin % 1 for spin in spins),
+        "complex fields or their representations": system.has_representations,
         "spins above 2": max(spins) > 2,
         "colour ordering, since a graviton's exchange has two traces": isinstance(
             system.flavour, ColourOrdered

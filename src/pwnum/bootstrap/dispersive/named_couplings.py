@@ -35,7 +35,7 @@ def _check_residue(residue: Residue, setting: Setting) -> None:
     if others:
         names = ", ".join(some.name(exchange.spin) for some in (tower, *others))
         raise ValueError(f"a matrix needs the parity and flavour of {residue.state}, among {names}")
-    count = sum(vertex.vertex.lowest_spin <= exchange.spin for vertex in tower.vertices)
+    count = sum(vertex.lowest_spin <= exchange.spin for vertex in tower.vertices)
     if {len(residue.matrix), *map(len, residue.matrix)} != {count}:
         raise ValueError(
             f"{residue.state} has {count} vertices, so its matrix is {count} x {count}"
@@ -84,11 +84,13 @@ def _check_share(share: Share, setting: Setting) -> None:
     if not 0 < len(share.states) <= MAX_SHARED:
         raise ValueError(f"a share needs from 1 to {MAX_SHARED} exchanges")
     for rule in share.combination:
-        if rule.j or not setting.subtractions <= rule.k <= setting.order:
+        if (
+            rule.j > (not setting.system.has_parity)
+            or not setting.subtractions <= rule.k + rule.j <= setting.order
+        ):
             raise ValueError(
-                f"a share is defined for coefficient(k, 0) with k from {setting.subtractions} to "
-                f"{setting.order}, and not for {rule}: other rules are fixed only up to null "
-                "constraints"
+                f"a share needs a forward rule from s^{setting.subtractions} to "
+                f"s^{setting.order}, and not {rule}"
             )
     for state in share.states:
         if isinstance(state, Light):
@@ -104,9 +106,12 @@ def share_coupling(
     if not isinstance(coupling, WilsonCoefficient) or coupling.system != setting.system:
         raise ValueError(f"{coupling} is no coupling of this process")
     definitions = [term.definition for term in coupling.defined or ()]
-    if not definitions or not all(isinstance(part, TaylorCoefficient) for part in definitions):
+    if not definitions or not all(
+        isinstance(x, TaylorCoefficient) and not x.j for x in definitions
+    ):
         raise ValueError(
-            f"a share is defined for sums of coefficient(k, 0), and not for {coupling}"
+            f"a share is defined for sums of coefficient(k, 0), and not for {coupling}: other rules "
+            "are fixed only up to null constraints"
         )
     if not isinstance(exchanges, Iterable) or isinstance(exchanges, str):
         raise TypeError(f"exchanges must list some, as [0, 2] does, and not be {exchanges!r}")

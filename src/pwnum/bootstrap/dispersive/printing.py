@@ -14,6 +14,7 @@ from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.linear import grouped
 from pwnum.irreps.labels import show
+from pwnum.scattering.flavour import Flavour
 from pwnum.scattering.system import System
 from pwnum.symbolic.polynomial import Polynomial
 
@@ -65,7 +66,9 @@ def assumptions(setting: Setting) -> str:
         for name, particle in system.fields
     )
     parts = [f"{fields}, of mass {exact_text(system.mass)} in d = {system.d}"]
-    if any(system.sectors):
+    if system.multiplets:
+        parts = [f"{', '.join(map(repr, system.listed_fields))} in d = {system.d}"]
+    if type(system.flavour) is not Flavour:
         parts.append(repr(system.flavour))
     if system.parity:
         parts.append("parity is conserved")
@@ -75,7 +78,8 @@ def assumptions(setting: Setting) -> str:
     lines = ["; ".join([*parts, f"order {setting.order} with {growth}"])]
     for (flavour, rows, odd), gaps in setting.gaps.items():
         tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
-        lines.append(f"the gaps of {tower} at {'odd' if odd else 'even'} J are {gaps}")
+        spins = f"{'odd' if odd % 2 else 'even'} J" + " (less 1/2, for fermions)" * (odd > 1)
+        lines.append(f"the gaps of {tower} at {spins} are {gaps}")
     lines += [f"a light state {state}" for state in setting.light]
     return "\n".join(lines)
 

@@ -100,10 +100,10 @@ def _check_denominator(setting: Setting, over: WilsonCoefficient) -> None:
             )
     if orders:
         functionals = setting.functionals(over.conserves_parity())
-        [trace] = taylor_coefficient(setting, TaylorRule(0, 0)).combination.values()
+        total = taylor_coefficient(setting, TaylorRule(2, 0))
         nulls = functionals.nulls.up_to(max(orders))
         sector = PolynomialSector(functionals, setting.gaps, setting.light)
-        if sector.is_denominator(over.rule_in(functionals), nulls, trace):
+        if sector.is_denominator(over.rule_in(functionals), nulls, total.combination):
             return
     raise ValueError(
         "the denominator is not positive on every heavy state. The forward coefficient of an even "

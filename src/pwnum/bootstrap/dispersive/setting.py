@@ -22,7 +22,7 @@ from pwnum.bootstrap.dispersive.sectors.polynomial import PolynomialSector
 from pwnum.bootstrap.dispersive.sectors.sampled import SampledSector
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
 from pwnum.bootstrap.dispersive.sectors.unitary.sector import UnitarySector
-from pwnum.irreps.labels import is_spinor, parse_count
+from pwnum.irreps.labels import parse_count
 from pwnum.scattering.flavour import ColourOrdered
 from pwnum.scattering.system import System
 
@@ -37,11 +37,19 @@ def _taylor_rules(order: int, subtractions: int) -> dict[SumRule, int]:
 
 def _massless(system: System, order: int, subtractions: int, is_even: bool) -> Functionals:
     """Rules of different orders see different contact terms, so each order is a group."""
+    pairs = itertools.product(range(len(system.fields)), repeat=2)
+    lowest = max(
+        0, subtractions + min(system.frame.growth(system.ranks(2 * pair)) for pair in pairs)
+    )
     groups = [
-        RuleGroup(_taylor_rules(n, subtractions), [functools.partial(contact_terms, order=n)])
+        RuleGroup(_taylor_rules(n, lowest), [functools.partial(contact_terms, order=n)])
         for n in range(order + 1)
     ]
-    return Functionals(ForwardWaves(system, order - subtractions, is_even), groups, subtractions)
+    return Functionals(
+        ForwardWaves(system, max(order - lowest, int(system.has_fermions)), is_even),
+        groups,
+        subtractions,
+    )
 
 
 def _massive(system: System, order: int, subtractions: int, is_even: bool) -> Functionals:
@@ -125,7 +133,7 @@ class Setting:
         uncovered = {
             "gravity": self.gravity is not None,
             "massive fields, whose cut from threshold it does not limit": bool(self.system.mass),
-            "fermions": any(is_spinor(particle.spin) for particle in self.system.particles),
+            "fermions": self.system.has_fermions,
             "colour ordering, which is weakly coupled": isinstance(
                 self.system.flavour, ColourOrdered
             ),

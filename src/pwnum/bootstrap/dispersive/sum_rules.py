@@ -14,6 +14,8 @@ from pwnum.bootstrap import optimise
 from pwnum.bootstrap.dispersive.absolute import ABSOLUTE_DIGITS, AbsoluteBounds
 from pwnum.bootstrap.dispersive.allowed import AllowedInWorker, allowed_by
 from pwnum.bootstrap.dispersive.certificate import Certificate
+from pwnum.bootstrap.dispersive.cone.cone import Cone
+from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.definitions import CubicProduct, TaylorCoefficient
 from pwnum.bootstrap.dispersive.gaps import GapsLike, read_gaps
 from pwnum.bootstrap.dispersive.gravity import Gravity
@@ -37,7 +39,9 @@ from pwnum.bootstrap.program import Program
 from pwnum.bootstrap.region import Region
 from pwnum.bootstrap.workers import local_workers
 from pwnum.irreps.labels import parse_count
+from pwnum.scattering.operators.operator import Operator
 from pwnum.scattering.process import Process
+from pwnum.scattering.symmetries.factors import Indices
 from pwnum.scattering.system import System
 from pwnum.sdp.solution import Solver
 from pwnum.sdp.solvers import SolverOptions
@@ -119,7 +123,8 @@ class SumRules:
             )
         defined = DefinedTerm(CubicProduct((low, high)))
         if not high:  # every elastic amplitude has the same pole
-            processes, tensors = elastic_processes(self.system), self.system.flavour.values(None)
+            processes = elastic_processes(self.system)
+            tensors = [self.system.flavour.values(None)] * len(processes)
             pole = TaylorCoefficient(self.gravity.pole_power, -1, processes, tensors, None)
             defined = DefinedTerm(pole, -1)
         name = f"8 pi G g{low} g{high}" if low else f"8 pi G g{high}"
@@ -159,7 +164,7 @@ class SumRules:
         j: int,
         spin_vectors: NumbersLike | None = None,
         fields: Sequence[str] | None = None,
-        flavour: Sequence[int] | None = None,
+        flavour: Indices = None,
     ) -> WilsonCoefficient:
         """The coefficient of s^k t^j in the low-energy amplitude, where t = -(p1 + p3)^2.
 
@@ -170,7 +175,8 @@ class SumRules:
         Args:
             spin_vectors: of shape (4, d - 1), as in `Process.kinematics`; or helicities, as "++--".
             fields: four names of a system's fields.
-            flavour: four indices, or a colour ordering such as (0, 1, 3, 2).
+            flavour: four indices, or a colour ordering such as (0, 1, 3, 2). A `Field` with several
+                representations takes a tuple of indices, and one with none takes 0.
 
         >>> print(SumRules(Process(6, "photon"), 4).coefficient(2, 1, "++--"))
         [s^2 t](++--)
@@ -217,19 +223,25 @@ class SumRules:
 
     @overload
     def couplings(
-        self, amplitudes: Mapping[str, AmplitudeLike]
+        self, amplitudes: Mapping[str, AmplitudeLike], *, signature: str | None = None
     ) -> dict[str, WilsonCoefficient]: ...
     @overload
-    def couplings(self, amplitudes: Sequence[AmplitudeLike]) -> list[WilsonCoefficient]: ...
     def couplings(
-        self, amplitudes: Mapping[str, AmplitudeLike] | Sequence[AmplitudeLike]
+        self, amplitudes: Sequence[AmplitudeLike], *, signature: str | None = None
+    ) -> list[WilsonCoefficient]: ...
+    def couplings(
+        self,
+        amplitudes: Mapping[str, AmplitudeLike] | Sequence[AmplitudeLike],
+        *,
+        signature: str | None = None,
     ) -> dict[str, WilsonCoefficient] | list[WilsonCoefficient]:
         """The c_i of M = sum_i c_i amplitudes[i](p, e) + ..., as a list, or by name as a dict.
 
         Those with one number of derivatives must be a basis of the contact terms of their fields
         and parity. For a system each is a mapping from fields or flavours to their amplitude, and
         crossing gives the rest. Fermions take amplitude(s, theta, helicities). An amplitude with
-        rational coefficients gives exact couplings.
+        rational coefficients gives exact couplings. So does an `Operator`, a term of the Lagrangian
+        in a metric of the given `signature`.
 
         >>> rules = SumRules(Process(4, "scalar"), 4)
         >>> g = rules.couplings({"g2": mandelstam(lambda s, t, u: s**2 + t**2 + u**2)})
@@ -237,12 +249,13 @@ class SumRules:
         (0.5, 0.5)
         """
         if not isinstance(amplitudes, Mapping):
-            return list(self.couplings({f"c{i}": f for i, f in enumerate(amplitudes)}).values())
+            named = {f"c{i}": amplitude for i, amplitude in enumerate(amplitudes)}
+            return list(self.couplings(named, signature=signature).values())
         if not all(isinstance(name, str) for name in amplitudes):
             raise ValueError(
                 "couplings takes a list of amplitudes, or a mapping from names to them"
             )
-        couplings = basis_coefficients(self._setting, amplitudes)
+        couplings = basis_coefficients(self._setting, amplitudes, signature)
         highest = 1 + 2 * max(cubic_couplings(self.system)) if self.gravity else 0
         if highest > 1 and any(min(coupling.orders) <= highest for coupling in couplings.values()):
             raise ValueError(
@@ -250,6 +263,34 @@ class SumRules:
                 "by a free choice, so couplings has no meaning there; use coefficient(k, j)"
             )
         return couplings
+
+    @lists_options
+    def cone(
+        self,
+        operators: Mapping[str, Operator] | Sequence[Operator],
+        *,
+        signature: str | None = None,
+        others: str = "zero",
+        free: Sequence[Operator] = (),
+    ) -> Cone:
+        """The c_i that positivity allows in L = sum_i c_i operators[i], at dimension 8 in d = 4.
+
+        `signature` is that of the operators' metric. The operators in `free` have any coefficients.
+        `others` says if the terms of all other fields are "zero" or "free". See `Cone`.
+
+        >>> phi = Field("phi", "scalar")
+        >>> rules = SumRules(System(4, [phi]), 2)
+        >>> rules.cone([(D("m", phi) * D("m", phi)) ** 2], signature="+---").facets()
+        [<c0 >= 0>]
+        """
+        setting = self._setting
+        if setting.gaps or setting.gravity or setting.subtractions != 2:
+            raise ValueError(
+                "cone does not combine with gaps, gravity or other subtractions than 2"
+            )
+        if not isinstance(operators, Mapping):
+            operators = {f"c{i}": operator for i, operator in enumerate(operators)}
+        return Cone(ConeQuestion(self.system, dict(operators), tuple(free), others, signature))
 
     def _allowed_here(
         self,

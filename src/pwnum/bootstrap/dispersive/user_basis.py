@@ -10,9 +10,13 @@ from pwnum.arithmetic.rational_matrices import echelon, to_rational_matrix, zero
 from pwnum.bootstrap.dispersive.contact_fit import derivatives_of, exact_weights, float_points
 from pwnum.bootstrap.dispersive.definitions import homogeneous_part
 from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike, KnownAmplitude
+from pwnum.bootstrap.dispersive.operator_amplitude import read_amplitude
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import DefinedTerm, WilsonCoefficient, real_jets
+from pwnum.scattering.operators.amplitudes import mass_dimension
+from pwnum.scattering.operators.operator import Operator
+from pwnum.scattering.operators.samples import check_are_independent
 from pwnum.scattering.structures.values import helicities
 from pwnum.scattering.system import System
 from pwnum.support.types import Complexes, Objects
@@ -32,14 +36,15 @@ class _BasisCoefficient:
     def _values(self, amplitude: KnownAmplitude, scale: complex) -> Complexes:
         system = amplitude.system
         mirror = np.r_[np.ones(system.d - 1), -1]
-        processes = {(p.fields, tuple(p.tensors)) for member in self.basis for p in member.given}
+        every = (process for member in self.basis for process in member.given)
+        processes = dict.fromkeys((process.fields, tuple(process.tensors)) for process in every)
         values = []
-        for fields, weights in sorted(processes):
+        for fields, weights in processes:
             p, e, theta = float_points(system, fields, 4 * len(self.basis) + 60)
             tensors = np.array(weights, object)
             if amplitude.has_fermions:
                 s, angles = np.array([scale**2]), theta[None]
-                sets = map(helicities, system.frame.structures(system.ranks(fields)))
+                sets = map(helicities, system.structures(fields))
                 values += [
                     amplitude.helicity_values(fields, tensors, s, angles, h)[0] for h in sets
                 ]
@@ -88,7 +93,7 @@ def _dual_basis(system: System, basis: Sequence[KnownAmplitude], derivatives: in
 
 
 def basis_coefficients(
-    setting: Setting, amplitudes: Mapping[str, AmplitudeLike]
+    setting: Setting, amplitudes: Mapping[str, AmplitudeLike], signature: str | None
 ) -> dict[str, WilsonCoefficient]:
     """See `SumRules.couplings`."""
     system = setting.system
@@ -97,7 +102,14 @@ def basis_coefficients(
             "couplings does not combine with massive fields: a term's coefficient would depend on "
             "the basis of all higher terms. Use coefficient(k, j)"
         )
-    known = {name: KnownAmplitude(system, given) for name, given in amplitudes.items()}
+    known = {name: read_amplitude(system, given, signature) for name, given in amplitudes.items()}
+    if operators := [given for given in amplitudes.values() if isinstance(given, Operator)]:
+        check_are_independent(operators, system.d, signature)
+    for operator in operators:
+        if len({mass_dimension(term) for term in operator.terms}) > 1:
+            raise ValueError(
+                f"{operator} has terms of several dimensions, but a coupling needs one"
+            )
     degrees = {name: derivatives_of(amplitude) for name, amplitude in known.items()}
     couplings = {}
     for derivatives in sorted(set(degrees.values())):

@@ -13,8 +13,9 @@ from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.definitions import Definition, TaylorCoefficient
 from pwnum.bootstrap.dispersive.functionals import Functionals
-from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike, KnownAmplitude
+from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike
 from pwnum.bootstrap.dispersive.low_terms.graviton_pole import Pair
+from pwnum.bootstrap.dispersive.operator_amplitude import read_amplitude
 from pwnum.bootstrap.dispersive.rules.state_sums import Constant, Share, StateSum
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
@@ -222,7 +223,7 @@ class WilsonCoefficient(Linear):
         parts = {part: weights[:1] for part, weights in self.parts.items()}
         return dataclasses.replace(rule, parts=parts)
 
-    def of(self, amplitude: AmplitudeLike) -> float:
+    def of(self, amplitude: AmplitudeLike, *, signature: str | None = None) -> float:
         """Its value in a known amplitude, which is given as `SumRules.couplings` takes one.
 
         That must be in units of the gap, and take complex momenta: the coefficients come from
@@ -243,7 +244,7 @@ class WilsonCoefficient(Linear):
             raise ValueError(
                 f"{self} was stored without its definition; make it again from SumRules"
             )
-        known = KnownAmplitude(self.system, amplitude)
+        known = read_amplitude(self.system, amplitude, signature)
         definitions = {term.definition for term in self.defined}
         values = {definition: definition.of(known) for definition in definitions}
         return float(

@@ -349,6 +349,7 @@ def check_terms(terms: RhoTerms) -> None:
     has_flavour = any(system.sectors) if system.d > 3 else type(system.flavour) is not Flavour
     if (
         len(system.fields) > 1
+        or system.has_representations
         or (has_flavour and (has_spin or not isinstance(system.flavour, Orthogonal)))
         or (has_spin and bool(system.mass or system.ranks([0])[0] % 1))
     ):

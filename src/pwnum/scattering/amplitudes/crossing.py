@@ -15,7 +15,6 @@ import numpy as np
 from pwnum.arithmetic.rational_matrices import echelon
 from pwnum.irreps.labels import Row, show
 from pwnum.scattering.amplitudes.tensor_crossing import tensor_crossing
-from pwnum.scattering.amplitudes.weyl import HALF, weyl_matrix
 from pwnum.scattering.particles import Particle, needs_tensors, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures.rational_points import MOST_COMPONENTS, transverse_surds
@@ -108,8 +107,6 @@ def _reference(d: int, ranks: Ranks) -> list[Surd]:
 @functools.lru_cache(maxsize=64)
 def roots(d: int, ranks: Ranks) -> Objects:
     """The sqrt(r_a), as constant `Polynomial`s."""
-    if HALF in ranks:
-        return np.full(len(structures_of(d, ranks)), Polynomial([1]), object)
     return np.fromiter((Polynomial.root(surd.radicand) for surd in _reference(d, ranks)), object)
 
 
@@ -128,8 +125,6 @@ def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
     """The X (structures, structures) for which M(p[order], e[order]) has the coefficients X f, at
     the permuted invariants.
     """
-    if HALF in ranks:
-        return weyl_matrix(structures_of(d, ranks), permutation, 1)
     target = crossed(ranks, permutation)
     signs = np.array([[1], [-1], [1], [-1]])
     points = _points(d, target)
@@ -144,8 +139,6 @@ def crossing_matrix(d: int, ranks: Ranks, permutation: Permutation) -> Objects:
 @functools.lru_cache(maxsize=64)
 def reflection_matrix(d: int, ranks: Ranks) -> Objects:
     """The action of a reflection that leaves the scattering plane alone."""
-    if HALF in ranks:
-        return weyl_matrix(structures_of(d, ranks), IDENTITY, -1)
     points = _points(d, ranks)
     points[:, -1] *= -1
     return _matrix(d, ranks, ranks, points)

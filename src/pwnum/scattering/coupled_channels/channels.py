@@ -1,6 +1,7 @@
 """The class `Channels`, and its results."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
@@ -14,11 +15,17 @@ from pwnum.scattering.coupled_channels.transition import AngularOptions, Transit
 from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicities
 from pwnum.scattering.exchanges.mappings import ByExchange
 from pwnum.scattering.exchanges.vertices import Vertex
+from pwnum.scattering.operators.operator import Operator, check_has_no_signature, checked_amplitudes
+from pwnum.scattering.operators.samples import check_is_hermitian
+from pwnum.scattering.operators.states import fields_of, states_of
 from pwnum.scattering.particles import Particle, ParticleLike
 from pwnum.scattering.process import Process
+from pwnum.scattering.symmetries.multiplets import FieldLabels, read_fields
 from pwnum.support.types import Complexes, Floats, Ints, NumberLike, NumbersLike
 
 Amplitudes: TypeAlias = Mapping[tuple[str, str], Callable[..., NumbersLike]]
+#: A list of fields may have this many components.
+MAX_STATES = 40
 
 
 class PairState(NamedTuple):
@@ -120,6 +127,7 @@ class Channels:
     """Two-particle states that scatter into each other, in d >= 4.
 
     `pairs` maps names to two particles. Two equal ones are identical, so give W+ and W- a `name`.
+    Or it is a list of `Field`s, which stands for all pairs of their components, as "H[0] Hbar[1]".
 
     >>> w_plus, w_minus = (Particle(0, name=name) for name in "+-")
     >>> channels = Channels(4, {"WW": (w_plus, w_minus), "ZZ": ("scalar", "scalar")})
@@ -130,11 +138,19 @@ class Channels:
     d: int
     pairs: Mapping[str, tuple[Particle, ...]]
 
-    def __init__(self, d: int, pairs: Mapping[str, Sequence[ParticleLike]]) -> None:
-        if not isinstance(pairs, Mapping) or not pairs:
-            raise ValueError("pairs must map names to two particles each")
+    #: The `Field`s that it was made of, if any.
+    fields: tuple[FieldLabels, ...]
+
+    def __init__(
+        self, d: int, pairs: Mapping[str, Sequence[ParticleLike]] | Sequence[FieldLabels]
+    ) -> None:
+        fields = read_fields(pairs) if isinstance(pairs, list | tuple) else ()
+        named = _pairs_of(fields, d) if fields else pairs
+        if not isinstance(named, Mapping) or not named:
+            raise ValueError("pairs must map names to two particles each, or list some Fields")
+        object.__setattr__(self, "fields", fields)
         elastic = {}
-        for name, pair in pairs.items():
+        for name, pair in named.items():
             if not isinstance(pair, tuple | list) or len(pair) != 2:
                 raise ValueError(f"the channel {name!r} needs two particles, not {pair!r}")
             elastic[name] = Process(d, [*pair, *pair])
@@ -154,7 +170,7 @@ class Channels:
 
     def project(
         self,
-        amplitudes: Amplitudes,
+        amplitudes: Amplitudes | Operator,
         s: NumbersLike,
         j_max: RowLike | None = None,
         *,
@@ -162,28 +178,31 @@ class Channels:
         nodes: int | None = None,
         features: Sequence[NumberLike] = (),
         theta_min: float = 0.0,
+        signature: str | None = None,
     ) -> ChannelWaves:
         """The matrices a_J = phase_space(s) a^pi / 2 over all open channels. See `ChannelWaves`.
 
         `amplitudes` maps (in, out) to an amplitude as `Process.project` takes it, or in d = 4 as
         `project_helicities` does. A pair that is missing is zero, and one that is given in one
-        direction gets the adjoint for the other. The options are those of `Process.project`.
+        direction gets the adjoint for the other. Or it is one `Operator`, the quartic terms of a
+        Lagrangian. The options are those of `Process.project`.
 
         >>> channels = Channels(4, {"pp": ("scalar", "scalar")})
         >>> channels.project({("pp", "pp"): mandelstam(lambda s, t, u: s)}, [1, 2], 2)[0].shape
         (2, 1, 1)
         """
-        transitions = self._transitions(amplitudes, AngularOptions(nodes, features, theta_min))
+        functions = self._functions(amplitudes, signature)
+        transitions = self._transitions(functions, AngularOptions(nodes, features, theta_min))
         energies = inputs.numeric(s, "s")
         lowest = min(map(self._threshold, self.pairs))
         if energies.dtype.kind == "c" or not (np.isfinite(energies) & (energies > lowest)).all():
             raise ValueError(f"s must be real, finite and above the lowest threshold {lowest:g}")
         states = self._states(j_max, None if spins is None else list(spins))
-        return self._waves(transitions, amplitudes, energies.astype(np.float64), states)
+        return self._waves(transitions, functions, energies.astype(np.float64), states)
 
     def unitarity_scale(
         self,
-        amplitudes: Amplitudes,
+        amplitudes: Amplitudes | Operator,
         j_max: RowLike,
         *,
         nodes: int | None = None,
@@ -191,6 +210,7 @@ class Channels:
         theta_min: float = 0.0,
         above: float | None = None,
         below: float | None = None,
+        signature: str | None = None,
     ) -> UnitarityScale:
         """The least sqrt(s) at which an eigenvalue has |Re a_J| > 1/2. See `UnitarityScale`.
 
@@ -201,20 +221,40 @@ class Channels:
         >>> channels.unitarity_scale({("pp", "pp"): lambda p, e: 1.0}, 0).energy
         inf
         """
-        transitions = self._transitions(amplitudes, AngularOptions(nodes, features, theta_min))
+        functions = self._functions(amplitudes, signature)
+        transitions = self._transitions(functions, AngularOptions(nodes, features, theta_min))
         states = self._states(j_max, None)
         if not states:
             raise ValueError(f"no channel has an exchange with J <= {j_max}")
 
         def eigenvalues(s: float, sizeable: Sequence[Transition]) -> tuple[Complexes, float]:
-            waves = self._waves(sizeable, amplitudes, np.array(s), states)
+            waves = self._waves(sizeable, functions, np.array(s), states)
             return np.concatenate([np.zeros(0), *map(waves.eigenvalues, waves)]), waves.error
 
         search = ScaleSearch(transitions, list(map(self._threshold, self.pairs)), eigenvalues)
         s = search.least_s(above, below)
         if math.isinf(s):
             return UnitarityScale(math.inf, None, np.zeros(0, complex), ())
-        return _scale(self._waves(search.sizeable_transitions(s), amplitudes, np.array(s), states))
+        return _scale(self._waves(search.sizeable_transitions(s), functions, np.array(s), states))
+
+    def _functions(self, given: Amplitudes | Operator, signature: str | None) -> Amplitudes:
+        """An operator's amplitude for each two channels that it joins, in one direction."""
+        if not isinstance(given, Operator):
+            check_has_no_signature(signature)
+            return given
+        between = checked_amplitudes(given, self.d, signature)
+        check_is_hermitian(given, self.d, signature)
+        if self.fields and (absent := set(fields_of(given.terms)) - set(self.fields)):
+            raise ValueError(f"the operator has {absent.pop()}, which these channels lack")
+        names = {state.name for state in between.states}
+        states = {
+            name: list(map(between.state_of, pair))
+            for name, pair in self.pairs.items()
+            if not self.fields or all(particle.name in names for particle in pair)
+        }
+        keys = itertools.combinations_with_replacement(states, 2)
+        functions = {key: between.function(states[key[0]] + states[key[1]]) for key in keys}
+        return {key: function for key, function in functions.items() if function}
 
     def _threshold(self, name: str) -> float:
         return sum(particle.mass for particle in self.pairs[name]) ** 2
@@ -278,6 +318,18 @@ class Channels:
                 error = max(error, float((expansion.errors[pi] * factor).max()))
         shaped = {pi: a.reshape(*s.shape, *a.shape[1:]) for pi, a in matrices.items()}
         return ChannelWaves(self, s, states, shaped, error)
+
+
+def _pairs_of(fields: Sequence[FieldLabels], d: int) -> dict[str, tuple[Particle, Particle]]:
+    states = states_of(fields)
+    if len(states) > MAX_STATES:
+        raise ValueError(
+            f"these fields have {len(states)} components, past the limit of {MAX_STATES}"
+        )
+    if d != 4 and any(state.multiplet.helicity for state in states):
+        raise ValueError("Weyl fermions need d = 4")
+    pairs = itertools.combinations_with_replacement(states, 2)
+    return {f"{a.name} {b.name}": (a.particle, b.particle) for a, b in pairs}
 
 
 def _shared_spins(transition: Transition, states: Mapping[Label, Sequence[PairState]]) -> list[Row]:

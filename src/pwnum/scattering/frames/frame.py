@@ -75,6 +75,18 @@ class Frame(abc.ABC):
         """Whether a component has been divided by sqrt(stu)."""
         return False
 
+    def half_angles(self, ranks: Ranks, label: str) -> tuple[int, int]:
+        """The powers of sin(theta/2) and cos(theta/2) that `on_structure` is still to be over."""
+        return (1, 1) if self.is_odd(label) else (0, 0)
+
+    def growth(self, ranks: Ranks) -> int:
+        """How many more subtractions a Taylor rule needs for the components than for M itself."""
+        return 0
+
+    def taylor_weights(self, ranks: Ranks, k: int, j: int) -> dict[tuple[int, int], int]:
+        """The amplitude's coefficient of s^k t^j, as a sum of the components' coefficients."""
+        return {(k, j): 1}
+
     def _trace_weights(self, ranks: Ranks) -> Objects:
         """Each structure's share of the average over the polarisations of a, b -> a, b."""
         traces = [

@@ -9,6 +9,7 @@ from pwnum.arithmetic.rational_matrices import unit_matrix
 from pwnum.irreps.labels import first_row, show
 from pwnum.scattering.amplitudes import crossing
 from pwnum.scattering.amplitudes.crossing import Permutation, Ranks
+from pwnum.scattering.amplitudes.locality import local_basis
 from pwnum.scattering.amplitudes.massive import CENTRE_OF_MASS
 from pwnum.scattering.frames.frame import Frame
 from pwnum.scattering.particles import Particle
@@ -50,6 +51,13 @@ class MasslessFrame(Frame):
     def conjugation(self, ranks: Ranks) -> Objects:
         """See `Frame`. In d = 4 and 5 a real term with epsilon has imaginary components."""
         return self.reflection(ranks) if self.d < 6 else unit_matrix(len(self.structures(ranks)))
+
+    def local_terms(self, ranks: Ranks, derivatives: int, reflection: int | None) -> Objects:
+        """The contact terms of distinct fields, with a sign under `reflection` if that is not None:
+        shape (terms, components, power of t).
+        """
+        assert reflection is not None
+        return local_basis(self.d, ranks, derivatives, reflection, (crossing.IDENTITY,))
 
     def elastic_average(self, ranks: Ranks, power_of_t: int) -> Objects:
         """See `Frame`."""

@@ -149,7 +149,7 @@ def float_waves(waves: ForwardWaves) -> tuple[Features, list[TowerWeights]]:
         parts = (w * unit for f, w in by_family.items() for unit in (1, 1j)[: 1 + is_complex[f]])
         weights = np.concatenate(list(parts))
         weights = (weights + weights.conj().swapaxes(1, 2)) / 2
-        lowest = np.array([vertex.vertex.lowest_spin for vertex in tower.vertices])
+        lowest = np.array([vertex.lowest_spin for vertex in tower.vertices])
         sample = np.tensordot(generic[:, columns], weights, 1)
         if abs(sample.imag).max() > 1e-13 * abs(sample).max():
             towers.append(

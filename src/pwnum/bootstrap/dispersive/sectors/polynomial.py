@@ -11,7 +11,7 @@ from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import restricted, times, unit_matrix, zeros
 from pwnum.bootstrap.dispersive.heavy_sides import HeavySides, listed
 from pwnum.bootstrap.dispersive.rules.state_sums import StateSums
-from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
+from pwnum.bootstrap.dispersive.rules.sum_rule import Combination, RuleSums
 from pwnum.bootstrap.dispersive.sectors.exact_windows import ExactWindows
 from pwnum.bootstrap.dispersive.sectors.sector import (
     OnTower,
@@ -137,13 +137,13 @@ class PolynomialSector(Sector):
         """See `Sector`."""
         return self._conditions([self.functionals.heavy(variables)], variables.parts)
 
-    def is_denominator(self, over: RuleSums, nulls: RuleSums, trace: Objects) -> bool:
+    def is_denominator(self, over: RuleSums, nulls: RuleSums, average: Combination) -> bool:
         """Whether a sum exceeds a positive multiple of some moment of the total cross section.
 
-        `trace` is the covector (2, components) of the elastic average.
+        `average` is the elastic average of the forward rule for s^2.
         """
         side, null_sides = self.functionals.heavy(over), self.functionals.heavy(nulls)
-        total = self.waves.series[0].combined(self.waves.coordinates(trace).reshape(1, -1))
+        total = self.functionals.heavy(RuleSums.of([average], self.waves))
         moment = total.times(-1, listed([side])[0] - listed([total])[0])
         usable = null_sides.combined(self._usable([side, moment], null_sides))
         unit = unit_matrix(2 + usable.shape[0])

@@ -254,9 +254,7 @@ class SampledSector(Sector):
             values = features(tuple(spins), math.asin(1 / mass))
             whole = sums.matrices(values, TowerRows(index, weights.rows_at(math.inf)))[..., 0]
             unit = float(mass) ** (-2 * self._kernels.pole_power - 2)
-            vertices = np.array(
-                [vertex.vertex.lowest_spin for vertex in self.towers[index].vertices]
-            )
+            vertices = np.array([vertex.lowest_spin for vertex in self.towers[index].vertices])
             return [
                 hermitian(unit * matrix[np.ix_(*[weights.rows_at(J)] * 2)], (vertices <= J).sum())
                 for J, matrix in zip(spins, whole, strict=True)

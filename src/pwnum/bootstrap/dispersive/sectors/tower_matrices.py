@@ -46,7 +46,7 @@ class TowerMatrices:
 
     def __init__(self, tower: JointTower, terms: Objects, gaps: TowerGaps, unit: fmpq) -> None:
         self.tower, self.terms, self.gaps, self._unit = tower, terms, gaps, unit
-        lowest = [vertex.vertex.lowest_spin for vertex in tower.vertices]
+        lowest = [vertex.lowest_spin for vertex in tower.vertices]
         #: For each row, the first spin that has its vertex.
         self._lowest = np.array(lowest * (terms.shape[2] // len(lowest)))
         rows, columns, _ = triangle(terms.shape[2])
@@ -145,13 +145,16 @@ class TowerMatrices:
             first += 2
         if failed := [spin for spin in range(self.tower.first, first, 2) if not holds(spin)]:
             return TowerCheck(failed)
+        symmetric_d = d + self.tower.is_fermionic  # so that y = J + (d-3)/2 for a fermion too
         ring = all_spins.SPIN_AND_MASS
         matrix = [
             [ring.from_dict({key: c for key, c in np.ndenumerate(entry) if c}) for entry in row]
             for row in np.moveaxis(self.terms[..., 0], (2, 3), (0, 1))
         ]
         for minor in filter(None, leading_minors(matrix)):
-            failed, is_decided = all_spins.prove(minor, d, first, self.gaps, self._unit, holds)
+            failed, is_decided = all_spins.prove(
+                minor, symmetric_d, first, self.gaps, self._unit, holds
+            )
             if failed:  # a few for each range in which it fails
                 return TowerCheck(list({int(4 * math.log2(J)): J for J in failed}.values()))
             if not is_decided:

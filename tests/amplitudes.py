@@ -1,4 +1,4 @@
-"""Amplitudes in momenta and polarisations, for the notebooks and the tests."""
+"""Amplitudes in momenta and polarisations, written without the operators of pwnum."""
 
 import itertools
 

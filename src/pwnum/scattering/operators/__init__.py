@@ -1,0 +1,1 @@
+"""Terms of a Lagrangian, and their amplitudes. `pwnum.operators` has the public names."""

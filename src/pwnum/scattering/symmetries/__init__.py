@@ -1,0 +1,1 @@
+"""Internal symmetries, for fields that each have a representation of their own."""
