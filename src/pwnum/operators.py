@@ -3,6 +3,7 @@
 The constants are `I`, `GAMMA[mab]`, `EPS[mnrs]` and `CHARGE[ab]`.
 """
 
+from pwnum.scattering.operators.algebra import Operator
 from pwnum.scattering.operators.notation import (
     CHARGE,
     EPS,
@@ -14,6 +15,5 @@ from pwnum.scattering.operators.notation import (
     I,
     dual,
 )
-from pwnum.scattering.operators.operator import Operator
 
 __all__ = ["CHARGE", "EPS", "GAMMA", "SO", "SU", "D", "Field", "I", "Operator", "dual"]

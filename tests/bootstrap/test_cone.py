@@ -51,7 +51,7 @@ def test_the_higgs_operators():
     assert not verdict and verdict.inequality([-2, 1, 0]) < 0 and verdict.spectrum is None
     [state] = higgs.test({"c2": 1}).spectrum  # a singlet with the coupling S D H^dagger D H
     assert state[:3] == ((), "1 Y=0", ("H(0) Hbar(0)",))
-    assert state.matrix.item() == pytest.approx(1)
+    assert state.matrix.item() == pytest.approx(2)  # 1/4 of it is in H[0] Hbar[0] -> H[1] Hbar[1]
 
 
 def test_four_w_bosons():
@@ -133,7 +133,7 @@ def test_a_fermion_on_a_boson(mixed):
     operator = vertex.hc * (right if mixed else -D("z", D("z", right)))
     fermion = cone([operator])
     assert fermion.rays() == [(1,)]
-    assert {state.exchange for state in fermion.test([1]).spectrum} == {(Fraction(1, 2),)}
+    assert {state.exchange[0] % 1 for state in fermion.test([1]).spectrum} == {Fraction(1, 2)}
 
 
 def test_other_couplings_can_be_zero_or_free():

@@ -8,7 +8,7 @@ from pwnum.bootstrap.dispersive.cone.verdict import Verdict
 from pwnum.io.decimals import fraction_text, read_fraction
 from pwnum.io.fields import Field
 from pwnum.io.systems import describe_group, describe_system, read_group, read_system
-from pwnum.scattering.operators.operator import Operator, sum_of
+from pwnum.scattering.operators.algebra import Operator, sum_of
 from pwnum.scattering.operators.symbols import Constant, Index, Symbol, Tensor, index_types
 from pwnum.scattering.operators.terms import Term
 from pwnum.scattering.symmetries.multiplets import Multiplet

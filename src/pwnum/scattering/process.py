@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from pwnum.scattering.amplitudes.contact_terms import ContactTerm, ContactTerms
     from pwnum.scattering.amplitudes.polynomial_amplitude import Amplitude
     from pwnum.scattering.exchanges.forward_blocks import ForwardBlock
-    from pwnum.scattering.operators.operator import Operator
+    from pwnum.scattering.operators.algebra import Operator
     from pwnum.scattering.projection.ansatz import Functions
     from pwnum.scattering.projection.expansion import Expansion
     from pwnum.scattering.projection.singularities import Term
@@ -294,7 +294,7 @@ class Process(ProcessLabels):
         >>> a[0].real.round(12)
         array([[1.]])
         """
-        from pwnum.scattering.operators.operator import as_function
+        from pwnum.scattering.operators.algebra import as_function
         from pwnum.scattering.projection.projector import amplitude_sampler, project_sampler
         from pwnum.scattering.projection.samplers import HelicitySampler
 

@@ -19,8 +19,8 @@ from pwnum.arithmetic.rational_matrices import unit_matrix, zeros
 from pwnum.irreps.labels import Row
 from pwnum.scattering.amplitudes.crossing import IDENTITY, Permutation, crossed
 from pwnum.scattering.kinematics import frames
+from pwnum.scattering.operators.algebra import Operator
 from pwnum.scattering.operators.amplitudes import scaled
-from pwnum.scattering.operators.operator import Operator
 from pwnum.scattering.system import Quadruple, System
 from pwnum.sdp.exact_numbers import Exact, exact
 from pwnum.support.types import Numbers, NumbersLike, Objects

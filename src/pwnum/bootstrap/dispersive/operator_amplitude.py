@@ -10,8 +10,8 @@ from pwnum.arithmetic.rational_matrices import unit_matrix
 from pwnum.bootstrap.dispersive.known_amplitude import AmplitudeLike, GivenProcess, KnownAmplitude
 from pwnum.irreps.labels import Row
 from pwnum.scattering.amplitudes.crossing import IDENTITY, Permutation
+from pwnum.scattering.operators.algebra import Operator, check_has_no_signature, checked_amplitudes
 from pwnum.scattering.operators.amplitudes import Assignment, FlavourAmplitude, assignments
-from pwnum.scattering.operators.operator import Operator, check_has_no_signature, checked_amplitudes
 from pwnum.scattering.operators.states import FieldState
 from pwnum.scattering.symmetries.multiplets import Multiplet, groups_of
 from pwnum.scattering.system import Quadruple, System

@@ -39,7 +39,7 @@ from pwnum.bootstrap.program import Program
 from pwnum.bootstrap.region import Region
 from pwnum.bootstrap.workers import local_workers
 from pwnum.irreps.labels import parse_count
-from pwnum.scattering.operators.operator import Operator
+from pwnum.scattering.operators.algebra import Operator
 from pwnum.scattering.process import Process
 from pwnum.scattering.symmetries.factors import Indices
 from pwnum.scattering.system import System

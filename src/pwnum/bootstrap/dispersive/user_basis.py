@@ -14,8 +14,8 @@ from pwnum.bootstrap.dispersive.operator_amplitude import read_amplitude
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import DefinedTerm, WilsonCoefficient, real_jets
+from pwnum.scattering.operators.algebra import Operator
 from pwnum.scattering.operators.amplitudes import mass_dimension
-from pwnum.scattering.operators.operator import Operator
 from pwnum.scattering.operators.samples import check_are_independent
 from pwnum.scattering.structures.values import helicities
 from pwnum.scattering.system import System

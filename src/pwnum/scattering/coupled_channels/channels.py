@@ -15,7 +15,7 @@ from pwnum.scattering.coupled_channels.transition import AngularOptions, Transit
 from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicities
 from pwnum.scattering.exchanges.mappings import ByExchange
 from pwnum.scattering.exchanges.vertices import Vertex
-from pwnum.scattering.operators.operator import Operator, check_has_no_signature, checked_amplitudes
+from pwnum.scattering.operators.algebra import Operator, check_has_no_signature, checked_amplitudes
 from pwnum.scattering.operators.samples import check_is_hermitian
 from pwnum.scattering.operators.states import fields_of, states_of
 from pwnum.scattering.particles import Particle, ParticleLike

@@ -1,7 +1,9 @@
 """The amplitude of some four-field terms: each term, summed over the ways to give its fields legs."""
 
 import dataclasses
+import functools
 import itertools
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,8 +13,13 @@ from flint import acb, arb
 
 from pwnum.arithmetic.conversions import each
 from pwnum.irreps.labels import Row
-from pwnum.scattering.operators import lorentz
-from pwnum.scattering.operators.flavours import constant_phase, flavour_coefficients
+from pwnum.scattering.operators import dot_products, lorentz
+from pwnum.scattering.operators.dot_products import Monomial
+from pwnum.scattering.operators.flavours import (
+    constant_phase,
+    flavour_coefficients,
+    flavour_skeleton,
+)
 from pwnum.scattering.operators.symbols import Constant, Space
 from pwnum.scattering.operators.terms import Term
 from pwnum.scattering.symmetries.groups import LieGroup
@@ -32,6 +39,10 @@ def check_terms(terms: Sequence[Term], d: int, signature: str | None) -> None:
         if len(multiplets) != 4:
             raise ValueError(
                 f"{term} has {len(multiplets)} fields, but 2 -> 2 scattering needs four"
+            )
+        if mass_dimension(term) > lorentz.MAX_DIMENSION:
+            raise ValueError(
+                f"{term} is past the limit of {lorentz.MAX_DIMENSION} powers of momenta"
             )
         for name in {name for multiplet in multiplets for name, _ in multiplet.field.charges}:
             if total := sum(multiplet.charge(name) for multiplet in multiplets):
@@ -79,6 +90,9 @@ def assignments(
     """Those to four incoming multiplets. The tensors are products over the groups, in row order."""
     possible = []
     for term in terms:
+        if Counter(term.multiplets) != Counter(legs):
+            continue
+        skeleton = flavour_skeleton(term.tensors)
         constants = [
             tensor.symbol for tensor in term.tensors if isinstance(tensor.symbol, Constant)
         ]
@@ -86,7 +100,7 @@ def assignments(
         choices = [[k for k in range(4) if legs[k] == multiplet] for multiplet in term.multiplets]
         for order in itertools.product(*choices):
             if len(set(order)) == 4:
-                flavours = flavour_coefficients(term.tensors, order, legs, groups)
+                flavours = flavour_coefficients(skeleton, order, tuple(legs), tuple(groups))
                 phase = lorentz.lorentz_phase(term.tensors, order, signature or "")
                 possible.append(Assignment(term, order, factor * phase, flavours))
     return possible
@@ -99,6 +113,9 @@ class FlavourAmplitude:
     multiplets: Sequence[Multiplet]
     #: Their factors hold the flavours' values too.
     parts: Sequence[Assignment]
+    _series: dict[tuple[Row, ...], dict[tuple[int, int], Polynomial]] = dataclasses.field(
+        default_factory=dict, init=False
+    )
 
     @classmethod
     def of(
@@ -108,38 +125,60 @@ class FlavourAmplitude:
         weighted = (part._replace(factor=part.factor * (part.flavours @ tensors)) for part in every)
         return cls(multiplets, [part for part in weighted if part.factor])
 
+    @functools.cached_property
+    def _polynomial(self) -> dict[Polynomial, list[Monomial]]:
+        """For bosons, the monomials that have each coefficient."""
+        coefficients: dict[Monomial, Polynomial] = defaultdict(Polynomial)
+        for term, order, factor, _ in self.parts:
+            for monomial, count in dot_products.polynomial(term.tensors, order).items():
+                coefficients[monomial] += factor * count
+        monomials = defaultdict(list)
+        for monomial, coefficient in coefficients.items():
+            if coefficient:
+                monomials[coefficient].append(monomial)
+        return monomials
+
     def at_momenta(self, p: Numbers, e: Numbers) -> Numbers:
         """For bosons, as `Process.project` takes an amplitude."""
         p, e = np.broadcast_arrays(np.asarray(p), np.asarray(e))
-        legs = lorentz.Legs(p.reshape(-1, *p.shape[-2:]), e.reshape(-1, *e.shape[-2:]))
-        for part in self.parts if p.shape[-1] != 4 else ():
-            check_terms([part.term], p.shape[-1], SIGNATURES[0])
-        total = legs.e[:, 0, 0] * 0
-        for term, order, factor, _ in self.parts:
-            total = total + scaled(lorentz.contraction(term.tensors, order, legs), factor)
-        return np.asarray(total).reshape(p.shape[:-2])
+        if p.shape[-1] != 4:
+            check_terms(list({part.term: None for part in self.parts}), p.shape[-1], SIGNATURES[0])
+        products, zero = dot_products.Products(p, e), e[..., 0, 0] * 0
+        total = zero
+        for coefficient, monomials in self._polynomial.items():
+            total = total + scaled(np.asarray(sum(map(products, monomials), zero)), coefficient)
+        return np.asarray(total)
 
-    def by_dimension(
-        self, helicities: Sequence[Row], cosine: Numbers, sine: Numbers
-    ) -> dict[int, Numbers]:
-        """For each power of sqrt(s) / 2, its coefficient, from flat arrays of the half angle."""
+    def fourier_series(self, helicities: tuple[Row, ...]) -> dict[tuple[int, int], Polynomial]:
+        """In d = 4, the coefficient of (sqrt(s) / 2)^n exp(i k theta / 2), by (n, k)."""
+        if helicities not in self._series:
+            self._series[helicities] = self._fourier_series(helicities)
+        return self._series[helicities]
+
+    def _fourier_series(self, helicities: Sequence[Row]) -> dict[tuple[int, int], Polynomial]:
         h = helicities[0], helicities[1], -helicities[2], -helicities[3]
         if any(leg.helicity not in (None, x) for leg, x in zip(self.multiplets, h, strict=True)):
             return {}
-        legs = lorentz.helicity_legs(self.multiplets, h, cosine, sine)
+        sums: dict[tuple[int, Polynomial], Numbers] = {}
+        for term, order, factor, _ in self.parts:
+            key = mass_dimension(term), factor
+            series = lorentz.fourier_series(term.tensors, order, tuple(self.multiplets), h, key[0])
+            sums[key] = sums.get(key, 0) + series
         sign, power = lorentz.helicity_factor(h)
         normalisation = Polynomial.root(Fraction(2) ** power) * sign
-        totals: dict[int, Numbers] = {}
-        for term, order, factor, _ in self.parts:
-            values = scaled(lorentz.contraction(term.tensors, order, legs), factor * normalisation)
-            totals[mass_dimension(term)] = totals.get(mass_dimension(term), 0) + values
-        return totals
+        coefficients: dict[tuple[int, int], Polynomial] = defaultdict(Polynomial)
+        for (dimension, factor), series in sums.items():
+            for k in np.flatnonzero(series).tolist():
+                coefficients[dimension, k - len(series) // 2] += factor * complex(series[k])
+        return {key: c * normalisation for key, c in coefficients.items() if c}
 
     def at_helicities(self, s: complex, theta: NumbersLike, helicities: Sequence[Row]) -> Numbers:
         """In d = 4, as `Process.project_helicities` takes an amplitude."""
         angles = np.asarray(theta)
-        half = each(acb, angles).ravel() / 2 if angles.dtype == object else angles.ravel() / 2 + 0j
-        energy = acb(s).sqrt() / 2 if angles.dtype == object else np.sqrt(complex(s)) / 2
-        by_dimension = self.by_dimension(helicities, np.cos(half), np.sin(half))
-        total = sum((values * energy**power for power, values in by_dimension.items()), half * 0)
-        return np.asarray(total).reshape(angles.shape)
+        is_ball = angles.dtype == object
+        phase = np.exp((each(acb, angles) if is_ball else angles) * 0.5j)
+        energy = acb(s).sqrt() / 2 if is_ball else np.sqrt(complex(s)) / 2
+        total = phase * 0
+        for (n, k), coefficient in self.fourier_series(tuple(helicities)).items():
+            total = total + scaled(np.asarray(phase**k * energy**n), coefficient)
+        return np.asarray(total)

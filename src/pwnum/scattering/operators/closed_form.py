@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pwnum.irreps.labels import Row
-from pwnum.scattering.operators.amplitudes import FlavourAmplitude, mass_dimension
+from pwnum.scattering.operators.amplitudes import FlavourAmplitude
 from pwnum.support.optional import optional
 from pwnum.symbolic.polynomial import Polynomial
 
@@ -23,17 +21,21 @@ def closed_form(amplitudes: Sequence[FlavourAmplitude], helicities: Sequence[Row
     s, t, x = sympy.symbols("s t x")
     initial, final = helicities[0] - helicities[1], helicities[2] - helicities[3]
     sine_power, cosine_power = int(initial - final) % 2, int(initial + final) % 2
-    top = max((mass_dimension(part.term) for some in amplitudes for part in some.parts), default=0)
-    tangents = [Fraction(k) for k in range(2, top // 2 + 3)]
-    sines = np.array([Polynomial([2 * k / (k * k + 1)]) for k in tangents])
-    cosines = np.array([Polynomial([(k * k - 1) / (k * k + 1)]) for k in tangents])
+    series = [
+        term for some in amplitudes for term in some.fourier_series(tuple(helicities)).items()
+    ]
     total = sympy.Integer(0)
-    for amplitude in amplitudes:
-        for power, values in amplitude.by_dimension(helicities, cosines, sines).items():
-            reduced = values / (sines**sine_power * cosines**cosine_power) / 2**power
-            pairs = zip(sines * sines, reduced, strict=True)
-            polynomial = sympy.interpolate([(a.to_sympy(), b.to_sympy()) for a, b in pairs], x)
-            rest = sympy.Rational(power - sine_power - cosine_power, 2)
-            total += sympy.expand(polynomial.subs(x, -t / s) * s**rest)
+    for power in sorted({n for (n, _), _ in series}):
+        points = []
+        for tangent in map(Fraction, range(2, power // 2 + 3)):
+            cosine, sine = (x / (tangent**2 + 1) for x in (tangent**2 - 1, 2 * tangent))
+            phase = Polynomial([cosine]) + Polynomial([sine]) * 1j
+            terms = (
+                c * (phase if k > 0 else 1 / phase) ** abs(k) for (n, k), c in series if n == power
+            )
+            value = sum(terms, Polynomial()) / (sine**sine_power * cosine**cosine_power * 2**power)
+            points.append((sympy.Rational(sine**2), value.to_sympy()))
+        rest = sympy.Rational(power - sine_power - cosine_power, 2)
+        total += sympy.expand(sympy.interpolate(points, x).subs(x, -t / s) * s**rest)
     roots = sympy.sqrt(-t) ** sine_power * sympy.sqrt(s + t) ** cosine_power
     return sympy.factor(total) * roots

@@ -102,6 +102,14 @@ def _on_pivots(
     return np.asarray(np.einsum(*operands, [0], optimize="greedy"))
 
 
+def flavour_skeleton(tensors: Sequence[Tensor]) -> tuple[Tensor, ...]:
+    """The same without derivatives, so that terms which differ only by those share their work."""
+    indices = dict.fromkeys(index for tensor in tensors for index in tensor.indices)
+    names: dict[Index, Index] = {index: ("i", k) for k, index in enumerate(indices)}
+    return tuple(tensor._replace(derivatives=()).renamed(names) for tensor in tensors)
+
+
+@functools.lru_cache(maxsize=16384)
 def flavour_coefficients(
     tensors: Sequence[Tensor],
     legs_of_fields: Sequence[int],

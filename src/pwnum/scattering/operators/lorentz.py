@@ -17,6 +17,8 @@ from pwnum.scattering.operators.symbols import Constant, Index, Space, Tensor
 from pwnum.scattering.symmetries.multiplets import Multiplet
 from pwnum.support.types import Numbers
 
+#: Up to this many momenta, `fourier_series` is exact.
+MAX_DIMENSION = 20
 #: Pauli's matrices along e1, e2 and e3, where e1 is the beam and e3 is normal to the scattering.
 _PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 #: gamma^m in the chiral basis, with the left-handed half first.
@@ -37,9 +39,7 @@ class Legs(NamedTuple):
 
 def _lowered(array: Numbers, axis: int) -> Numbers:
     """It raises an index as well."""
-    signs = np.r_[-1, np.ones(array.shape[axis] - 1, int)].astype(
-        object if array.dtype == object else int
-    )
+    signs = np.r_[-1, np.ones(array.shape[axis] - 1)]
     return np.asarray(array * signs.reshape(-1, *[1] * (-axis - 1)))
 
 
@@ -78,7 +78,7 @@ def contraction(tensors: Sequence[Tensor], legs_of_fields: Sequence[int], legs: 
         if isinstance(symbol, Multiplet):
             operands = _operands(tensor, next(places), legs)
         elif symbol.group is None:
-            operands = [(_constant(symbol).astype(legs.e.dtype), tensor.indices)]
+            operands = [(_constant(symbol), tensor.indices)]
         else:
             continue
         for array, indices in operands:
@@ -131,6 +131,28 @@ def helicity_legs(
         half = slice(0, 2) if helicity < 0 else slice(2, 4)
         spinors[:, leg, half] = (turned if is_left else chi)[:, leg]
     return Legs(p, e, spinors)
+
+
+@functools.lru_cache(maxsize=65536)
+def fourier_series(
+    tensors: tuple[Tensor, ...],
+    legs_of_fields: tuple[int, ...],
+    multiplets: tuple[Multiplet, ...],
+    h: tuple[Row, ...],
+    dimension: int,
+) -> Numbers:
+    """The `contraction` on `helicity_legs`: its coefficients of exp(i k theta / 2), by ascending k.
+
+    Each vector or spinor of an outgoing leg is a sum of halves of such phases. So a power of two
+    makes the coefficients Gaussian integers, and rounding gives them exactly.
+    """
+    top = 2 * (dimension + int(sum(abs(x) for x in h[2:]))) + 2
+    half = np.linspace(0, 2 * np.pi, 2 * top + 1, endpoint=False) + 0j
+    values = contraction(
+        tensors, legs_of_fields, helicity_legs(multiplets, h, np.cos(half), np.sin(half))
+    )
+    unit = 2.0 ** (top // 2 + 1)
+    return np.asarray(np.round(np.fft.fftshift(np.fft.fft(values)) * unit / len(half)) / unit)
 
 
 def helicity_factor(h: Sequence[Row]) -> tuple[int, int]:

@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from pwnum.scattering.operators.algebra import Algebra, Operand, Operator, as_operator, sum_of
 from pwnum.scattering.operators.flavours import MAX_EPSILON
-from pwnum.scattering.operators.operator import Algebra, Operand, Operator, as_operator, sum_of
 from pwnum.scattering.operators.symbols import Constant, Index, Space, Symbol, Tensor, index_types
 from pwnum.scattering.operators.terms import Term
 from pwnum.scattering.symmetries.groups import FieldRepresentation, LieGroup

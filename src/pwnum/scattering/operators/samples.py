@@ -8,8 +8,8 @@ import numpy as np
 from pwnum.irreps.labels import Row
 from pwnum.scattering.amplitudes.polynomial_amplitude import sample_points
 from pwnum.scattering.operators import lorentz
+from pwnum.scattering.operators.algebra import Operator
 from pwnum.scattering.operators.amplitudes import assignments, mass_dimension
-from pwnum.scattering.operators.operator import Operator
 from pwnum.scattering.operators.states import fields_of
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.symmetries.multiplets import Multiplet, groups_of
@@ -75,7 +75,8 @@ def check_is_hermitian(operator: Operator, d: int, signature: str | None) -> Non
         kind = frozenset(m.field.name for m in term.multiplets), mass_dimension(term)
         by_kind[kind] = by_kind.get(kind, Operator(())) + Operator((term,))
     for part in by_kind.values():
-        if abs(sampled([part - part.hc], d, signature)).max() > _ROUNDING:
+        difference = part - part.hc
+        if difference.terms and abs(sampled([difference], d, signature)).max() > _ROUNDING:
             raise ValueError(f"{part} is not Hermitian; add its conjugate, .hc")
 
 

@@ -3,7 +3,7 @@
 import itertools
 import string
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from pwnum.scattering.operators.symbols import Constant, Index, IndexType, Tensor
@@ -76,6 +76,18 @@ class Term(NamedTuple):
         summed = [index for index in other.index_types() if not isinstance(index, str)]
         moved = other.renamed({index: (index[0], index[1] + shift) for index in summed})
         return Term(self.coefficient * other.coefficient, self.tensors + moved.tensors).contracted()
+
+    def shape(self) -> Hashable:
+        """What it shares with a term that differs only by the names of summed indices."""
+        places = defaultdict(list)
+        for k, (_, indices, derivatives) in enumerate(self.tensors):
+            for slot, index in [*enumerate(indices), *((-1, index) for index in derivatives)]:
+                places[index].append((k, slot))
+        links = (
+            (index if isinstance(index, str) else "", *sorted(ends))
+            for index, ends in places.items()
+        )
+        return tuple(tensor.symbol for tensor in self.tensors), tuple(sorted(links))
 
     def letters(self) -> dict[Index, str]:
         """Each index keeps its own letter, unless an earlier one has that."""

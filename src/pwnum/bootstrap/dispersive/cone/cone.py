@@ -94,10 +94,9 @@ class Cone:
     def _inequalities(self) -> Inequalities:
         count = len(self.names)
         entries = np.c_[zeros(len(self._pencil.entries), 1), self._pencil.entries]
-        deepest = Pencil(self._pencil.sizes, entries).deepest()
-        return Inequalities(
-            self._equations, deepest[1][1 : 1 + count] if deepest else np.zeros(count)
-        )
+        inside = Pencil(self._pencil.sizes, entries).positive_point()
+        point = to_floats(inside.x[1 : 1 + count]) if inside else np.zeros(count)
+        return Inequalities(self._equations, point)
 
     def _spectrum(self, point: Objects) -> Objects | None:
         """The entries of a positive rho."""

@@ -15,8 +15,8 @@ from pwnum.arithmetic.rational_matrices import (
 )
 from pwnum.bootstrap.dispersive.cone.forward_limit import ForwardLimit
 from pwnum.bootstrap.dispersive.operator_amplitude import contents
+from pwnum.scattering.operators.algebra import Operator, checked_amplitudes
 from pwnum.scattering.operators.amplitudes import mass_dimension
-from pwnum.scattering.operators.operator import Operator, checked_amplitudes
 from pwnum.scattering.operators.samples import check_are_independent, check_is_hermitian
 from pwnum.scattering.operators.states import fields_of
 from pwnum.scattering.system import Quadruple, System

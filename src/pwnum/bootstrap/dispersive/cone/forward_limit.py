@@ -19,8 +19,8 @@ from pwnum.scattering.amplitudes import weyl
 from pwnum.scattering.amplitudes.crossing import crossed
 from pwnum.scattering.exchanges.joint_towers import JointTower, JointVertex
 from pwnum.scattering.operators import lorentz
+from pwnum.scattering.operators.algebra import Operator
 from pwnum.scattering.operators.amplitudes import assignments
-from pwnum.scattering.operators.operator import Operator
 from pwnum.scattering.symmetries.multiplets import groups_of
 from pwnum.scattering.system import Quadruple, System
 from pwnum.scattering.towers import tower_terms

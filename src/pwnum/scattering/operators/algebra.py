@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -35,8 +35,14 @@ def _read_coefficient(given: NumberLike) -> Polynomial:
 
 
 def sum_of(terms: Sequence[Term]) -> "Operator":
-    """Terms with the same open indices."""
-    present = tuple(term for term in terms if term.coefficient)
+    """Terms with the same open indices. Like ones are collected."""
+    by_shape: dict[Hashable, Term] = {}
+    for term in terms:
+        if like := by_shape.get(shape := term.shape()):
+            by_shape[shape] = like._replace(coefficient=like.coefficient + term.coefficient)
+        else:
+            by_shape[shape] = term
+    present = tuple(term for term in by_shape.values() if term.coefficient)
     indices = [term.open_indices() for term in present]
     for term, of_term in zip(present, indices, strict=True):
         if of_term != indices[0]:
