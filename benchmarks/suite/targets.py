@@ -15,7 +15,7 @@ import pwnum
 from pwnum.derive.series import derive_component
 from pwnum.irreps.branching import lower_rows
 
-from . import bootstrap, bounds, particles, paths, peers, primal, solvers
+from . import bootstrap, bounds, cones, particles, paths, peers, primal, solvers
 from .measure import angles, peak_bytes, python, ratio, seconds
 
 GRAVITON_VERTICES = [(), (2,), (4,), (1, 1), (3, 1), (2, 2)]
@@ -323,6 +323,14 @@ TARGETS = [
         for unit, gauge, goal in (
             ("seconds", primal.seconds, job.seconds),
             ("peak GB", primal.memory, job.memory),
+        )
+        if goal
+    ),
+    *(
+        Target(f"{name}: {unit}", partial(cones.job, name, field), goal)
+        for name, goals in cones.GOALS.items()
+        for field, (unit, goal) in enumerate(
+            zip(("seconds of set-up", "peak GB", "seconds for a point"), goals, strict=True)
         )
         if goal
     ),

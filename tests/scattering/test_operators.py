@@ -58,9 +58,9 @@ def test_helicities_and_polarisations_agree_with_a_graviton_and_an_epsilon():
         formula = operator.helicity_amplitude(helicities, ["B", "C", "phi", "B"], signature="+---")
         return sympy.lambdify([s, t], formula)(energy, -energy * np.sin(theta / 2) ** 2) + 0 * theta
 
-    expected = process.project_helicities(by_helicity, 1.5, 2, nodes=12)[2]
+    expected = process.project_helicities(by_helicity, 1.5, 1, nodes=12)[1]
     assert abs(expected).max() > 1e-3
-    assert np.allclose(process.project(operator, 1.5, 2, signature="+---")[2], expected)
+    assert np.allclose(process.project(operator, 1.5, 1, signature="+---")[1], expected)
 
 
 def test_four_fermions():

@@ -20,7 +20,7 @@ from scipy import linalg
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.rational_matrices import relations, times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import simplest_near, to_fmpq
-from pwnum.sdp.interior_point import InteriorPoint, Iterate
+from pwnum.sdp.interior_point import InteriorPoint
 from pwnum.sdp.packed import Layout, pack, packing_factors
 from pwnum.sdp.stack import triangle
 from pwnum.sdp.verify import signs
@@ -60,17 +60,29 @@ def rounded(values: Floats, error: float) -> Objects:
 
 
 def maximise(
-    objective: Floats, sizes: Sequence[int], columns: Floats, gap: Callable[[float], float]
-) -> Iterate | None:
-    """objective . y, with the packed blocks columns @ (1, y) positive. Columns may be dependent."""
-    lengths = np.maximum(np.linalg.norm(columns[:, 1:], axis=0), 1e-300)
-    white, singular, right = np.linalg.svd(columns[:, 1:] / lengths, full_matrices=False)
-    rank = int((singular > 1e-10 * singular[0]).sum())
-    change = (right[:rank] / singular[:rank, None] / lengths).T
+    objective: Floats,
+    sizes: Sequence[int],
+    columns: Floats,
+    start: Floats,
+    gap: Callable[[float], float],
+) -> tuple[Floats, Floats]:
+    """The y with the greatest objective . y, and the packed dual solution.
+
+    The packed blocks columns @ (1, y) must be positive, and are definite at `start`. The columns
+    may be dependent. `gap` gives the error that is allowed at a value of the objective.
+    """
     layout = Layout(np.array(sizes, np.int64))
-    rows = np.ascontiguousarray(white[:, :rank])
-    best = InteriorPoint(objective @ change, layout, columns[:, 0].copy(), rows).run(gap)
-    return best and best._replace(y=change @ best.y)
+    frames = layout.unit_frames(columns @ np.r_[1, start])
+    rows = layout.congruence(frames, columns[:, 1:])
+    lengths = np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
+    white, singular, right = np.linalg.svd(rows / lengths, full_matrices=False)
+    rank = int((singular > 1e-11 * singular[0]).sum())
+    change = (right[:rank] / singular[:rank, None] / lengths).T
+    unit = float(np.linalg.norm(objective @ change)) or 1.0
+    method = InteriorPoint(objective @ change / unit, layout, layout.unit, white[:, :rank].copy())
+    at_start = float(objective @ start)
+    best = method.run(lambda gain: gap(at_start + gain * unit) / unit) or method.path[0]
+    return start + change @ best.y, layout.congruence(frames, best.dual, is_transposed=True) * unit
 
 
 class PositivePoint(NamedTuple):
@@ -82,6 +94,8 @@ class PositivePoint(NamedTuple):
     face: Objects
     #: The blocks on those columns, without the rows that their kernel fixes.
     reduced: "Pencil"
+    #: The point on the other columns, at which the reduced blocks are definite.
+    inside: Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -124,9 +138,9 @@ class Pencil:
         blocks = (block[..., 0] for block in self._split(times(self.entries, x[:, None])))
         return not any(b[0, 0] < 0 if len(b) == 1 else signs(b[None]).dips for b in blocks)
 
-    def deepest(self) -> tuple[float, Floats, Floats] | None:
-        """The greatest lowest eigenvalue, in the unit of the constant part; its variables, in floats;
-        and the packed dual solution. None if the solver fails.
+    def _deepest(self) -> tuple[float, Floats, Floats]:
+        """The greatest lowest eigenvalue, in the unit of the constant part; its variables, in
+        floats; and the packed dual solution.
         """
         constant, rows, unit = self.packed[:, 0], self.packed[:, 1:], self.unit
         shift = np.linalg.lstsq(rows, -constant, rcond=1e-10)[0]
@@ -138,13 +152,10 @@ class Pencil:
         caps[0, [0, -1]] = 1, -1
         caps[1, :-1] = -unit @ blocks[:, :-1] / unit.sum() / (1 if is_cone else _LARGEST_TRACE)
         caps[1, 0] += 1
-        objective = np.eye(blocks.shape[1] - 1)[-1]
-        best = maximise(
-            objective, [*self.sizes, 1, 1], np.r_[blocks, caps], lambda x: max(abs(x) / 4, _GAP)
-        )
-        if best is None:
-            return None
-        return float(best.y[-1]), np.r_[1, shift + scale * best.y[:-1]], best.dual[:-2]
+        lowest = np.eye(blocks.shape[1] - 1)[-1]
+        sizes, columns = [*self.sizes, 1, 1], np.r_[blocks, caps]
+        y, dual = maximise(lowest, sizes, columns, -2 * lowest, lambda x: max(abs(x) / 4, _GAP))
+        return float(y[-1]), np.r_[1, shift + scale * y[:-1]], dual[:-2]
 
     def _kernels(self, dual: Floats) -> list[tuple[Objects, list[int]]] | None:
         """For each block, rows that span the dual's range, and the columns left by their pivots."""
@@ -186,9 +197,9 @@ class Pencil:
         """One whose first variable is 1; None if there is none, or if it was not found."""
         pencil, face = self, unit_matrix(self.entries.shape[1])
         while pencil.sizes:
-            if (best := pencil.deepest()) is None or best[0] < -ZERO:
+            lowest, x, dual = pencil._deepest()  # noqa: SLF001
+            if lowest < -ZERO:
                 return None
-            lowest, x, dual = best
             if lowest > ZERO:
                 break
             if (restricted := pencil._restricted(dual)) is None:  # noqa: SLF001
@@ -206,7 +217,7 @@ class Pencil:
                 x[1:], size / max(abs(pencil.packed[:, 1:]).sum(axis=1).max(), 1e-300)
             )
         x = times(face, point[:, None])[:, 0]
-        return PositivePoint(x, face, pencil) if self.is_positive(x) else None
+        return PositivePoint(x, face, pencil, to_floats(point[1:])) if self.is_positive(x) else None
 
 
 def affine_solutions(equations: Objects) -> Objects | None:

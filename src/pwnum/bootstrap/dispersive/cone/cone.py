@@ -14,11 +14,12 @@ from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.cone.inequalities import Inequalities
 from pwnum.bootstrap.dispersive.cone.polytope import Polytope
+from pwnum.bootstrap.dispersive.cone.slices import plane_region
 from pwnum.bootstrap.dispersive.cone.verdict import Inequality, Verdict, exact_vector, primitive
-from pwnum.bootstrap.region import Region, Support, trace
+from pwnum.bootstrap.region import Region
 from pwnum.irreps.labels import parse_count
-from pwnum.sdp.errors import InfeasibleError, UnverifiedError
-from pwnum.sdp.pencil import Pencil, maximise, to_floats
+from pwnum.sdp.errors import UnverifiedError
+from pwnum.sdp.pencil import Pencil, to_floats
 from pwnum.support.progress import progress
 from pwnum.support.types import Floats, NumberLike, Objects
 
@@ -30,8 +31,6 @@ Point: TypeAlias = Sequence[NumberLike] | Mapping[str, NumberLike]
 MAX_FACETS, MAX_POINTS = 300, 10**9
 #: `fraction` draws this many points at a time.
 _BATCH = 100_000
-#: A slice lets eigenvalues be this negative, so that a flat one has an interior.
-_SLACK = 1e-9
 
 
 class AllowedFraction(NamedTuple):
@@ -230,32 +229,11 @@ class Cone:
             raise ValueError(f"a slice needs two of the coefficients {self.names}")
         if len(limits) != 2 or not -math.inf < limits[0] < limits[1] < math.inf:
             raise ValueError(f"limits = {limits!r} must be finite, and ascend")
-        axes, count = [self.names.index(x), self.names.index(y)], len(self.names)
-        fixed = np.array(self._read({} if at is None else at), float)
-        middle, half = (limits[0] + limits[1]) / 2, (limits[1] - limits[0]) / 2
-        fixed[axes] = middle
-        packed = self._pencil.packed
-        given = np.c_[packed[:, :count] @ fixed, packed[:, axes] * half]
-        blocks = np.c_[given / (np.linalg.norm(given) or 1), packed[:, count:]]
-        blocks[:, 0] += _SLACK * self._pencil.unit
-        box = np.zeros((5, blocks.shape[1]))
-        box[:4, 1:3] = [[1, 0], [-1, 0], [0, 1], [0, -1]]
-        box[4] = -1e-4 * self._pencil.unit @ blocks  # free terms could let rho grow for ever
-        box[:, 0] += 1
-
-        def support(normal: Floats) -> Support:
-            objective = -np.pad(normal, (0, blocks.shape[1] - 3)) / np.linalg.norm(normal)
-            best = maximise(
-                objective, [*self._pencil.sizes, *[1] * 5], np.r_[blocks, box], lambda _: 1e-7
-            )
-            if best is None:
-                raise InfeasibleError(f"no point of this slice is allowed, within {limits}")
-            point = middle + half * best.y[:2]
-            return Support(
-                normal, float(normal @ point - 1e-6 * half * np.linalg.norm(normal)), point
-            )
-
-        return trace(lambda normals: list(map(support, normals)), 4, 1e-3, (x, y))
+        axes = [self.names.index(x), self.names.index(y)]
+        fixed = exact_vector(self._read({} if at is None else at))
+        return plane_region(
+            self._pencil, fixed, axes, exact_vector([*map(Fraction, limits)]), (x, y)
+        )
 
     def plot(
         self,

@@ -29,7 +29,7 @@ class Inequalities:
             raise UnverifiedError("the inequalities of this cone were not found")
         #: For each variable, its weight on each row. The first is a constant, and has none.
         self._sums = times(interior.face.T, sums)
-        self._pencil = interior.reduced
+        self._pencil, self._start = interior.reduced, interior.inside
         self._weights = times(self._sums, equations.given)
         #: The unit of each coefficient, in which a facet's weights are short fractions.
         self.units = np.array([max(map(abs, column)) or fmpq(1) for column in equations.given.T])
@@ -56,8 +56,9 @@ class Inequalities:
             return None
         objective /= np.linalg.norm(objective)
         sizes = [*self._pencil.sizes, 1]
-        best = maximise(objective, sizes, self._columns, lambda x: max(gap * x, ZERO / 100))
-        return best.y if best and objective @ best.y > ZERO / 10 else None
+        start = self._start / (-2 * self._columns[-1, 1:] @ self._start)
+        y, _ = maximise(objective, sizes, self._columns, start, lambda x: max(gap * x, ZERO / 100))
+        return y if objective @ y > ZERO / 10 else None
 
     def _proof(self, weights: Objects) -> Objects | None:
         """The variables of an inequality with these weights."""
