@@ -94,6 +94,39 @@ def test_a_contact_term_is_an_amplitude():
     assert_agrees_with_floats(process, lambda p, e: even(p, e) - 2 * odd(p, e), 3, 3)
 
 
+@pytest.mark.parametrize(
+    ("mass", "square"),
+    [
+        (Fraction(1, 3), "1/9"),
+        (0.13957, "13957**2/10**10"),
+        (np.sqrt(2), "2"),
+        (sympy.sqrt(2), "2"),
+        (1 / np.sqrt(3), "1/3"),
+        (sympy.sqrt(sympy.Rational(7, 5)), "7/5"),
+    ],
+)
+def test_a_mass_whose_square_is_rational(mass, square):
+    """t = -(s - 4 m^2) (1 - cos(theta)) / 2."""
+    process = Process(4, Particle(0, mass), identical=False)
+    a = process.project(mandelstam(T), 9, 2, exact=True)
+    slope = (9 - 4 * sympy.sympify(square)) / (32 * sympy.pi)
+    assert [a[spin][0, 0] for spin in range(3)] == [-slope, slope / 3, 0]
+
+
+def test_longitudinal_vectors_of_irrational_masses():
+    def amplitude(p, e):
+        return dot(e[..., 0, :], e[..., 2, :]) * dot(p[..., 0, :], p[..., 2, :])
+
+    particles = [Particle(1, sympy.sqrt(2)), Particle(0, 1 / 3), Particle(1, 3**0.5), Particle(0)]
+    assert_agrees_with_floats(Process(5, particles), amplitude, 7, 2)
+
+
+@pytest.mark.parametrize("mass", [sympy.I, -sympy.sqrt(2), sympy.oo, sympy.Symbol("m", real=True)])
+def test_a_sympy_mass_is_a_positive_number(mass):
+    with pytest.raises(ValueError, match="finite number >= 0"):
+        Particle(0, mass)
+
+
 def test_real_and_imaginary_parts():
     amplitude = mandelstam(lambda s, t, u: ((2 + 3j) * s).imag + (1j * t * u).real * np.array(2))
     assert Process(4, "scalar").project(amplitude, 16, 0, exact=True)[0][0, 0] == 3 / sympy.pi
@@ -125,7 +158,10 @@ def test_shapes_and_numbers(tmp_path):
         ("scalar", mandelstam(S), 0.1, ValueError, "0.1 is rounded"),
         ("scalar", mandelstam(S), sympy.sqrt(2), ValueError, "s must be a rational"),
         ("scalar", mandelstam(S), 0, ValueError, "threshold"),
-        (Particle(0, 0.1), mandelstam(S), 1, ValueError, "mass 0.1 is rounded"),
+        (Particle(0, np.pi), mandelstam(S), 99, ValueError, "mass or its square must be"),
+        (Particle(0, 0.33333333333333), mandelstam(S), 1, ValueError, "mass or its square"),
+        (Particle(0, Fraction(1, 3)), mandelstam(S), Fraction(4, 9), ValueError, "threshold"),
+        (Particle(0, np.sqrt(3)), mandelstam(S), 12, ValueError, "threshold 12"),
         ("scalar", mandelstam(1 / (1 - T) + 1 / (1 - U)), 1, ValueError, "polynomial"),
         ("scalar", mandelstam(sympy.pi * S), 1, ValueError, "not pi"),
         ("scalar", mandelstam(lambda s, t, u: np.sqrt(t * u)), 1, ValueError, "root"),

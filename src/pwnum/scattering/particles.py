@@ -21,7 +21,7 @@ class Particle:
     Args:
         spin: a number, or the rows of the irrep, such as (1, 1) for a 2-form. A massless particle
             in d = 4 has both helicities, +spin and -spin.
-        mass: zero or positive.
+        mass: zero or positive. It is stored as a float.
         parity: the intrinsic parity, +1 for a true tensor and -1 for a pseudotensor.
         name: tells apart species that are otherwise equal. Equal particles are identical.
 
@@ -37,7 +37,8 @@ class Particle:
     def __init__(
         self, spin: LabelLike, mass: float = 0.0, *, parity: int | str = 1, name: str = ""
     ) -> None:
-        if not isinstance(mass, numbers.Real) or not 0 <= mass < math.inf:
+        is_sympy_real = getattr(mass, "is_number", False) and getattr(mass, "is_real", False)
+        if not (isinstance(mass, numbers.Real) or is_sympy_real) or not 0 <= mass < math.inf:
             raise ValueError(f"mass = {mass!r} must be a finite number >= 0")
         if parity not in (1, -1, "+", "-"):
             raise ValueError(f"parity = {parity!r} must be +1 or -1")

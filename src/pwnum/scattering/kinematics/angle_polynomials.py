@@ -18,18 +18,42 @@ from pwnum.symbolic.polynomial import Polynomial
 
 #: A float with more significant bits than this has most likely been rounded.
 _EXACT_BITS = 32
+#: A mass is recognised as p/q, or its root, up to this p q and within this relative rounding.
+#: Fewer than one in 100,000 other floats come that near to such a number.
+_SHORT_FRACTION = 10**10
+_MASS_ROUNDING = Fraction(1, 2**52)
 _ZERO = Polynomial([], "z")
 _SINE_SQUARED = Polynomial([1, 0, -1], "z")
 
 
-def require_unrounded(value: complex, name: str = "the float") -> None:
+def _is_unrounded(value: float) -> bool:
+    return math.ldexp(math.frexp(value)[0], _EXACT_BITS).is_integer()
+
+
+def _require_unrounded(value: complex) -> None:
     """Refuse a float, unless it is a short binary fraction such as 3.0 or 0.25."""
-    for part in (value.real, value.imag):
-        if not math.ldexp(math.frexp(part)[0], _EXACT_BITS).is_integer():
-            raise ValueError(
-                f"{name} {value!r} is rounded, so exact=True cannot take it; use integers, "
-                "Fractions, or SymPy's rationals and square roots"
-            )
+    if not (_is_unrounded(value.real) and _is_unrounded(value.imag)):
+        raise ValueError(
+            f"the float {value!r} is rounded, so exact=True cannot take it; use integers, "
+            "Fractions, or SymPy's rationals and square roots"
+        )
+
+
+def exact_mass_squared(mass: float) -> Fraction:
+    """The m^2 that a particle's float stands for, if m or m^2 is a short fraction."""
+    stored = Fraction(mass)
+    if _is_unrounded(mass):
+        return stored**2
+    for power in (1, 2):
+        value = stored**power
+        short = value.limit_denominator(max(1, math.isqrt(_SHORT_FRACTION // value)))
+        is_short = short.numerator * short.denominator <= _SHORT_FRACTION
+        if is_short and abs(short - value) <= power * _MASS_ROUNDING * value:
+            return short**2 if power == 1 else short
+    raise ValueError(
+        f"exact=True cannot tell which number the mass {mass!r} stands for: a Particle stores a "
+        f"float, so the mass or its square must be a fraction p/q with p q <= {_SHORT_FRACTION:.0e}"
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, slots=True)
@@ -178,7 +202,7 @@ def _constant(value: Foreign) -> AnglePolynomial:
     if isinstance(value, Polynomial) and value.degree < 1:
         return AnglePolynomial(value)
     if not isinstance(value, numbers.Rational | str | fmpq | fmpz):
-        require_unrounded(number if (number := complex(value)).imag else number.real)
+        _require_unrounded(number if (number := complex(value)).imag else number.real)
     return AnglePolynomial(Polynomial([value], "z"))
 
 

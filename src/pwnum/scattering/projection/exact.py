@@ -25,10 +25,9 @@ from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.angle_polynomials import (
     AnglePolynomial,
     ExactArray,
+    exact_mass_squared,
     exact_value,
-    require_unrounded,
 )
-from pwnum.scattering.kinematics.energies import read_exact_s
 from pwnum.scattering.particles import Particle, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import MISFIT, NOT_GAUGE_INVARIANT, symmetry_defects
@@ -93,10 +92,11 @@ def _kinematics(
     p, e = np.full((2, vectors.shape[2], 4, d), exact_value(0), object)
     units = [1, *(1 if square > 0 else 1j for square in squared_units(vectors.shape[1] - 1))]
     e[..., 1 : 1 + len(units)] = each(exact_value, vectors.transpose(2, 0, 1)) * np.array(units)
-    for leg, particle in enumerate(particles):
-        mass = Fraction(particle.mass)
-        energy = (s + mass**2 - Fraction(particles[leg ^ 1].mass) ** 2) / exact_value(4 * s).sqrt()
-        along_e1 = (energy * energy - mass**2).sqrt() * (-1) ** leg
+    squares = [exact_mass_squared(particle.mass) for particle in particles]
+    for leg, square in enumerate(squares):
+        mass = exact_value(square).sqrt()
+        energy = (s + square - squares[leg ^ 1]) / exact_value(4 * s).sqrt()
+        along_e1 = (energy * energy - square).sqrt() * (-1) ** leg
         p[:, leg, :2] = energy, along_e1
         if mass:
             e[:, leg, :2] = e[:, leg, 1, None] * [along_e1 / mass, energy / mass]
@@ -209,10 +209,15 @@ def _entry(
 
 
 def _read_energies(process: ProcessLabels, s: object) -> Objects:
-    for particle in process.particles:
-        require_unrounded(particle.mass, "the mass")
-    given = each(lambda value: exact_value(value).rational("s"), np.array(s, object))
-    return read_exact_s(process.particles, given, 16)
+    """Values of s as fractions, above the thresholds of the exact masses."""
+    squares = [exact_mass_squared(particle.mass) for particle in process.particles]
+    energies = each(lambda value: exact_value(value).rational("s"), np.array(s, object))
+    pairs = squares[:2], squares[2:]
+    # s > (m1 + m2)^2, written without roots
+    if not all(x > a + b and (x - a - b) ** 2 > 4 * a * b for x in energies.flat for a, b in pairs):
+        threshold = max(math.sqrt(a) + math.sqrt(b) for a, b in pairs) ** 2
+        raise ValueError(f"s must be real, finite and above the threshold {threshold:g}")
+    return energies
 
 
 def project_exactly(
