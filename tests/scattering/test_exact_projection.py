@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
+from scipy import special
 from tensor_amplitudes import dot, open_string
 
 import pwnum
@@ -165,7 +166,6 @@ def test_shapes_and_numbers(tmp_path):
         ("scalar", mandelstam(1 / (1 - T) + 1 / (1 - U)), 1, ValueError, "polynomial"),
         ("scalar", mandelstam(sympy.pi * S), 1, ValueError, "not pi"),
         ("scalar", mandelstam(lambda s, t, u: np.sqrt(t * u)), 1, ValueError, "root"),
-        ("scalar", mandelstam(lambda s, t, u: np.exp(t * u)), 1, TypeError, "exact=True"),
         ("scalar", mandelstam(T), 1, SymmetryError, "Bose"),
         ("scalar", lambda p, e: p[..., 2, 2], 1, SymmetryError, "Lorentz"),
         ("photon", lambda p, e: 1, 1, SymmetryError, "degree"),
@@ -190,3 +190,26 @@ def test_what_is_not_exact_is_refused(particles, amplitude, s, error, message):
 def test_it_has_no_quadrature(option):
     with pytest.raises(ValueError, match="no quadrature"):
         Process(4, "scalar").project(mandelstam(S), 1, 2, exact=True, **option)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.exp,
+        abs,
+        np.log,
+        special.gamma,
+        lambda t: 2**t,
+        lambda t: t > 0,
+        lambda t: t.astype(float),
+    ],
+)
+def test_a_function_that_is_no_polynomial_is_named_as_the_cause(function):
+    with pytest.raises(ValueError, match="exact=True needs a polynomial amplitude"):
+        Process(4, "scalar").project(mandelstam(lambda s, t, u: function(t)), 1, 2, exact=True)
+
+
+def test_a_broken_symmetry_is_named_once():
+    with pytest.raises(SymmetryError) as caught:
+        Process(4, "scalar").project(mandelstam(T**2), 1, 2, exact=True)
+    assert str(caught.value).count("not Bose symmetric") == 1

@@ -51,6 +51,7 @@ MAX_STRUCTURES = 1000
 #: Points beyond the fewest, which show a misfit; and points that are repeated in another gauge.
 _SPARE_POINTS = 2
 _Z = Polynomial([0, 1], "z")
+_OPERATIONS = "With exact=True, p and e hold exact numbers that have +, -, *, / and **."
 
 
 class _Design(NamedTuple):
@@ -122,8 +123,14 @@ def _values(
     e[count:] += p[count:] * np.random.default_rng(0).integers(1, 99, (shifted, 4, 1)) * is_gauged
     try:
         given = np.asarray(frames.call(amplitude, p.view(ExactArray), e.view(ExactArray)), object)
-    except TypeError as error:
-        error.add_note("With exact=True, p and e hold exact numbers that have +, -, *, / and **.")
+    except (TypeError, AttributeError) as error:
+        # Python and NumPy name the type that lacks an operation, or the ufunc that takes no objects.
+        if any(name in str(error) for name in (AnglePolynomial.__name__, "ufunc", "dtype('O')")):
+            raise ValueError(
+                f"exact=True needs a polynomial amplitude. {_OPERATIONS} For any other function, "
+                "such as exp, abs or a comparison, leave out exact=True"
+            ) from error
+        error.add_note(_OPERATIONS)
         raise
     if given.shape[-1:] not in ((), (len(p),)):
         raise ValueError(
@@ -173,7 +180,8 @@ def _coefficients(
     both_angles = np.array([[f, AnglePolynomial(f.even(-_Z), f.odd(-_Z))] for f in coefficients])
     complaints = [NOT_GAUGE_INVARIANT] * (not is_gauge_invariant) + [MISFIT] * (not does_fit)
     defects = symmetry_defects(process, both_angles[None])
-    complaints += [name for name, defect in defects if any(defect.flat)]
+    # Both pairs may break the same symmetry.
+    complaints += dict.fromkeys(name for name, defect in defects if any(defect.flat))
     if complaints:
         raise SymmetryError(f"the amplitude {'; and it '.join(complaints)}")
     return dict(zip(all_structures(process.d, process.particles), coefficients, strict=True))
