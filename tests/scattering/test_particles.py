@@ -461,6 +461,29 @@ def test_four_dimensions_agree_with_helicity_amplitudes(masses):
         assert value == pytest.approx(by_helicity(5.0, np.array([0.8]), h)[0], abs=1e-13)
 
 
+def test_every_helicity_of_a_massive_gravitino():
+    """project_helicities takes the phases of Jacob and Wick from Wigner's d alone."""
+    process = Process(4, [Particle("3/2", 1), SCALAR, SCALAR, Particle("3/2", 0.5)])
+
+    def amplitude(p, e):
+        return np.einsum("...as,a,...as", e[3], [-1, 1, 1, 1], e[0])
+
+    def by_helicity(s, theta, h):
+        return amplitude(*process.kinematics(s, theta, process.helicities(h)))
+
+    a = process.project(amplitude, 5.0, 1.5)
+    b = process.project_helicities(by_helicity, 5.0, 1.5)
+    assert max(abs(a[pi] - b[pi]).max() for pi in a) < 1e-13
+    assert abs(b.at_helicities(1.5, (0.5, 0, 0, -0.5))) > 1e-3
+
+
+def test_helicities_as_numbers_are_those_of_the_letters():
+    spinors = Process(4, Particle(HALF, 1))
+    assert np.array_equal(spinors.helicities((0.5, -0.5, HALF, "1/2")), spinors.helicities("+-++"))
+    bosons = Process(4, [Particle(1, 1), "graviton", "scalar", "photon"])
+    assert np.array_equal(bosons.helicities((0, -2, 0, 1)), bosons.helicities("L-0+"))
+
+
 def test_compton_scattering_in_four_dimensions_agrees_with_helicity_amplitudes():
     process = Process(4, [fermion(4), PHOTON] * 2)
 
@@ -577,6 +600,10 @@ def never_called(p, e):
         ),
         (lambda: Process(11, Particle((3, 3))).kinematics(1, 2), "too large"),
         (lambda: Process(6, fermion(6)).helicities("++++"), "d = 4"),
+        (lambda: Process(4, fermion(4)).helicities((1.5,) * 4), "no helicity 1.5"),
+        (lambda: Process(4, fermion(4)).helicities(0.5), "each of the four"),
+        (lambda: Process(4, Particle(2, 1)).helicities((1,) * 4), "no spin vector of helicity 1"),
+        (lambda: Process(5, "photon").helicities((1,) * 4), "d = 4"),
         (lambda: Dirac(19), "limit of 18"),
         (lambda: Dirac(5).chirality, "odd dimension"),
         (lambda: Dirac(6).v(np.ones(4)), r"shape \(..., 8\)"),

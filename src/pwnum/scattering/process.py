@@ -139,22 +139,26 @@ class Process(ProcessLabels):
             return tensor_frames.kinematics(self, s, theta, spin_vectors, seed)
         return frames.kinematics(self, s, theta, spin_vectors, seed)
 
-    def helicities(self, signs: str) -> Complexes | tuple[Complexes, ...]:
+    def helicities(self, signs: str | Sequence[RowLike]) -> Complexes | tuple[Complexes, ...]:
         """Unit spin vectors (4, d - 1), from one letter for each particle, as in "+-+-".
 
         + and - are (0, 1, +-i, 0, ...)/sqrt(2) for particles 1 and 3, and the conjugates for 2 and
         4. L is longitudinal, and 0 is a scalar. A particle of spin k has k times the helicity.
         With fermions in d = 4 it gives four spin tensors, with the phases of Jacob and Wick.
+        In d = 4 it also takes four helicities as numbers, as in `project_helicities`. Spin tensors
+        can have any helicity; a spin vector only those that a letter names.
 
         >>> Process(4, ["photon", "scalar"] * 2).helicities("+0-0")[2] * np.sqrt(2)
         array([0.+0.j, 1.+0.j, 0.-1.j])
         """
+        from pwnum.scattering.exchanges.helicities import read_helicities, to_letters
         from pwnum.scattering.kinematics.frames import helicity_vectors
         from pwnum.scattering.kinematics.tensor_frames import helicity_tensors
 
         if needs_tensors(self.particles):
-            return helicity_tensors(self.d, self.particles, signs)
-        return helicity_vectors(self.d, self.particles, signs)
+            return helicity_tensors(self.particles, read_helicities(self, signs))
+        letters = signs if isinstance(signs, str) else to_letters(self, signs)
+        return helicity_vectors(self.d, self.particles, letters)
 
     def polarised_wave(
         self,

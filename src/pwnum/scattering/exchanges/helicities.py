@@ -1,6 +1,6 @@
 """Vertices by their helicities, in d = 4."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> l
     if process.d != 4:
         raise ValueError(f"helicities need d = 4, not d = {process.d}")
     entries = helicity_letters(given) if isinstance(given, str) else given
-    if len(entries) != 4:
+    if not isinstance(entries, Sized) or len(entries) != 4:
         raise ValueError(f"{given!r} must have a helicity for each of the four particles")
     helicities = []
     for i, (particle, entry) in enumerate(zip(process.particles, entries, strict=True)):
@@ -28,6 +28,25 @@ def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> l
             raise ValueError(f"particle {i + 1} has no helicity {entry}")
         helicities.append(label[0] if label else 0)
     return helicities
+
+
+def to_letters(process: ProcessLabels, given: Sequence[RowLike]) -> str:
+    """The letters of the spin vectors w whose powers w^k have four bosons' helicities."""
+    letters = ""
+    for leg, helicity in enumerate(read_helicities(process, given)):
+        spin = first_row(process.particles[leg].spin)
+        if not spin:
+            letters += "0"
+        elif abs(float(helicity)) == spin:
+            letters += "+" if helicity > 0 else "-"
+        elif spin == 1:
+            letters += "L"
+        else:
+            raise ValueError(
+                f"particle {leg + 1} has no spin vector of helicity {helicity}: the power of one "
+                f"vector has only +-{spin}. at_helicities and resum_helicities take every helicity"
+            )
+    return letters
 
 
 def helicity_weights(vertices: Sequence[Vertex], pair: Sequence[Row]) -> Floats:

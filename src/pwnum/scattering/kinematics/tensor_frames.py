@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pwnum.arguments import inputs
-from pwnum.irreps.labels import is_spinor
+from pwnum.irreps.labels import Row, is_spinor, strip
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.dirac import Dirac
 from pwnum.scattering.kinematics.energies import energy, momentum
@@ -22,6 +22,7 @@ from pwnum.scattering.kinematics.spin_tensors import (
     particle_basis,
     require_small_tensor,
     state_count,
+    state_places,
 )
 from pwnum.scattering.particles import Particle
 from pwnum.scattering.process_labels import ProcessLabels
@@ -193,19 +194,16 @@ def read_spin_tensors(d: int, particles: Sequence[Particle], given: object) -> P
     return tuple(states)
 
 
-def helicity_tensors(d: int, particles: Sequence[Particle], signs: str) -> PerParticle:
-    """In d = 4, the spin tensors of four letters, with the phases of Jacob and Wick."""
-    if d != 4:
-        raise ValueError(f"spinors and forms have helicities in d = 4, not in d = {d}")
+def helicity_tensors(particles: Sequence[Particle], helicities: Sequence[Row]) -> PerParticle:
+    """In d = 4, the spin tensors of four helicities, with the phases of Jacob and Wick."""
     tensors = []
-    for leg, letter in enumerate(frames.read_helicities(particles, signs)):
-        particle = particles[leg]
-        basis = particle_basis(d, particle, False)
-        count = state_count(d, particle)
-        # States ascend in their weight along e1, which is minus a backward particle's helicity.
-        place = {"+": -1, "-": 0} if leg % 2 == 0 else {"+": 0, "-": -1}
-        state = np.eye(count, dtype=complex)[place.get(letter, count // 2)]
-        tensors.append(basis.tensors(state).reshape(index_shape(d, particle.spin, d - 1)))
+    for leg, (particle, helicity) in enumerate(zip(particles, helicities, strict=True)):
+        basis = particle_basis(4, particle, False)
+        # A backward particle's weight along e1 is minus its helicity.
+        weight = strip([-helicity if leg % 2 else helicity])
+        state = np.zeros(state_count(4, particle), complex)
+        state[state_places(4, particle, False)[weight]] = 1
+        tensors.append(basis.tensors(state).reshape(index_shape(4, particle.spin, 3)))
     return tuple(tensors)
 
 
