@@ -234,6 +234,21 @@ def test_formulas_print():
     assert "PairChannel" in str(Process(6, fermion(6)).structures[0])
 
 
+def test_printing_starts_no_long_fit(monkeypatch):
+    term = Process(4, "graviton").contact_terms(8)[0]
+    monkeypatch.delattr("pwnum.scattering.amplitudes.contact_terms.contact_formula")
+    assert str(term) == (
+        "<contact term with 8 derivatives and parity +1> "
+        "(too long to print; expression() gives the formula)"
+    )
+
+
+def test_a_long_structure_points_to_its_expression():
+    structure = Process(10, Particle(4)).structures[-1]
+    assert str(structure).startswith(repr(structure)) and "expression()" in str(structure)
+    assert len(structure.expression().args) > 200
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -31,6 +31,8 @@ from pwnum.support.types import Ints, Objects
 from pwnum.symbolic.polynomial import Polynomial
 
 MAX_MONOMIALS = 20_000
+#: A fit of this many monomials takes under a second.
+_QUICK_MONOMIALS = 400
 _PRIME = 2**31 - 1
 #: Points that only check a fit. In d = 4 a point has one of up to 16 sets of helicities.
 _SPARE_POINTS = 200
@@ -61,9 +63,9 @@ def _exponents(ranks: Sequence[int], momenta: int) -> Iterator[tuple[int, ...]]:
                 yield (*links, *itertools.chain(*split))
 
 
-def _monomials(d: int, ranks: Ranks, derivatives: int, has_epsilon: bool) -> list[_Monomial]:
+def _candidates(d: int, ranks: Ranks, derivatives: int, has_epsilon: bool) -> Iterator[_Monomial]:
     vectors = [*(f"e{leg + 1}" for leg in range(4) if ranks[leg]), "p1", "p2", "p3"]
-    candidates = (
+    return (
         (epsilon, exponents)
         for epsilon in (itertools.combinations(vectors, d) if has_epsilon else [()])
         for exponents in _exponents(
@@ -71,6 +73,16 @@ def _monomials(d: int, ranks: Ranks, derivatives: int, has_epsilon: bool) -> lis
             derivatives - sum(name[0] == "p" for name in epsilon),
         )
     )
+
+
+def is_quick_to_fit(d: int, ranks: Ranks, derivatives: int, reflection: int) -> bool:
+    """Whether `contact_formula` has few monomials to try."""
+    candidates = _candidates(d, ranks, derivatives, reflection < 0)
+    return len(list(itertools.islice(candidates, _QUICK_MONOMIALS + 1))) <= _QUICK_MONOMIALS
+
+
+def _monomials(d: int, ranks: Ranks, derivatives: int, has_epsilon: bool) -> list[_Monomial]:
+    candidates = _candidates(d, ranks, derivatives, has_epsilon)
     listed = list(itertools.islice(candidates, MAX_MONOMIALS + 1))
     if len(listed) > MAX_MONOMIALS:
         raise ValueError(f"this term's formula is past the limit of {MAX_MONOMIALS} monomials")

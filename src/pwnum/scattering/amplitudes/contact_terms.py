@@ -14,7 +14,11 @@ from numpy.typing import ArrayLike
 
 from pwnum.arithmetic.conversions import each, from_matrix, to_matrix
 from pwnum.irreps.labels import parse_count
-from pwnum.scattering.amplitudes.contact_formulas import contact_formula, exact_values
+from pwnum.scattering.amplitudes.contact_formulas import (
+    contact_formula,
+    exact_values,
+    is_quick_to_fit,
+)
 from pwnum.scattering.amplitudes.crossing import (
     IDENTITY,
     S_WITH_T,
@@ -94,20 +98,29 @@ class ContactTerm:
     def expression(self) -> Expr:
         """The term as a SymPy polynomial in s, t, and symbols such as e1.e2, e1.p2 and eps(...).
 
-        It holds on shell, with e null from spin 2 on. `print(term)` shows it.
+        It holds on shell, with e null from spin 2 on. `print(term)` shows it if it is short.
+        For gravitons it takes seconds to minutes; see docs/performance.md.
 
         >>> Process(6, ["photon", "photon", "scalar", "scalar"]).contact_terms(2)[0].expression()
         e1.e2*s/2 + e1.p2*e2.p1
         """
         return to_expression(self._formula())
 
+    @property
+    def _reflection(self) -> int:
+        return self.parity * math.prod(leg.parity for leg in self.process.particles)
+
     def _formula(self) -> list[Term]:
         ranks = massless_ranks(self.process, "a contact term")
-        reflection = self.parity * math.prod(leg.parity for leg in self.process.particles)
-        return contact_formula(self.process.d, ranks, self.polynomial, reflection)
+        return contact_formula(self.process.d, ranks, self.polynomial, self._reflection)
 
     def __str__(self) -> str:
-        return printed(self.expression, repr(self))
+        ranks = massless_ranks(self.process, "a contact term")
+        return printed(
+            self._formula,
+            f"<contact term with {self.derivatives} derivatives and parity {self.parity:+d}>",
+            is_quick=is_quick_to_fit(self.process.d, ranks, self.derivatives, self._reflection),
+        )
 
     def __call__(self, p: ArrayLike, e: ArrayLike) -> Numbers:
         """The value, of shape (...)."""

@@ -18,7 +18,7 @@ from pwnum.scattering.exchanges.vertex_pairs import find_vertex_pair
 from pwnum.scattering.exchanges.vertices import VertexLike
 from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.tensor_frames import read_spin_tensors
-from pwnum.scattering.particles import needs_tensors, require_vectors
+from pwnum.scattering.particles import needs_tensors, require_vectors, tensor_rank
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.structures import tensor_values
 from pwnum.scattering.structures import values as structure_values
@@ -69,6 +69,10 @@ def rounded(constants: Objects, digits: int | None, exact: bool) -> Numbers:
         return to_digits(each(lambda x: x.to_balls()[0], constants), digits)
 
 
+#: Up to this sum of the four spins, a formula is quick to find.
+_QUICK_TOTAL_SPIN = 16
+
+
 class ProcessStructure(Structure):
     """A `Structure` that knows its process, and so has a formula. `Process.structures` holds these.
 
@@ -90,7 +94,15 @@ class ProcessStructure(Structure):
         return to_expression(structure_formula(self.process.d, self.process.particles, self))
 
     def __str__(self) -> str:
-        return printed(self.expression, repr(self))
+        particles = self.process.particles
+        if needs_tensors(particles):
+            return repr(self)
+        total_spin = sum(tensor_rank(self.process.d, particle) for particle in particles)
+        return printed(
+            lambda: structure_formula(self.process.d, particles, self),
+            repr(self),
+            is_quick=total_spin <= _QUICK_TOTAL_SPIN,
+        )
 
 
 class Structures(Sequence[ProcessStructure]):

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 #: The names of the vectors inside an epsilon tensor; empty where there is none.
 Epsilon: TypeAlias = tuple[str, ...]
+#: A formula with more monomials than this is not printed.
+_MOST_PRINTED = 200
 _SPIN_VECTORS = ("w1", "w2", "w3", "w4")
 _NAMES = (*_SPIN_VECTORS, "m")
 _RING = fmpq_mpoly_ctx.get(
@@ -77,12 +79,16 @@ def to_expression(terms: Iterable[Term]) -> Expr:
     return sympy.Add(*products)
 
 
-def printed(expression: Callable[[], Expr], otherwise: str) -> str:
-    """An expression as text, or `otherwise` where there is none or SymPy is not installed."""
-    try:
-        return str(expression())
-    except (ImportError, ValueError):
-        return otherwise
+def printed(formula: Callable[[], Sequence[Term]], description: str, *, is_quick: bool) -> str:
+    """A formula as text if it is quick to find and short, and otherwise the description."""
+    if is_quick:
+        terms = formula()
+        if sum(len(term.polynomial) for term in terms) <= _MOST_PRINTED:
+            try:
+                return str(to_expression(terms))
+            except ImportError:
+                return description
+    return f"{description} (too long to print; expression() gives the formula)"
 
 
 def planar_product(
