@@ -107,10 +107,10 @@ def test_a_contact_term_is_an_amplitude():
     ],
 )
 def test_a_mass_whose_square_is_rational(mass, square):
-    """t = -(s - 4 m^2) (1 - cos(theta)) / 2."""
+    """t = -(s - 4 m^2) (1 - cos(theta)) / 2, and the weight is 8 pi (2 J + 1)."""
     process = Process(4, Particle(0, mass), identical=False)
     a = process.project(mandelstam(T), 9, 2, exact=True)
-    slope = (9 - 4 * sympy.sympify(square)) / (32 * sympy.pi)
+    slope = (9 - 4 * sympy.sympify(square)) / (16 * sympy.pi)
     assert [a[spin][0, 0] for spin in range(3)] == [-slope, slope / 3, 0]
 
 

@@ -124,7 +124,7 @@ def _values(
     try:
         given = np.asarray(frames.call(amplitude, p.view(ExactArray), e.view(ExactArray)), object)
     except (TypeError, AttributeError) as error:
-        # Python and NumPy name the type that lacks an operation, or the ufunc that takes no objects.
+        # Python and NumPy name the type that lacks an operation, or the ufunc that refuses it.
         if any(name in str(error) for name in (AnglePolynomial.__name__, "ufunc", "dtype('O')")):
             raise ValueError(
                 f"exact=True needs a polynomial amplitude. {_OPERATIONS} For any other function, "
