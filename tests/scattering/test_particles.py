@@ -661,3 +661,42 @@ def test_shapes_and_units():
     p, e = process.kinematics([[1.0], [2.0]], THETA)
     assert [x.shape for x in (p, *e[:2])] == [(2, 5, 4, 5), (2, 5, 4), (2, 5)]
     assert process.polarised_wave((HALF, HALF), 0, 0, *process.kinematics(1.0, [])).shape == (0,)
+
+
+@pytest.mark.parametrize("theta_min", [0, 0.1])
+@pytest.mark.parametrize(("mass", "leg"), [(0, 2), (0.3, 0)])
+def test_an_amplitude_that_vanishes_by_diracs_equation(mass, leg, theta_min):
+    g = Dirac(6)
+
+    def amplitude(p, e):
+        operator = g.slash(p[..., leg, :]) + mass * np.eye(8)
+        return (e[2] * np.einsum("...ij,...j", operator, e[0])).sum(-1)
+
+    process = Process(6, [Particle((HALF, HALF), mass), SCALAR] * 2)
+    with pytest.raises(pwnum.ResolutionError, match="seems to vanish") as caught:
+        process.project(amplitude, 2.0, 1.5, theta_min=theta_min)
+    assert "digits" not in str(caught.value)
+
+
+def test_spinors_whose_terms_cancel_are_not_told_to_use_digits():
+    def amplitude(p, e):
+        operator = Dirac(6).slash(p[..., 2, :] + 1e-13 * p[..., 1, :])
+        return np.einsum("...i,...ij,...j", e[2], operator, e[0])
+
+    with pytest.raises(pwnum.ResolutionError, match=r"of the rest; simplify it$"):
+        Process(6, [Particle((HALF, HALF)), SCALAR] * 2).project(amplitude, 2.0, 1.5)
+
+
+def test_a_form_that_vanishes_by_transversality_keeps_gauge_invariance():
+    """Both amplitudes are zero in the frame's gauge, but only the first is in every gauge."""
+    process = Process(6, [Particle((1, 1)), SCALAR] * 2)
+    eta = np.array([-1, 1, 1, 1, 1, 1])
+
+    def amplitude(leg, p, e):
+        k = p * eta
+        return np.einsum("...ab,...ac,...b,...c,a", e[0], e[2], k[..., leg, :], k[..., 1, :], eta)
+
+    a = process.project(functools.partial(amplitude, 0), 3.7, 2)
+    assert not any(matrix.any() for matrix in a.values())
+    with pytest.raises(SymmetryError, match="gauge"):
+        process.project(functools.partial(amplitude, 1), 3.7, 2)

@@ -20,6 +20,7 @@ from pwnum.irreps.labels import Label
 from pwnum.quadrature.angular import Quadrature
 from pwnum.scattering.exchanges.vertex_pairs import exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import common_weight
+from pwnum.scattering.particles import needs_tensors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.structures.rings import ball_root, float_root, total
@@ -115,7 +116,9 @@ class Entries:
         if not digits:
             values = values / mantissa * 2.0 ** (-exponent // 2) * 2.0 ** -(exponent // 2)
             if not np.isfinite(values).all():
-                raise overflow("a partial wave")
+                raise overflow(
+                    "a partial wave", takes_digits=not needs_tensors(self.process.particles)
+                )
             sizes = self.matrices(10**errors + np.isfinite(errors) * 5e-324, 0)
             return Expansion(
                 self.process,

@@ -16,6 +16,7 @@ from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicit
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.wave_blocks import are_equal
 from pwnum.scattering.kinematics.energies import ball_phase_space, split_phase_space
+from pwnum.scattering.particles import needs_tensors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.optional import optional
 from pwnum.support.overflow import overflow
@@ -173,7 +174,7 @@ class Expansion(ByExchange[Numbers]):
             candidates.append(Unitarity(float(values.max()), pi, float(s)))
         worst = max(candidates, key=lambda candidate: candidate.value)
         if math.isinf(worst.value):
-            raise overflow("the S-matrix")
+            raise overflow("the S-matrix", takes_digits=not needs_tensors(self.process.particles))
         return worst
 
 

@@ -26,8 +26,8 @@ from pwnum.scattering.particles import needs_tensors, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import Defects
 from pwnum.scattering.projection.entries import Entries
-from pwnum.scattering.projection.expansion import Expansion
-from pwnum.scattering.projection.rounding import relative_rounding
+from pwnum.scattering.projection.expansion import Expansion, SymmetryError
+from pwnum.scattering.projection.rounding import refuse_if_only_rounding, relative_rounding
 from pwnum.scattering.projection.samplers import (
     AmplitudeSampler,
     CutSampler,
@@ -108,7 +108,12 @@ class Amplitudes:
             if which is None:
                 defects = Defects()
                 defects.inspect(entries, samples, quadrature)
-                defects.refuse(rounding)
+                try:
+                    defects.refuse(rounding)
+                except SymmetryError:
+                    if not self._has_digits:
+                        refuse_if_only_rounding(self._sampler, float(energies[index]))
+                    raise
         self.shape = self._sampler.shape
         joined = np.concatenate(values)
         sums = entries.sums(quadrature, joined)

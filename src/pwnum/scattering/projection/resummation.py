@@ -14,6 +14,7 @@ from pwnum.irreps.labels import Label, LabelLike, RowLike, first_row, parse_labe
 from pwnum.quadrature.resolution import ResolutionError
 from pwnum.scattering.exchanges.vertex_pairs import VertexPair, exchange_table, vertex_pairs_at
 from pwnum.scattering.exchanges.weights import weight
+from pwnum.scattering.particles import needs_tensors
 from pwnum.scattering.process_labels import ProcessLabels, read_twice_spins
 from pwnum.scattering.projection.expansion import Expansion
 from pwnum.scattering.structures.points import Points, read_points, structure_values
@@ -136,11 +137,14 @@ def _typical_sizes(
     return sizes.reshape(batch)
 
 
-def _refuse_if_swamped(values: Numbers, errors: Numbers, typical: Numbers) -> None:
+def _refuse_if_swamped(
+    process: ProcessLabels, values: Numbers, errors: Numbers, typical: Numbers
+) -> None:
     if np.any(is_swamped := errors > _SWAMPED * np.maximum(abs(values), typical)):
+        with_digits = "" if needs_tensors(process.particles) else "with digits=, or "
         raise ResolutionError(
             f"the errors of the partial waves add up to {np.max(errors * is_swamped):.1e} in this "
-            "sum, and may swamp it; project with digits=, or to a lower j_max"
+            f"sum, and may swamp it; project {with_digits}to a lower j_max"
         )
 
 
@@ -168,7 +172,9 @@ def resum(
         return values, abs(values) * 0
     errors = at_points(process, _series(process, _float_errors(a))[0], points, index, True)
     if is_checked:
-        _refuse_if_swamped(values, errors, _typical_sizes(process, series, batch) * points.lengths)
+        _refuse_if_swamped(
+            process, values, errors, _typical_sizes(process, series, batch) * points.lengths
+        )
     return values, errors
 
 
@@ -205,5 +211,5 @@ def resum_helicities(
         return values, abs(values) * 0
     errors = summed(_series(process, _float_errors(a))[0], True)
     typical = _typical_sizes(process, series, batch).reshape(batch + (1,) * angles.ndim)
-    _refuse_if_swamped(values, errors, typical)
+    _refuse_if_swamped(process, values, errors, typical)
     return values, errors

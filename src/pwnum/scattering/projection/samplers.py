@@ -42,6 +42,8 @@ class AmplitudeSampler(Protocol):
     """What the projection needs of an amplitude. `shape` holds its leading axes, once sampled."""
 
     shape: tuple[int, ...]
+    #: The call that projects this amplitude with digits=, if any does. Errors advise it.
+    method_with_digits: str | None
 
     def sample(self, s: Ball, quadrature: Quadrature) -> StructureSamples:
         """The coefficients at the rule's angles. s is a float or a ball, like the rule."""
@@ -96,6 +98,8 @@ def require_helicity_amplitude(amplitude: Callable[..., NumbersLike]) -> None:
 
 class PolarisationSampler:
     """For `amplitude(p, e)`: about 1.5 calls a structure, and a few in another gauge."""
+
+    method_with_digits: str | None = "Process.project"
 
     def __init__(
         self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
@@ -162,6 +166,8 @@ class PolarisationSampler:
 class HelicitySampler:
     """For `amplitude(s, theta, helicities)` in d = 4, where a structure is a set of helicities."""
 
+    method_with_digits: str | None = "Process.project_helicities"
+
     def __init__(
         self, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
     ) -> None:
@@ -203,6 +209,8 @@ def half_angle_squares(theta: Numbers, is_symmetric: bool) -> Numbers:
 class MandelstamSampler:
     """For a function of s, t and u, on scalars."""
 
+    method_with_digits: str | None = "Process.project"
+
     def __init__(self, particles: tuple[Particle, ...], amplitude: Mandelstam) -> None:
         self._particles = particles
         self._amplitude = amplitude
@@ -235,6 +243,7 @@ class CutSampler:
     def __init__(self, sampler: AmplitudeSampler, angle: Fraction) -> None:
         self._sampler = sampler
         self._angle = angle
+        self.method_with_digits = sampler.method_with_digits
         self.shape: tuple[int, ...] = ()
 
     def probe(self, s: Ball, theta: Numbers) -> Numbers:
@@ -260,6 +269,8 @@ class CutSampler:
 
 class ContactSampler:
     """A contact term for the projection, with no fit: its coefficients are known."""
+
+    method_with_digits: str | None = "Process.project"
 
     def __init__(self, term: ContactTerm) -> None:
         self._term = term

@@ -24,6 +24,8 @@ _SHIFTED = 2
 class TensorSampler:
     """For `amplitude(p, e)` with four tensors e, in float64: about two calls a structure."""
 
+    method_with_digits: str | None = None
+
     def __init__(
         self, d: int, particles: tuple[Particle, ...], amplitude: Callable[..., NumbersLike]
     ) -> None:
@@ -99,6 +101,12 @@ class TensorSampler:
         gauges = np.random.default_rng(0).normal(size=(4, self._d - 1))
         shifted = self._call(s, quadrature.theta, self._first_states(_SHIFTED), gauges)
         shifted = finite_values(shifted, quadrature, "the amplitude")
+        if shifted.any() and not values.any():
+            # A zero sets no scale. Unlike a violation, rounding changes wholly in a nearby gauge.
+            nearby = gauges * (1 + 2.0**-30)
+            again = self._call(s, quadrature.theta, self._first_states(_SHIFTED), nearby)
+            if abs(again - shifted).max() > 0.1 * abs(shifted).max():
+                return 0.0
         incoming_count = len(tensor_design(self._d, self._particles).states[0])
         repeated = np.add.outer(np.arange(_SHIFTED) * incoming_count, np.arange(_SHIFTED)).ravel()
         return relative_size(shifted - values[:, repeated], values, quadrature.pole_distances)
