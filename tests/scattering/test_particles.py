@@ -461,6 +461,29 @@ def test_four_dimensions_agree_with_helicity_amplitudes(masses):
         assert value == pytest.approx(by_helicity(5.0, np.array([0.8]), h)[0], abs=1e-13)
 
 
+def test_every_helicity_of_a_massive_gravitino():
+    """project_helicities takes the phases of Jacob and Wick from Wigner's d alone."""
+    process = Process(4, [Particle("3/2", 1), SCALAR, SCALAR, Particle("3/2", 0.5)])
+
+    def amplitude(p, e):
+        return np.einsum("...as,a,...as", e[3], [-1, 1, 1, 1], e[0])
+
+    def by_helicity(s, theta, h):
+        return amplitude(*process.kinematics(s, theta, process.helicities(h)))
+
+    a = process.project(amplitude, 5.0, 1.5)
+    b = process.project_helicities(by_helicity, 5.0, 1.5)
+    assert max(abs(a[pi] - b[pi]).max() for pi in a) < 1e-13
+    assert abs(b.at_helicities(1.5, (0.5, 0, 0, -0.5))) > 1e-3
+
+
+def test_helicities_as_numbers_are_those_of_the_letters():
+    spinors = Process(4, Particle(HALF, 1))
+    assert np.array_equal(spinors.helicities((0.5, -0.5, HALF, "1/2")), spinors.helicities("+-++"))
+    bosons = Process(4, [Particle(1, 1), "graviton", "scalar", "photon"])
+    assert np.array_equal(bosons.helicities((0, -2, 0, 1)), bosons.helicities("L-0+"))
+
+
 def test_compton_scattering_in_four_dimensions_agrees_with_helicity_amplitudes():
     process = Process(4, [fermion(4), PHOTON] * 2)
 
@@ -577,6 +600,10 @@ def never_called(p, e):
         ),
         (lambda: Process(11, Particle((3, 3))).kinematics(1, 2), "too large"),
         (lambda: Process(6, fermion(6)).helicities("++++"), "d = 4"),
+        (lambda: Process(4, fermion(4)).helicities((1.5,) * 4), "no helicity 1.5"),
+        (lambda: Process(4, fermion(4)).helicities(0.5), "each of the four"),
+        (lambda: Process(4, Particle(2, 1)).helicities((1,) * 4), "no spin vector of helicity 1"),
+        (lambda: Process(5, "photon").helicities((1,) * 4), "d = 4"),
         (lambda: Dirac(19), "limit of 18"),
         (lambda: Dirac(5).chirality, "odd dimension"),
         (lambda: Dirac(6).v(np.ones(4)), r"shape \(..., 8\)"),
@@ -634,3 +661,42 @@ def test_shapes_and_units():
     p, e = process.kinematics([[1.0], [2.0]], THETA)
     assert [x.shape for x in (p, *e[:2])] == [(2, 5, 4, 5), (2, 5, 4), (2, 5)]
     assert process.polarised_wave((HALF, HALF), 0, 0, *process.kinematics(1.0, [])).shape == (0,)
+
+
+@pytest.mark.parametrize("theta_min", [0, 0.1])
+@pytest.mark.parametrize(("mass", "leg"), [(0, 2), (0.3, 0)])
+def test_an_amplitude_that_vanishes_by_diracs_equation(mass, leg, theta_min):
+    g = Dirac(6)
+
+    def amplitude(p, e):
+        operator = g.slash(p[..., leg, :]) + mass * np.eye(8)
+        return (e[2] * np.einsum("...ij,...j", operator, e[0])).sum(-1)
+
+    process = Process(6, [Particle((HALF, HALF), mass), SCALAR] * 2)
+    with pytest.raises(pwnum.ResolutionError, match="seems to vanish") as caught:
+        process.project(amplitude, 2.0, 1.5, theta_min=theta_min)
+    assert "digits" not in str(caught.value)
+
+
+def test_spinors_whose_terms_cancel_are_not_told_to_use_digits():
+    def amplitude(p, e):
+        operator = Dirac(6).slash(p[..., 2, :] + 1e-13 * p[..., 1, :])
+        return np.einsum("...i,...ij,...j", e[2], operator, e[0])
+
+    with pytest.raises(pwnum.ResolutionError, match=r"of the rest; simplify it$"):
+        Process(6, [Particle((HALF, HALF)), SCALAR] * 2).project(amplitude, 2.0, 1.5)
+
+
+def test_a_form_that_vanishes_by_transversality_keeps_gauge_invariance():
+    """Both amplitudes are zero in the frame's gauge, but only the first is in every gauge."""
+    process = Process(6, [Particle((1, 1)), SCALAR] * 2)
+    eta = np.array([-1, 1, 1, 1, 1, 1])
+
+    def amplitude(leg, p, e):
+        k = p * eta
+        return np.einsum("...ab,...ac,...b,...c,a", e[0], e[2], k[..., leg, :], k[..., 1, :], eta)
+
+    a = process.project(functools.partial(amplitude, 0), 3.7, 2)
+    assert not any(matrix.any() for matrix in a.values())
+    with pytest.raises(SymmetryError, match="gauge"):
+        process.project(functools.partial(amplitude, 1), 3.7, 2)

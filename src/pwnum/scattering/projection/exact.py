@@ -25,10 +25,9 @@ from pwnum.scattering.kinematics import frames
 from pwnum.scattering.kinematics.angle_polynomials import (
     AnglePolynomial,
     ExactArray,
+    exact_mass_squared,
     exact_value,
-    require_unrounded,
 )
-from pwnum.scattering.kinematics.energies import read_exact_s
 from pwnum.scattering.particles import Particle, require_vectors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.scattering.projection.defects import MISFIT, NOT_GAUGE_INVARIANT, symmetry_defects
@@ -52,6 +51,7 @@ MAX_STRUCTURES = 1000
 #: Points beyond the fewest, which show a misfit; and points that are repeated in another gauge.
 _SPARE_POINTS = 2
 _Z = Polynomial([0, 1], "z")
+_OPERATIONS = "With exact=True, p and e hold exact numbers that have +, -, *, / and **."
 
 
 class _Design(NamedTuple):
@@ -93,10 +93,11 @@ def _kinematics(
     p, e = np.full((2, vectors.shape[2], 4, d), exact_value(0), object)
     units = [1, *(1 if square > 0 else 1j for square in squared_units(vectors.shape[1] - 1))]
     e[..., 1 : 1 + len(units)] = each(exact_value, vectors.transpose(2, 0, 1)) * np.array(units)
-    for leg, particle in enumerate(particles):
-        mass = Fraction(particle.mass)
-        energy = (s + mass**2 - Fraction(particles[leg ^ 1].mass) ** 2) / exact_value(4 * s).sqrt()
-        along_e1 = (energy * energy - mass**2).sqrt() * (-1) ** leg
+    squares = [exact_mass_squared(particle.mass) for particle in particles]
+    for leg, square in enumerate(squares):
+        mass = exact_value(square).sqrt()
+        energy = (s + square - squares[leg ^ 1]) / exact_value(4 * s).sqrt()
+        along_e1 = (energy * energy - square).sqrt() * (-1) ** leg
         p[:, leg, :2] = energy, along_e1
         if mass:
             e[:, leg, :2] = e[:, leg, 1, None] * [along_e1 / mass, energy / mass]
@@ -122,8 +123,14 @@ def _values(
     e[count:] += p[count:] * np.random.default_rng(0).integers(1, 99, (shifted, 4, 1)) * is_gauged
     try:
         given = np.asarray(frames.call(amplitude, p.view(ExactArray), e.view(ExactArray)), object)
-    except TypeError as error:
-        error.add_note("With exact=True, p and e hold exact numbers that have +, -, *, / and **.")
+    except (TypeError, AttributeError) as error:
+        # Python and NumPy name the type that lacks an operation, or the ufunc that refuses it.
+        if any(name in str(error) for name in (AnglePolynomial.__name__, "ufunc", "dtype('O')")):
+            raise ValueError(
+                f"exact=True needs a polynomial amplitude. {_OPERATIONS} For any other function, "
+                "such as exp, abs or a comparison, leave out exact=True"
+            ) from error
+        error.add_note(_OPERATIONS)
         raise
     if given.shape[-1:] not in ((), (len(p),)):
         raise ValueError(
@@ -173,7 +180,8 @@ def _coefficients(
     both_angles = np.array([[f, AnglePolynomial(f.even(-_Z), f.odd(-_Z))] for f in coefficients])
     complaints = [NOT_GAUGE_INVARIANT] * (not is_gauge_invariant) + [MISFIT] * (not does_fit)
     defects = symmetry_defects(process, both_angles[None])
-    complaints += [name for name, defect in defects if any(defect.flat)]
+    # Both pairs may break the same symmetry.
+    complaints += dict.fromkeys(name for name, defect in defects if any(defect.flat))
     if complaints:
         raise SymmetryError(f"the amplitude {'; and it '.join(complaints)}")
     return dict(zip(all_structures(process.d, process.particles), coefficients, strict=True))
@@ -209,10 +217,15 @@ def _entry(
 
 
 def _read_energies(process: ProcessLabels, s: object) -> Objects:
-    for particle in process.particles:
-        require_unrounded(particle.mass, "the mass")
-    given = each(lambda value: exact_value(value).rational("s"), np.array(s, object))
-    return read_exact_s(process.particles, given, 16)
+    """Values of s as fractions, above the thresholds of the exact masses."""
+    squares = [exact_mass_squared(particle.mass) for particle in process.particles]
+    energies = each(lambda value: exact_value(value).rational("s"), np.array(s, object))
+    pairs = squares[:2], squares[2:]
+    # s > (m1 + m2)^2, written without roots
+    if not all(x > a + b and (x - a - b) ** 2 > 4 * a * b for x in energies.flat for a, b in pairs):
+        threshold = max(math.sqrt(a) + math.sqrt(b) for a, b in pairs) ** 2
+        raise ValueError(f"s must be real, finite and above the threshold {threshold:g}")
+    return energies
 
 
 def project_exactly(
