@@ -197,15 +197,30 @@ def with_full_unitarity(process, order=4, **options):
     [
         (lambda: (r := scalars(3)).bounds(r.coefficient(2, 0)), "sum over spins diverges"),
         (lambda: (r := scalars(4, subtractions=0)).bounds(r.coefficient(0, 0)), "diverges"),
+        (lambda: scalars(4, 27), "limit of 26"),
         (lambda: scalars(13), "limit of 12"),
         (lambda: scalars(4, 5, gravity=Gravity()), "not combine with gravity"),
         (lambda: with_full_unitarity(Process(4, Particle(0, 0.1))), "massive"),
         (lambda: with_full_unitarity(Process(4, Particle("1/2"))), "fermions"),
         (lambda: with_full_unitarity(System(4, {"a": "scalar"}, ColourOrdered())), "colour"),
         (lambda: (r := scalars(4)).bounds(r.coefficient(2, 0), digits=8), "5 digits"),
-        (lambda: (r := scalars(4)).spectrum(r.coefficient(2, 0), over=None), "continuum"),
+        (lambda: (r := scalars(4)).spectrum(r.coefficient(2, 0)), "continuum"),
     ],
 )
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("d", "gap"), [(4, 25), (4, 10**4), (10, 100)])
+def test_the_unit_of_mass(d, gap):
+    plain, heavy = scalars(4, d), scalars(4, d, gaps=lambda pi: gap)
+    expected = plain.bounds(plain.coefficient(2, 0))[1]
+    assert heavy.bounds(heavy.coefficient(2, 0))[1] * gap**d == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("highest", "order", "expected"), [(0, 6, 32), (2, 8, 32), (4, 4, 240)])
+def test_few_spins(highest, order, expected):
+    """Spin 2 alone breaks the first null constraint, so it needs spin 4."""
+    rules = scalars(order, gaps=lambda pi: 1 if sum(pi) <= highest else math.inf)
+    assert rules.bounds(rules.coefficient(2, 0))[1] == pytest.approx(expected, rel=2e-5)

@@ -292,3 +292,20 @@ def odd_coupling(rules):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@slow
+@pytest.mark.parametrize("mass", [1e-6, 3e-4, (0.02, 0.021)])
+def test_with_gravity_a_light_scalar_cannot_lower_g2(mass):
+    """Its exchange is an amplitude by itself, with a positive g2."""
+    ends = []
+    for light in ([], [Light(0, mass)]):
+        rules = SumRules(Process(10, "scalar"), 4, gravity=Gravity(4), light=light)
+        ends.append(float(rules.certificate(rules.coefficient(2, 0), over=rules.newton).bound))
+    assert ends[1] == pytest.approx(ends[0], rel=2e-3)
+
+
+def test_a_matrix_may_be_rounded():
+    state = Light(2, 1, parity=1)
+    matrix = photons(state).residue(state, matrix=[[0.1, 0.3], [0.1 * 3, 0.2]]).on(2, 1, 1)
+    assert np.allclose(matrix, [[0.1, 0.3], [0.3, 0.2]])

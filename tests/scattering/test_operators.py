@@ -64,7 +64,7 @@ def test_helicities_and_polarisations_agree_with_a_graviton_and_an_epsilon():
 
 
 def test_four_fermions():
-    """A heavy vector repels equal charges: -J^2 / 2 gives M = -4 s, with both orders of the pair."""
+    """A heavy vector repels equal charges. With both orders of the pair, M = -4 s."""
     operator = -(E_CURRENT**2) / 2
     assert same(operator.helicity_amplitude("++++", signature="+---"), -4 * s)
     waves = Process(4, Particle("1/2")).project(operator, 1.0, 0, signature="+---")

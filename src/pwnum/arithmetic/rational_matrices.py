@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mat, nmod_mat
 
 from pwnum.arithmetic.conversions import from_matrix
 from pwnum.arithmetic.rationals import to_fmpq
-from pwnum.support.types import Objects
+from pwnum.support.types import Floats, Objects
 
 #: A float this close to a short fraction stands for it.
 _ROUNDING, _LARGEST_DENOMINATOR = 1e-11, 10_000
@@ -34,6 +34,14 @@ def unit_matrix(size: int) -> Objects:
 def to_rational_matrix(rows: Objects) -> fmpq_mat:
     """The same matrix for flint."""
     return fmpq_mat(rows.shape[0], rows.shape[1], rows.ravel().tolist())
+
+
+def to_floats(rationals: Objects) -> Floats:
+    """Rounded to float64."""
+    floats = np.zeros(rationals.shape)
+    is_present = rationals != 0
+    floats[is_present] = [int(x.p) / int(x.q) for x in rationals[is_present]]
+    return floats
 
 
 def times(rows: Objects, matrix: Objects) -> Objects:

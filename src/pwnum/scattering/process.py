@@ -269,7 +269,7 @@ class Process(ProcessLabels):
 
     def project(
         self,
-        amplitude: "Callable[..., NumbersLike] | Operator",
+        amplitude: Callable[..., NumbersLike] | Operator,
         s: NumbersLike,
         j_max: RowLike | None = None,
         *,

@@ -66,9 +66,9 @@ class System(WithoutCaches):
     """Fields that all scatter among each other, in d >= 4; or scalars in d = 3, for `RhoAnsatz`.
 
     Args:
-        fields: a mapping from names to real fields' particles, as `Process` takes them. All have one
-            mass, and in d = 4 massless ones may have helicity 1/2. Or a list of `Field`s, each with
-            its own representations. The antiparticles of a complex "H" are then called "Hbar".
+        fields: a mapping from names to real fields' particles, as `Process` takes them. All have
+            one mass, and in d = 4 massless ones may have helicity 1/2. Or a list of `Field`s, with
+            their own representations. The antiparticles of a complex "H" are then called "Hbar".
         flavour: `Orthogonal`, `ColourOrdered`, `InvariantTensors` or `Charges`. A list takes only
             the last.
         parity: whether the amplitude is known to conserve parity.
@@ -434,7 +434,7 @@ class System(WithoutCaches):
     def terms_of(
         self, quadruple: Quadruple, derivatives: int, parity: int
     ) -> list[PolynomialAmplitude]:
-        """The real contact terms of four sorted fields in all their orders, and their conjugates."""
+        """The real contact terms of four sorted fields and their antiparticles, in all orders."""
         orders = list(dict.fromkeys(itertools.permutations(quadruple)))
         if not (by_order := self.terms_on(orders, derivatives, parity)):
             return []
@@ -468,7 +468,7 @@ class System(WithoutCaches):
 
     @property
     def sectors(self) -> Mapping[str, list[tuple[Pair, FlavourVertex]]]:
-        """For each flavour of an exchange: the pairs of fields that make it, with their vertices."""
+        """For each flavour of an exchange: the pairs of fields that make it, and their vertices."""
         return self.symmetry.exchanges
 
 

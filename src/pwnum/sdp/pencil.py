@@ -1,9 +1,9 @@
 """Symmetric blocks that are linear in some variables, and exact points at which they are positive.
 
 The set of such points often has no interior. A solution in floats then shows directions on which
-every such block vanishes. Those are guessed as fractions and imposed exactly, until what is left has
-an interior. This is facial reduction: Borwein and Wolkowicz, J. Aust. Math. Soc. A 30 (1981) 369.
-A wrong guess can lose a point, but never yields a false one.
+every such block vanishes. Those are guessed as fractions and imposed exactly, until what is left
+has an interior. This is facial reduction: Borwein and Wolkowicz, J. Aust. Math. Soc. A 30 (1981)
+369. A wrong guess can lose a point, but never yields a false one.
 """
 
 import dataclasses
@@ -18,7 +18,7 @@ from flint import fmpq
 from scipy import linalg
 
 from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.rational_matrices import relations, times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import relations, times, to_floats, unit_matrix, zeros
 from pwnum.arithmetic.rationals import simplest_near, to_fmpq
 from pwnum.sdp.interior_point import InteriorPoint
 from pwnum.sdp.packed import Layout, pack, packing_factors
@@ -34,14 +34,6 @@ _LARGEST_TRACE = 1e3
 _WEIGHT = 1e-3
 #: The errors within which a float is taken for a fraction, each with the largest denominator.
 _GUESSES = (1e-9, 10**4), (1e-6, 300), (3e-4, 30)
-
-
-def to_floats(exact: Objects) -> Floats:
-    """Rationals, rounded."""
-    floats = np.zeros(exact.shape)
-    is_present = exact != 0
-    floats[is_present] = [int(x.p) / int(x.q) for x in exact[is_present]]
-    return floats
 
 
 def guessed(values: Floats) -> Objects | None:
@@ -197,12 +189,12 @@ class Pencil:
         """One whose first variable is 1; None if there is none, or if it was not found."""
         pencil, face = self, unit_matrix(self.entries.shape[1])
         while pencil.sizes:
-            lowest, x, dual = pencil._deepest()  # noqa: SLF001
+            lowest, x, dual = pencil._deepest()
             if lowest < -ZERO:
                 return None
             if lowest > ZERO:
                 break
-            if (restricted := pencil._restricted(dual)) is None:  # noqa: SLF001
+            if (restricted := pencil._restricted(dual)) is None:
                 return None
             pencil, face = restricted[0], times(face, restricted[1])
         point = unit_matrix(face.shape[1])[0]

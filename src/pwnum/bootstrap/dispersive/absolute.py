@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from pwnum.arithmetic.conversions import each
-from pwnum.arithmetic.rational_matrices import echelon, times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import echelon, independent_rows, times, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fmpq
 from pwnum.bootstrap.dispersive.certificate import Certificate
 from pwnum.bootstrap.dispersive.question import Question
@@ -96,6 +96,15 @@ class AbsoluteBounds:
         if z[1] > 0:
             raise self._variables.exclusion(z / z[1])
 
+    def _telling_rows(self, rows: Sequence[int]) -> list[int]:
+        """Where the gaps leave few spins, some sums repeat others on every state."""
+        towers, shared, light = self._states
+        windows = [w.coefficients.reshape(-1, len(self._rows)).T for w in (*shared, *light)]
+        columns = [tower.on_all_states() for tower in towers]
+        columns += [each(exact, floats.astype(object)) for floats in windows]
+        columns.append(self._rows[:, : len(self._variables.given)])
+        return [rows[k] for k in independent_rows(np.concatenate(columns, axis=1)[list(rows)])]
+
     def _solve(self, direction: Sequence[float], solver: Solver) -> _Proved:
         values: Mapping[int, Fraction] = self._variables.values(direction)
         start = zeros(len(self._rows))
@@ -112,7 +121,7 @@ class AbsoluteBounds:
         search = Search(
             self._states, as_floats(times(signs, self._rows.T)), as_floats(self._sums.constants)
         )
-        free = [row for row in range(len(start)) if row not in fixed]
+        free = self._telling_rows([row for row in range(len(start)) if row not in fixed])
         try:
             best = search.best(
                 as_floats(start), free, 0.3 * 10.0 ** -cast(Recentring, solver).digits

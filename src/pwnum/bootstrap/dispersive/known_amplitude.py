@@ -102,7 +102,7 @@ def _expansion(wanted: Objects, rows: Iterable[Objects]) -> dict[int, Exact] | N
     units = unit_matrix(size)
     rest = np.r_[wanted, zeros(size)]
     reduced: dict[int, Objects] = {}
-    places = []
+    places: list[int] = []
     for place, given in enumerate(rows):
         if not rest[:size].any():
             break

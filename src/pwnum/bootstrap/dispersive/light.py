@@ -51,7 +51,7 @@ class Exchange(NamedTuple):
 
 def _read_mass(given: NumberLike) -> Fraction:
     mass = exact_number(given, 64)
-    if mass.real is None or mass.imag or not 1 <= mass.real * MAX_MASS_RATIO <= MAX_MASS_RATIO**2:
+    if mass.real is None or mass.imag or not 1 / MAX_MASS_RATIO <= mass.real <= MAX_MASS_RATIO:
         raise ValueError(
             f"a light state has the mass {given}, but needs one from {1 / MAX_MASS_RATIO:g} to "
             f"{MAX_MASS_RATIO:g}, in the unit in which gaps are at least 1"

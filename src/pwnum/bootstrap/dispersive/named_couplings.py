@@ -21,6 +21,7 @@ from pwnum.support.types import NumbersLike
 StateLike: TypeAlias = LabelLike | tuple[str, LabelLike] | Light
 #: Each exchange that a share names is one more block.
 MAX_SHARED = 200
+_ROUNDING = Fraction(1, 10**13)
 
 
 def _check_residue(residue: Residue, setting: Setting) -> None:
@@ -43,7 +44,9 @@ def _check_residue(residue: Residue, setting: Setting) -> None:
     for i, k in np.ndindex(count, count):
         real, imag = residue.matrix[i][k]
         if residue.matrix[k][i] != (real, -imag):
-            raise ValueError(f"the matrix is not Hermitian: compare [{i}, {k}] with [{k}, {i}]")
+            raise ValueError(
+                f"the matrix is not Hermitian: [{i}, {k}] must be the conjugate of [{k}, {i}]"
+            )
 
 
 def _exact_entry(given: object) -> tuple[Fraction, Fraction]:
@@ -54,8 +57,14 @@ def _exact_entry(given: object) -> tuple[Fraction, Fraction]:
 
 
 def _read_matrix(given: NumbersLike) -> ExactMatrix:
+    """Rounding that keeps a computed matrix from being Hermitian is averaged away."""
     rows = np.atleast_2d(np.asarray(given, object))
-    return tuple(tuple(map(_exact_entry, row)) for row in rows)
+    parts = np.array([list(map(_exact_entry, row)) for row in rows], object)
+    if parts.shape[0] == parts.shape[1]:
+        adjoint = parts.swapaxes(0, 1) * [1, -1]
+        if abs(parts - adjoint).max() <= _ROUNDING * abs(parts).max():
+            parts = (parts + adjoint) / 2
+    return tuple(tuple(map(tuple, row)) for row in parts)
 
 
 def residue_coupling(
@@ -74,6 +83,8 @@ def _read_state(system: System, given: StateLike) -> Exchange | Light:
         return given
     if isinstance(given, tuple) and len(given) == 2 and given[0] in set(system.sectors) - {""}:
         return Exchange(parse_label(given[1], "pi"), None, str(given[0]))
+    if isinstance(given, tuple) and given and isinstance(given[0], str) and given[0][:1].isalpha():
+        raise ValueError(f"{given[0]!r} is none of the flavours {list(system.sectors)}")
     return Exchange(parse_label(cast(LabelLike, given), "pi"))
 
 
@@ -110,8 +121,8 @@ def share_coupling(
         isinstance(x, TaylorCoefficient) and not x.j for x in definitions
     ):
         raise ValueError(
-            f"a share is defined for sums of coefficient(k, 0), and not for {coupling}: other rules "
-            "are fixed only up to null constraints"
+            f"a share is defined for sums of coefficient(k, 0), and not for {coupling}: other "
+            "rules are fixed only up to null constraints"
         )
     if not isinstance(exchanges, Iterable) or isinstance(exchanges, str):
         raise TypeError(f"exchanges must list some, as [0, 2] does, and not be {exchanges!r}")

@@ -43,7 +43,7 @@ def contents(system: System, operator: Operator) -> list[Quadruple]:
     places = {multiplet: _place(system, multiplet) for multiplet in multiplets}
     if len(set(places.values())) < len({multiplet.field for multiplet in multiplets}):
         raise ValueError(f"{operator} has more fields than this process; name those of a System")
-    quadruples = {}
+    quadruples: dict[Quadruple, None] = {}
     for term in operator.terms:
         quadruples[fields := tuple(sorted(map(places.__getitem__, term.multiplets)))] = None
         if not system.scatters(fields):

@@ -26,7 +26,9 @@ from pwnum.irreps.labels import parse_count
 from pwnum.scattering.flavour import ColourOrdered
 from pwnum.scattering.system import System
 
-MAX_ORDER, MAX_UNITARY_ORDER = 30, 12
+MAX_ORDER = 30
+#: With full unitarity. In more dimensions, the weights of high spins leave float64's range.
+MAX_UNITARY_ORDER, MAX_UNITARY_DIMENSION = 12, 26
 #: The components times the cube of the number of orders, for a job of some ten seconds.
 _LONG = 10_000
 
@@ -141,6 +143,10 @@ class Setting:
         for feature, is_present in uncovered.items():
             if is_present:
                 raise ValueError(f"full unitarity does not combine with {feature}")
+        if self.system.d > MAX_UNITARY_DIMENSION:
+            raise ValueError(
+                f"d = {self.system.d} is past the limit of {MAX_UNITARY_DIMENSION} with full unitarity"
+            )
         if self.order > MAX_UNITARY_ORDER:
             raise ValueError(
                 f"order = {self.order} is past the limit of {MAX_UNITARY_ORDER} with full unitarity"

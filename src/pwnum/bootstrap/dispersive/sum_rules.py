@@ -305,7 +305,10 @@ class SumRules:
         return allowed_by(question, self._sectors[key])
 
     def _programs(
-        self, coupling: WilsonCoefficient, over: WilsonCoefficient, where: Where[WilsonCoefficient]
+        self,
+        coupling: WilsonCoefficient,
+        over: WilsonCoefficient | None,
+        where: Where[WilsonCoefficient],
     ) -> RatioPrograms:
         programs = self._allowed_here([coupling], over, where)
         if not isinstance(programs, RatioPrograms):
@@ -408,7 +411,7 @@ class SumRules:
         self,
         coupling: WilsonCoefficient,
         *,
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None = None,
         upper: bool = False,
         where: Where[WilsonCoefficient] = None,
         **options: Unpack[SolverOptions],
@@ -434,7 +437,7 @@ class SumRules:
         self,
         coupling: WilsonCoefficient,
         *,
-        over: WilsonCoefficient,
+        over: WilsonCoefficient | None = None,
         upper: bool = False,
         where: Where[WilsonCoefficient] = None,
         **options: Unpack[SolverOptions],

@@ -71,7 +71,7 @@ def _swap_sign(spins: Sequence[Row], legs: tuple[int, int]) -> int:
 @functools.cache
 def _permutation_signs(fermions: tuple[Row, ...]) -> dict[tuple[int, ...], int]:
     """For each order of the legs, f over the f of that order."""
-    signs = {(0, 1, 2, 3): 1}
+    signs: dict[tuple[int, ...], int] = {(0, 1, 2, 3): 1}
     pending = list(signs)
     for order in pending:  # it grows as it is read
         for i, k in ((1, 3), (2, 3), (0, 1)):
@@ -130,13 +130,12 @@ def local_terms(structures: Sequence[Structure], order: int) -> Objects:
     invariants = fmpq_poly([1]), fmpq_poly([0, 1]), fmpq_poly([-1, -1])
     terms = []
     for index, h in enumerate(map(all_incoming, structures)):
-        if sum(h) % 2 or abs(sum(h)) > 2 * order:
+        if sum(h) % 2 or abs(int(sum(h))) > 2 * order:
             continue
         channels = fermionic_channels(h)
-        zeros_of_m = [abs(2 * (h[0] + h[k]) - sum(h)) for k in (1, 2, 3)]
+        zeros_of_m = [abs(int(2 * (h[0] + h[k]) - sum(h))) for k in (1, 2, 3)]
         powers = [
-            int(n) // 2 + (any(channels) and not F)
-            for n, F in zip(zeros_of_m, channels, strict=True)
+            n // 2 + (any(channels) and not F) for n, F in zip(zeros_of_m, channels, strict=True)
         ]
         factor = functools.reduce(fmpq_poly.__mul__, map(pow, invariants, powers))
         for j in range(order - sum(powers) + 1):

@@ -23,7 +23,10 @@ class FermionicFrame(MasslessFrame):
     def on_structure(self, ranks: Ranks, index: int) -> tuple[Polynomial, dict[int, fmpq_mpoly]]:
         """See `Frame`. The invariant of the bosonic channel is s times 1, -S^2 or -C^2."""
         sine, cosine, *_ = CENTRE_OF_MASS.gens()
-        by_channels = {(1, 0, 1): -sine * sine, (1, 1, 0): -cosine * cosine}
+        by_channels: dict[tuple[int, ...], fmpq_mpoly] = {
+            (1, 0, 1): -sine * sine,
+            (1, 1, 0): -cosine * cosine,
+        }
         invariant = by_channels.get(weyl.fermionic_channels(ranks), CENTRE_OF_MASS.constant(1))
         return weyl.vector_root(ranks), {index: invariant}
 
@@ -42,7 +45,7 @@ class FermionicFrame(MasslessFrame):
         return factor, 1 / weyl.vector_root(ranks)
 
     def growth(self, ranks: Ranks) -> int:
-        """See `Frame`. At fixed t, a component is M / s or sqrt(s) M if it has a fermion channel."""
+        """See `Frame`. At fixed t, a fermionic channel makes a component M / s or sqrt(s) M."""
         channels = weyl.fermionic_channels(ranks)
         return (1 if channels[1] else -1) * any(channels)
 

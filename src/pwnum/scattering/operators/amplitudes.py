@@ -1,4 +1,4 @@
-"""The amplitude of some four-field terms: each term, summed over the ways to give its fields legs."""
+"""The amplitude of four-field terms: each term, summed over the ways to give its fields legs."""
 
 import dataclasses
 import functools

@@ -1,4 +1,4 @@
-"""A bosonic term's Lorentz contraction as a polynomial in the products of momenta and polarisations.
+"""A bosonic term's Lorentz contraction as a polynomial in products of momenta and polarisations.
 
 The vectors are known by their places: 0 to 3 are the momenta, and 4 to 7 the polarisations.
 """

@@ -6,6 +6,7 @@ F = i p ^ e, and Weyl's tensor is -F F. The factors i are left to `lorentz_phase
 
 import functools
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def _constant(constant: Constant) -> Numbers:
         return -levi_civita(4)
     if constant.symbol == "GAMMA":
         return _lowered(_GAMMA, -3)
-    return _GAMMA[0] @ _CHARGE.conj() @ _GAMMA[0] if constant.is_bar else _CHARGE
+    return np.asarray(_GAMMA[0] @ _CHARGE.conj() @ _GAMMA[0] if constant.is_bar else _CHARGE)
 
 
 def _operands(tensor: Tensor, leg: int, legs: Legs) -> list[tuple[Numbers, Sequence[Index]]]:
@@ -146,7 +147,7 @@ def fourier_series(
     Each vector or spinor of an outgoing leg is a sum of halves of such phases. So a power of two
     makes the coefficients Gaussian integers, and rounding gives them exactly.
     """
-    top = 2 * (dimension + int(sum(abs(x) for x in h[2:]))) + 2
+    top = 2 * (dimension + int(abs(Fraction(h[2])) + abs(Fraction(h[3])))) + 2
     half = np.linspace(0, 2 * np.pi, 2 * top + 1, endpoint=False) + 0j
     values = contraction(
         tensors, legs_of_fields, helicity_legs(multiplets, h, np.cos(half), np.sin(half))

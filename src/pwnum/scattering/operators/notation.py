@@ -107,7 +107,7 @@ class Group(LieGroup):
         return FieldRepresentation(self, "adjoint")
 
     @property
-    def T(self) -> Indexed:  # noqa: N802
+    def T(self) -> Indexed:
         """The Hermitian generators T[Aij], with tr(T^A T^B) = delta^AB / 2."""
         return Indexed(Constant("T", self))
 
@@ -123,13 +123,13 @@ class Group(LieGroup):
 
     @property
     def epsilon(self) -> Indexed:
-        """The tensor that contracts n fundamentals, and is 1 on 0, 1...; `.bar` is its conjugate."""
+        """It contracts n fundamentals, and is 1 on 0, 1...; `.bar` is its conjugate."""
         if self.n > MAX_EPSILON:
             raise ValueError(f"epsilon is past its limit of n = {MAX_EPSILON}")
         return Indexed(Constant("epsilon", self))
 
 
-def SU(n: int, name: str = "") -> Group:  # noqa: N802
+def SU(n: int, name: str = "") -> Group:
     """The group SU(n). Two of the same n need names.
 
     It has the representations `.fundamental`, `.antifundamental` and `.adjoint`, and the constants
@@ -141,7 +141,7 @@ def SU(n: int, name: str = "") -> Group:  # noqa: N802
     return Group("SU", n, name)
 
 
-def SO(n: int, name: str = "") -> Group:  # noqa: N802
+def SO(n: int, name: str = "") -> Group:
     """The group SO(n), whose `.fundamental` is the real vector. The rest is as for `SU`.
 
     >>> SO(4).adjoint.dimension
@@ -150,7 +150,7 @@ def SO(n: int, name: str = "") -> Group:  # noqa: N802
     return Group("SO", n, name)
 
 
-def D(index: str, operand: Operand) -> Operator:  # noqa: N802
+def D(index: str, operand: Operand) -> Operator:
     """The derivative with a Lorentz index, by Leibniz's rule.
 
     It stands for a covariant one too, whose further terms have more than four fields.
@@ -189,7 +189,7 @@ def dual(operand: Operand, indices: str) -> Operator:
 
 
 #: The imaginary unit.
-I = as_operator(1j)  # noqa: E741
+I = as_operator(1j)
 #: GAMMA[mab], with {gamma^m, gamma^n} = 2 diag(1, -1, -1, -1) in either signature.
 GAMMA = Indexed(Constant("GAMMA"))
 #: EPS[mnrs], with epsilon_0123 = -1.

@@ -1,4 +1,4 @@
-"""An operator's amplitude at generic points, to tell whether operators are Hermitian and independent."""
+"""Operators at generic points, to tell whether they are Hermitian and independent."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -62,7 +62,7 @@ def sampled(operators: Sequence[Operator], d: int, signature: str | None) -> Com
                 sizes[k] = max(sizes[k], abs(part).max(), abs(complex(factor)))
             rows.append(total)
         columns.append(np.array(np.broadcast_arrays(*rows)))
-    return np.concatenate(columns, axis=1) / np.where(sizes > 0, sizes, 1)[:, None]
+    return np.asarray(np.concatenate(columns, axis=1) / np.where(sizes > 0, sizes, 1)[:, None])
 
 
 def check_is_hermitian(operator: Operator, d: int, signature: str | None) -> None:
@@ -84,7 +84,7 @@ def check_are_independent(operators: Sequence[Operator], d: int, signature: str 
     """Raise unless their amplitudes are. The error names the first that is not."""
     rows = sampled(operators, d, signature)
     padded = np.pad(rows, ((0, 0), (0, len(rows))))
-    remainders = abs(np.linalg.qr(padded.T, mode="r").diagonal())
+    remainders = abs(np.diagonal(np.asarray(np.linalg.qr(padded.T, mode="r"))))
     for operator, row, remainder in zip(operators, rows, remainders, strict=True):
         if remainder < _ROUNDING * 100:
             cause = (

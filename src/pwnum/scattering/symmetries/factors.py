@@ -196,7 +196,7 @@ class Symmetry:
 
     def _tensors(self, fields: Quadruple) -> list[str]:
         """See `Factor`."""
-        by_factor = []
+        by_factor: list[Sequence[str]] = []
         for factor in reversed(self._factors):  # charges come last, and forbid the most
             if not (names := factor.tensors(fields)):
                 return []

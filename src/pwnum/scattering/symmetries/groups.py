@@ -167,7 +167,7 @@ def generators(series: str, n: int) -> Objects:
 
 
 def _on_generators(series: str, n: int, matrices: Objects) -> Objects:
-    """From (..., n, n) to the products 2 tr(X^dagger M) with each generator X: (..., generators)."""
+    """From (..., n, n) to 2 tr(X^dagger M) for each generator X: (..., generators)."""
     norms = _vector_norms(series, n)
     duals = (2 * generators(series, n) * norms[:, None] / norms).reshape(-1, n * n)
     return np.asarray(matrices.reshape(*matrices.shape[:-2], n * n) @ duals.T)

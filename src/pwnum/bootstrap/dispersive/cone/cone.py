@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from pwnum.arithmetic.exact import exact_number
-from pwnum.arithmetic.rational_matrices import relations, times, zeros
+from pwnum.arithmetic.rational_matrices import relations, times, to_floats, zeros
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.cone.inequalities import Inequalities
@@ -19,7 +19,7 @@ from pwnum.bootstrap.dispersive.cone.verdict import Inequality, Verdict, exact_v
 from pwnum.bootstrap.region import Region
 from pwnum.irreps.labels import parse_count
 from pwnum.sdp.errors import UnverifiedError
-from pwnum.sdp.pencil import Pencil, to_floats
+from pwnum.sdp.pencil import Pencil
 from pwnum.support.progress import progress
 from pwnum.support.types import Floats, NumberLike, Objects
 
@@ -138,8 +138,8 @@ class Cone:
             y = self._inequalities.broken_by(ray, is_tight=True)
             if y is None or len(polytope.normals) == MAX_FACETS:
                 raise UnverifiedError(
-                    f"the cone is no polytope with up to {MAX_FACETS} rational facets: its boundary "
-                    "is curved. Use test or slice"
+                    f"the cone is no polytope with up to {MAX_FACETS} rational facets: its "
+                    "boundary is curved. Use test or slice"
                 )
             polytope.cut(primitive(y @ self._equations.given))
         return polytope
@@ -205,7 +205,8 @@ class Cone:
                     pending = pending[pending @ normals[-1] >= 0]
             if tries >= 2 * solved:
                 break
-        passed, sample = 0, []
+        passed = 0
+        sample: list[Floats] = []
         for count in progress(batches, "filtering"):
             passed += len(survivors := self._filtered(count, normals, chance))
             sample += list(survivors[: solved - len(sample)])
@@ -222,7 +223,8 @@ class Cone:
         >>> F = Field("F", "photon")
         >>> operators = [(F["mn"] * F["mn"]) ** 2, (F["mn"] * dual(F["mn"], "mn")) ** 2]
         >>> cone = SumRules(System(4, [F]), 2).cone(operators, signature="+---")
-        >>> cone.slice("c0", "c1").contains((0.5, 0.1)), cone.slice("c0", "c1").contains((0.5, -0.1))
+        >>> region = cone.slice("c0", "c1")
+        >>> region.contains((0.5, 0.1)), region.contains((0.5, -0.1))
         (True, False)
         """
         if x == y or not {x, y} <= set(self.names):

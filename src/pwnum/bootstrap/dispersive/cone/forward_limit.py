@@ -1,4 +1,4 @@
-"""The coefficients of s^2 in all forward amplitudes: from heavy states, operators and contact terms.
+"""The coefficients of s^2 in forward amplitudes: from heavy states, operators and contact terms.
 
 Eight permutations of the particles leave t alone. So one process stands for each of their orbits.
 """
@@ -115,7 +115,7 @@ class ForwardLimit:
         """The squared lengths of its vertices. One with an odd number of vectors has a sqrt(2)."""
         return [
             self.system.vertex_norm(exchange.tower, vertex)
-            * exact(_vector_root(self.system, vertex.fields) ** 2)
+            * (1 + (_vector_root(self.system, vertex.fields) != 1))
             for vertex in exchange.tower.vertices
         ]
 

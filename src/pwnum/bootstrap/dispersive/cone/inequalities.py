@@ -5,10 +5,10 @@ import functools
 import numpy as np
 from flint import fmpq
 
-from pwnum.arithmetic.rational_matrices import relations, times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import relations, times, to_floats, unit_matrix, zeros
 from pwnum.bootstrap.dispersive.cone.equations import ConeEquations
 from pwnum.sdp.errors import UnverifiedError
-from pwnum.sdp.pencil import ZERO, affine_solutions, guessed, maximise, rounded, to_floats
+from pwnum.sdp.pencil import ZERO, affine_solutions, guessed, maximise, rounded
 from pwnum.support.types import Floats, Objects
 
 #: An inequality's size is its value on a point inside the cone, plus this much of its trace.
@@ -44,7 +44,7 @@ class Inequalities:
         size = _TRACE_SHARE * trace / np.linalg.norm(trace) + inside / (
             np.linalg.norm(inside) + ZERO
         )
-        return np.r_[self._pencil.packed, [np.r_[1, -size]]]
+        return np.concatenate([self._pencil.packed, [np.r_[1, -size]]])
 
     def most_broken(self, scaled_point: Floats, gap: float = ZERO) -> Floats | None:
         """The variables of the inequality whose plane the line from the inside point meets first.
@@ -67,7 +67,7 @@ class Inequalities:
         return None if face is None or point is None else times(face, point.x[:, None])[:, 0]
 
     def broken_by(self, point: Objects, is_tight: bool = False) -> Objects | None:
-        """The weight of each row in an inequality that an exact point breaks; None if none is found.
+        """Each row's weight in an inequality that an exact point breaks; None if none is found.
 
         It has short fractions as its weights if it can. With `is_tight` it must.
         """

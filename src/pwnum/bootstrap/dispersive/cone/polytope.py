@@ -1,6 +1,7 @@
 """The rays of a cone that some inequalities cut out, exactly.
 
-This is the double description method: Fukuda and Prodon, Lecture Notes in Comput. Sci. 1120 (1996) 91.
+This is the double description method: Fukuda and Prodon, Lecture Notes in Computer Science 1120
+(1996) 91.
 """
 
 import itertools

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwnum.arithmetic.rational_matrices import times, unit_matrix, zeros
+from pwnum.arithmetic.rational_matrices import times, to_floats, unit_matrix, zeros
 from pwnum.bootstrap.region import Region, Support, trace
 from pwnum.sdp.errors import InfeasibleError
-from pwnum.sdp.pencil import Pencil, maximise, to_floats
+from pwnum.sdp.pencil import Pencil, maximise
 from pwnum.support.types import Floats, Objects
 
 #: Free terms could let rho grow for ever, so its trace stays below this many times a typical one.

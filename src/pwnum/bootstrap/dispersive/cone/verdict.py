@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwnum.arithmetic.rationals import exact_text, to_fmpq, to_fraction
+from pwnum.arithmetic.rational_matrices import to_floats
+from pwnum.arithmetic.rationals import exact_text, to_fmpq
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.cone.forward_limit import ForwardExchange
 from pwnum.irreps.labels import Label, show
 from pwnum.scattering.flavour import Charges
 from pwnum.scattering.system import System
 from pwnum.sdp.errors import UnverifiedError
-from pwnum.sdp.pencil import to_floats
 from pwnum.support.types import Numbers, Objects
 
 #: A weight below this prints as the integer that it is.
@@ -59,11 +59,10 @@ class Inequality:
     def __str__(self) -> str:
         largest = max(map(abs, self.weights))
         unit = largest if largest >= _SHORT else 1
-        terms = [
-            f"{'-' if weight < 0 else '+'} {f'{abs(weight) / unit:.10g} ' * (abs(weight) != unit)}{_name(name)}"
-            for weight, name in zip(self.weights, self.names, strict=True)
-            if weight
-        ]
+        terms = []
+        for weight, name in zip(self.weights, self.names, strict=True):
+            factor = "" if abs(weight) == unit else f"{abs(weight) / unit:.10g} "
+            terms += [f"{'-' if weight < 0 else '+'} {factor}{_name(name)}"] * bool(weight)
         text = " ".join(terms).removeprefix("+ ") or "0"
         return f"{'-' + text[2:] if text.startswith('- ') else text} >= 0"
 
@@ -74,11 +73,12 @@ class Inequality:
 class HeavyState(NamedTuple):
     """Heavy particles of one spin and flavour, in a `Verdict`'s spectrum.
 
-    `matrix` is the sum of their residues G / m^6 on the unit `vertices`, in floats. A vertex is named
-    by its two fields and their helicities. Any higher spin with the same vertices would do too.
+    `matrix` is the sum of their residues G / m^6 on the unit `vertices`, in floats. A vertex is
+    named by its two fields and their helicities. A higher spin would do too.
 
     >>> phi = Field("phi", "scalar")
-    >>> cone = SumRules(System(4, [phi]), 2).cone([(D("m", phi) * D("m", phi)) ** 2], signature="+---")
+    >>> operator = (D("m", phi) * D("m", phi)) ** 2
+    >>> cone = SumRules(System(4, [phi]), 2).cone([operator], signature="+---")
     >>> cone.test([1]).spectrum
     [HeavyState(exchange=(), flavour='', vertices=('phi(0) phi(0)',), matrix=array([[2.]]))]
     """
@@ -102,7 +102,7 @@ def vertex_names(system: System, exchange: ForwardExchange) -> tuple[str, ...]:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
-    """Whether a point is in a `Cone`, and why. `pwnum.save` writes it, and `pwnum verify` checks it.
+    """Whether a point is in a `Cone`, and why. `pwnum.save` writes it, for `pwnum verify`.
 
     Attributes:
         allowed: True, False, or None if the point is too near a curved boundary to decide.
@@ -111,7 +111,8 @@ class Verdict:
         inequality: if it is not, an `Inequality` that it breaks.
 
     >>> phi = Field("phi", "scalar")
-    >>> cone = SumRules(System(4, [phi]), 2).cone([(D("m", phi) * D("m", phi)) ** 2], signature="+---")
+    >>> operator = (D("m", phi) * D("m", phi)) ** 2
+    >>> cone = SumRules(System(4, [phi]), 2).cone([operator], signature="+---")
     >>> cone.test([-1])
     c0 = -1 is excluded, since every theory has c0 >= 0
     """
@@ -172,14 +173,15 @@ class Verdict:
         if not self.allowed:
             if (weights := equations.inequality(proof)) is None:
                 raise UnverifiedError("the inequality is negative on some state")
-            if to_fraction(weights @ point) >= 0:
+            if (weights * point).sum() >= 0:
                 raise UnverifiedError("the point obeys the inequality")
 
     def assumptions(self) -> str:
         """The fields, and the operator that each coefficient multiplies.
 
         >>> phi = Field("phi", "scalar")
-        >>> cone = SumRules(System(4, [phi]), 2).cone([(D("m", phi) * D("m", phi)) ** 2], signature="+---")
+        >>> operator = (D("m", phi) * D("m", phi)) ** 2
+        >>> cone = SumRules(System(4, [phi]), 2).cone([operator], signature="+---")
         >>> print(cone.test([1]).assumptions())
         Field('phi', 'scalar'); signature +---; the terms of other fields are zero
         c0: D(m, phi) D(m, phi) D(n, phi) D(n, phi)

@@ -27,7 +27,7 @@ class TaylorRule:
 
     def covectors(self, waves: ForwardWaves, subtractions: int) -> Objects:
         """See `SumRule`."""
-        return unit_matrix(len(waves.covectors))[self.k >= subtractions + waves.growth]
+        return np.asarray(unit_matrix(len(waves.growth))[self.k >= subtractions + waves.growth])
 
     def low(self, term: LowTerm, waves: ForwardWaves) -> Objects:
         """See `SumRule`. The fields must be massless."""

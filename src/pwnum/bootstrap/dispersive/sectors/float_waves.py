@@ -12,19 +12,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.rational_matrices import to_floats
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
 from pwnum.family.family import Family
 from pwnum.scattering.exchanges.joint_towers import JointTower
 from pwnum.scattering.towers import tower_terms
 from pwnum.support.real_form import real_form
-from pwnum.support.types import Complexes, Floats, Ints, Numbers, Objects
+from pwnum.support.types import Complexes, Floats, Ints, Numbers
 from pwnum.symbolic.polynomial import Polynomial
-
-
-def to_float64(rationals: Objects) -> Floats:
-    """Rounded."""
-    return each(lambda x: int(x.p) / int(x.q), rationals).astype(np.float64)
 
 
 def _floats(polynomial: Polynomial) -> Floats:
@@ -124,7 +119,7 @@ def _by_family(
             ..., term.structure
         ]
         length = math.sqrt(norms[term.outgoing] * norms[term.incoming])
-        share = by_tensor @ to_float64(term.flavour_weights) * complex(root) / length
+        share = by_tensor @ to_floats(term.flavour_weights) * complex(root) / length
         of_family = weights.setdefault(term.family, np.zeros(shape, complex))
         of_family[term.component, term.outgoing, term.incoming] += share
     return {family: of_family for family, of_family in weights.items() if of_family.any()}
@@ -132,7 +127,7 @@ def _by_family(
 
 def float_waves(waves: ForwardWaves) -> tuple[Features, list[TowerWeights]]:
     """The features, and each tower's weights on them."""
-    covectors = to_float64(waves.covectors)
+    covectors = to_floats(waves.covectors)
     by_tower = [_by_family(waves, tower, covectors) for tower in waves.towers]
     families = dict.fromkeys(family for weights in by_tower for family in weights)
     is_complex = {f: np.iscomplexobj(f.evaluate([f.lowest_spin], [1.0])) for f in families}

@@ -17,10 +17,11 @@ from numpy.polynomial import chebyshev
 
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.precision import working_precision
+from pwnum.arithmetic.rational_matrices import to_floats
 from pwnum.bootstrap.dispersive.rules.smeared import SmearedRule
 from pwnum.bootstrap.dispersive.rules.sum_rule import SumRule
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
-from pwnum.bootstrap.dispersive.sectors.float_waves import Features, to_float64
+from pwnum.bootstrap.dispersive.sectors.float_waves import Features
 from pwnum.family.family import Family
 from pwnum.quadrature.gauss import float_nodes
 from pwnum.support.types import Floats, Numbers
@@ -72,7 +73,7 @@ def _large_impact_series(
             for part in (expansion.cosine, expansion.sine)
         )
     cosine[:, : rules[0].end] = sine[:, : rules[0].end] = 0
-    smooth = expansion.power.astype(complex)[..., None] * to_float64(weights)
+    smooth = expansion.power.astype(complex)[..., None] * to_floats(weights)
     decays = float(expansion.decay) + np.arange(_SERIES_TERMS, dtype=np.float64)
     return smooth, cosine, sine, np.array(powers, float) + 1, decays
 

@@ -16,6 +16,7 @@ from pwnum.arithmetic.rational_matrices import (
     independent_rows,
     relations,
     times,
+    to_floats,
     unit_matrix,
     zeros,
 )
@@ -26,7 +27,7 @@ from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors import search
-from pwnum.bootstrap.dispersive.sectors.float_waves import float_waves, to_float64
+from pwnum.bootstrap.dispersive.sectors.float_waves import float_waves
 from pwnum.bootstrap.dispersive.sectors.kernels import Kernels
 from pwnum.bootstrap.dispersive.sectors.search import DENSE_SPINS, LAST_SPIN, SpinKey
 from pwnum.bootstrap.dispersive.sectors.sector import (
@@ -91,7 +92,7 @@ class SampledSector(Sector):
         covectors = np.zeros((sums.count, len(self._kernels.channels), len(x)))
         for channel, (rule, kind) in enumerate(self._kernels.channels):
             if rule in sums.weights:
-                covectors[:, channel] = to_float64(times(sums.weights[rule][:, 0], matrices[kind]))
+                covectors[:, channel] = to_floats(times(sums.weights[rule][:, 0], matrices[kind]))
         return FloatSums(self._weights, self._feature_count, covectors)
 
     @functools.cached_property
@@ -181,7 +182,7 @@ class SampledSector(Sector):
     def _multipliers(self, sums: RuleSums) -> Floats:
         """Those of the smeared rules: shape (rules and covectors, sums)."""
         smeared = [sums.weights[r][:, 0] for r in self._kernels.smeared if r in sums.weights]
-        return to_float64(np.concatenate([zeros(sums.count, 1), *smeared], axis=1)).T
+        return to_floats(np.concatenate([zeros(sums.count, 1), *smeared], axis=1)).T
 
     def variables(self, given: RuleSums, nulls: RuleSums) -> Objects:
         """See `Sector`. They are whitened, since the rules are nearly dependent."""
@@ -233,7 +234,10 @@ class SampledSector(Sector):
             for point, mass in enumerate(light.masses())
         }
         conditions.labels |= labels
-        blocks = np.pad(light.blocks(sums), [(0, 0)] * 3 + [(0, conditions.extra_variables)])
+        blocks = light.blocks(sums)
+        blocks = np.concatenate(
+            [blocks, zeros(*blocks.shape[:3], conditions.extra_variables)], axis=3
+        )
         return Stack(list(labels), blocks[:, None])
 
     def on_towers(self, functional: RuleSums) -> OnTower:
@@ -244,7 +248,7 @@ class SampledSector(Sector):
         def on_tower(index: int, spins: Sequence[int], mass: Fraction) -> list[Numbers]:
             for light in self._light:
                 if len(spins) == 1 and light.window.holds(index, spins[0], mass):
-                    return [np.real_if_close(light.matrices(functional, [mass])[0, ..., 0])]
+                    return [light.on_unit_vertices(functional, mass)]
             if not mass >= 1 or max(spins) > MAX_SPIN:
                 raise ValueError(
                     f"a state must be a light one, or have a mass of at least 1 and a spin of at "

@@ -11,8 +11,11 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from flint import arb, fmpq
 
-from pwnum.arithmetic.rational_matrices import times, zeros
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.precision import working_precision
+from pwnum.arithmetic.rational_matrices import times, to_floats, unit_matrix, zeros
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
 from pwnum.bootstrap.dispersive.gaps import TowerGaps
@@ -20,19 +23,21 @@ from pwnum.bootstrap.dispersive.rules.smeared import SmearedRule
 from pwnum.bootstrap.dispersive.rules.state_sums import Residue
 from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums, SumRule
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
-from pwnum.bootstrap.dispersive.sectors.float_waves import to_float64
 from pwnum.bootstrap.dispersive.sectors.sector import hermitian
 from pwnum.bootstrap.dispersive.sectors.tower_matrices import tower_matrices
 from pwnum.bootstrap.dispersive.sectors.windows import Window
+from pwnum.sdp.exact_numbers import exact
 from pwnum.support.real_form import real_form
-from pwnum.support.types import Complexes, Floats, Objects
+from pwnum.support.types import Numbers, Objects
 
 #: A range of masses is sampled with steps of this much in log m.
 _STEP = 0.01
+#: Those that a block keeps.
+_BITS = 192
 
 
 class SmearedWindow:
-    """The rules on one window. Each is exact until its value is rounded."""
+    """The rules on one window."""
 
     def __init__(self, waves: ForwardWaves, window: Window, highest_power: int) -> None:
         """No rule has a power of s above `highest_power`."""
@@ -66,11 +71,11 @@ class SmearedWindow:
             series.append(term.ravel())
         return np.array(series)
 
-    def _side(self, rule: SumRule, mass: Fraction) -> Floats:
+    def _side(self, rule: SumRule, mass: Fraction) -> Objects:
         """Of shape (covectors, entries of the real form)."""
         u = to_fmpq(mass) ** -2
         if isinstance(rule, TaylorRule):
-            return to_float64(self._taylor(rule) * u ** (rule.k + rule.j + 1))
+            return np.asarray(self._taylor(rule) * u ** (rule.k + rule.j + 1))
         assert isinstance(rule, SmearedRule)
         last = self._geometric_from
         moments = zeros(last + 1)
@@ -78,29 +83,38 @@ class SmearedWindow:
         # t^last / (1 - t u) = -t^(last - 1) p^2 / (p^2 + m^2) / u
         moments[last] = -rule.moment(last - 1, mass) / u
         moments *= [u ** (rule.k + j + 1) for j in range(last + 1)]
-        side = times(moments[None], self._series(rule.k))
-        return to_float64(side.reshape(len(self._waves.covectors), -1))
+        return times(moments[None], self._series(rule.k)).reshape(len(self._waves.covectors), -1)
 
-    def _residue(self, residue: Residue, mass: Fraction) -> Complexes:
-        parts = np.array(residue.matrix or [], float)
-        matrix = parts @ [1, 1j] if residue.matrix else np.eye(len(self._scales), dtype=complex)
-        return np.asarray(matrix * float(mass) ** (-2 * residue.power))
+    def _residue(self, residue: Residue, mass: Fraction) -> Objects:
+        """In the real form: shape (row, column, 1)."""
+        real, imag = unit_matrix(len(self._scales)), zeros(len(self._scales), len(self._scales))
+        if residue.matrix:
+            real, imag = np.moveaxis(each(to_fmpq, np.array(residue.matrix, object)), 2, 0)
+        return np.asarray(
+            real_form(real[..., None], imag[..., None]) / to_fmpq(mass) ** (2 * residue.power)
+        )
 
-    def matrices(self, sums: RuleSums, masses: list[Fraction]) -> Complexes:
-        """On unit vertices: shape (masses, row, column, sums)."""
-        size = len(self._scales)
-        real = np.zeros((len(masses), 4 * size * size, sums.count))
+    def _matrices(self, sums: RuleSums, mass: Fraction) -> Objects:
+        """The real form on unit vertices: shape (row, column, sums).
+
+        A light state's rules differ by many powers of its mass, and cancel. So this stays exact.
+        """
+        scales = each(exact, np.tile(self._scales, 2).astype(object))
+        total = zeros(sums.count, len(scales) ** 2)
         for rule, weights in sums.weights.items():
-            sides = np.array([self._side(rule, mass).T for mass in masses])
-            real += sides @ to_float64(weights[:, 0]).T
-        by_mass = real.reshape(len(masses), 2 * size, 2 * size, -1)
-        matrices = np.array([hermitian(matrix, size) for matrix in by_mass])
-        matrices *= np.outer(self._scales, self._scales)[..., None]
+            total += times(weights[:, 0], self._side(rule, mass))
+        matrices = (
+            total.T.reshape(len(scales), len(scales), -1) * np.outer(scales, scales)[..., None]
+        )
         for part, weights in sums.parts.items():
             if isinstance(part, Residue) and self.window.adds_to(part):
-                residues = np.array([self._residue(part, mass) for mass in masses])
-                matrices += residues[..., None] * to_float64(weights)
-        return matrices
+                matrices += self._residue(part, mass) * weights
+        return np.asarray(matrices)
+
+    def on_unit_vertices(self, functional: RuleSums, mass: Fraction) -> Numbers:
+        """One sum at one mass, as a Hermitian matrix in floats."""
+        matrix = hermitian(to_floats(self._matrices(functional, mass)[..., 0]), len(self._scales))
+        return matrix if matrix.imag.any() else matrix.real
 
     def masses(self) -> list[Fraction]:
         """The samples of its range."""
@@ -109,16 +123,24 @@ class SmearedWindow:
         count = 1 + math.ceil(math.log(heaviest / lightest) / _STEP)
         if count == 1:
             return [lightest]
-        return list(map(Fraction, np.geomspace(float(lightest), float(heaviest), max(count, 5))))
+        between = np.geomspace(float(lightest), float(heaviest), max(count, 5))[1:-1]
+        return [lightest, *map(Fraction, between), heaviest]
 
-    def blocks(self, sums: RuleSums) -> Floats:
+    def blocks(self, sums: RuleSums) -> Objects:
         """The control points of the samples, as in `state_grids`: (masses, row, column, sums)."""
-        matrices = self.matrices(sums, self.masses())
-        sizes = np.linalg.norm(matrices.reshape(len(matrices), -1), axis=1)
-        matrices /= np.maximum(sizes, 1e-300)[:, None, None, None]
+        matrices = np.array([self._matrices(sums, mass) for mass in self.masses()])
+        for matrix in matrices:
+            if largest := abs(matrix).max():  # to its norm, which is smooth in the mass
+                matrix /= largest * exact(float(np.linalg.norm(to_floats(matrix / largest))))
         matrices[1:-1] -= np.diff(matrices, 2, axis=0) / 4
-        matrices = (matrices + matrices.conj().swapaxes(1, 2)) / 2
-        return real_form(matrices.real, matrices.imag) if matrices.imag.any() else matrices.real
+        size = len(self._scales)
+        matrices = matrices if matrices[:, size:, :size].any() else matrices[:, :size, :size]
+        return each(_shortened, matrices)
+
+
+def _shortened(value: fmpq) -> fmpq:
+    with working_precision(_BITS):
+        return arb(value).mid().fmpq()
 
 
 @functools.lru_cache(maxsize=4)

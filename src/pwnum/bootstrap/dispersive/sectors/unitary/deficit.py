@@ -106,7 +106,7 @@ class _Envelope:
             return cls(tower, first, 0.0, 1.0)
         gap = float(tower.matrices.gaps.least(first, None) or 1)
         y = np.array(spins) + (d - 3) / 2
-        x = np.geomspace(1e-2, (y / gap) ** 2, 400, axis=1)
+        x = np.geomspace(1e-2 / gap**2, (y / gap) ** 2, 400, axis=1)
         u = x / y[:, None] ** 2
         integrands = tower.at(spins, tower.terms)
         powers = u[..., None] ** (np.arange(integrands.degree + 1) + tower.lowest - 3)
@@ -117,7 +117,7 @@ class _Envelope:
         depths[is_negative] = -np.linalg.eigvalsh(values[is_negative])[:, 0]
         depths *= values.shape[-1] / len(tower.weights.metric) / np.array(weights)[:, None]
         candidates = []
-        for width in 2.0 ** np.arange(-2, 24):
+        for width in 2.0 ** np.arange(-2 - round(2 * math.log2(gap)), 24):
             lifted = depths[depths > 0] * (1 + x[depths > 0] / width) ** _falloff(d)
             candidates.append(cls(tower, first, 1.2 * float(lifted.max(initial=0)), width))
         return min(candidates, key=lambda envelope: envelope.deficit)

@@ -17,6 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_poly
 
+from pwnum.arithmetic.conversions import each
+from pwnum.arithmetic.rational_matrices import to_floats, zeros
 from pwnum.arithmetic.rationals import to_fraction
 from pwnum.bootstrap.dispersive.forward_waves import ForwardWaves
 from pwnum.bootstrap.dispersive.sectors.exact_windows import ExactWindows
@@ -26,7 +28,7 @@ from pwnum.irreps.branching import dimension
 from pwnum.quadrature.gauss import float_nodes
 from pwnum.scattering.exchanges.weights import common_weight
 from pwnum.scattering.process_labels import ProcessLabels
-from pwnum.sdp.verify import as_floats
+from pwnum.sdp.exact_numbers import approximation
 from pwnum.support.types import Flags, Floats, Ints, Objects
 
 #: Pieces start with this step in arcsinh(J/4m), and with at least this many for each spin.
@@ -85,7 +87,7 @@ class Integrands:
 
     def first_pieces(self) -> Pieces:
         """They are even at small J/m, and geometric beyond."""
-        units = 4 / (self.spins + 1.0)
+        units = 4 * self.highs.max() / (self.spins + 1.0)
         starts, ends = np.arcsinh(self.lows / units), np.arcsinh(self.highs / units)
         counts = np.maximum(np.ceil((ends - starts) / _STEP), _FEWEST).astype(np.int64)
         owners = np.repeat(np.arange(len(counts)), counts)
@@ -132,9 +134,8 @@ class Integrands:
 
 
 def _to_floats(exact: Objects) -> Floats:
-    floats = np.zeros(exact.shape)
-    floats[exact != 0] = as_floats(exact[exact != 0])
-    return floats
+    """They may hold roots."""
+    return to_floats(each(approximation, exact))
 
 
 class UnitarityWeights:
@@ -194,6 +195,17 @@ class TowerIntegrands:
         self.weights = UnitarityWeights(waves, place)
         #: Those of `matrices`, in floats.
         self.terms = _to_floats(matrices.terms)
+
+    def on_all_states(self) -> Objects:
+        """Columns of exact numbers, which all vanish for a sum that is zero on every allowed state."""
+        matrices = self.matrices
+        arrays = [matrices.terms]
+        if not matrices.gaps.gaps[-1]:
+            spins = matrices.gaps.allowed(matrices.tower.first, matrices.gaps.starts[-1])
+            arrays = list(matrices.at_spins(spins[: 2 * len(matrices.terms)]))
+        count = matrices.terms.shape[-1]
+        rows = np.concatenate([zeros(0, count), *(array.reshape(-1, count) for array in arrays)])
+        return np.asarray(rows[rows.any(axis=1)].T)
 
     def at(self, spins: Sequence[int], terms: Floats) -> Integrands:
         """For `terms` like its own, at spins that the gaps allow."""
