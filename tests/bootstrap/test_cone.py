@@ -28,7 +28,7 @@ from support import DATA
 import pwnum
 from pwnum.bootstrap import InfeasibleError, SumRules, System, UnverifiedError
 from pwnum.cli import main
-from pwnum.operators import GAMMA, D, Field, I, dual
+from pwnum.operators import GAMMA, SU, D, Field, I, dual
 
 slow = pytest.mark.slow
 RULES = SumRules(System(4, [H, W, B, E, LEPTON]), 2)
@@ -65,7 +65,8 @@ def test_each_facet_is_a_bound_of_zero(field, operators):
     rules = SumRules(System(4, [field]), 2)
     couplings = rules.couplings(operators, signature="+---")
     for facet in rules.cone(operators, signature="+---").facets():
-        assert rules.bounds(facet(couplings), over=rules.coefficient(2, 0))[0] == 0
+        combination = sum(w * c for w, c in zip(facet.weights, couplings, strict=True))
+        assert rules.bounds(combination, over=rules.coefficient(2, 0))[0] == 0
 
 
 @slow
@@ -206,3 +207,52 @@ def test_stored_verdicts_of_version_1():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_gluons_cone_has_facets_although_duality_makes_its_centre_special():
+    """Five colour projectors and three helicity structures give 15 rays, with this hull."""
+    colour = SU(3)
+    gluon = Field("G", "photon", colour.adjoint)
+
+    def even(a, b):
+        return gluon["mn" + a] * gluon["mn" + b]
+
+    def odd(a, b):
+        return gluon["mn" + a] * dual(gluon["mn" + b], "mn")
+
+    operators = [pair(*indices) ** 2 for indices in ("AA", "AB") for pair in (even, odd)]
+    operators += [(colour.d["ABE"] * pair("A", "B")) ** 2 for pair in (even, odd)]
+    facets = weights(SumRules(System(4, [gluon]), 2).cone(operators, signature="+---").facets())
+    assert len(facets) == 40 and {(0, 0, 3, 15, 5, 13), (42, 120, 42, 39, 14, 40)} <= facets
+
+
+def test_a_mixed_term_without_its_elastic_partner_is_excluded():
+    """H B -> H B vanishes, so H B -> H W must."""
+    triplet = D("m", H.bar["i"]) * H.representations[0].group.T["Iij"] * D("n", H["j"]) * 2
+    operators = [
+        h("m", "n") * W["mrI"] * W["nrI"],
+        triplet * (B["mr"] * W["nrI"] + B["nr"] * W["mrI"]),
+        h("m", "n") ** 2,
+        (W["mnA"] * W["mnA"]) ** 2,
+        BB**2,
+        (B["mn"] * dual(W["mnI"], "mn")) ** 2,
+    ]
+    assert cone(operators).test([-1, 1, 1, 1, 1, 1]).allowed is False
+
+
+def test_a_cone_that_lies_in_a_plane_names_it():
+    photons = cone([BB**2, BB * BB_DUAL])
+    assert photons.test([1, 1]).allowed is False
+    with pytest.raises(UnverifiedError, match="lies in the plane c1 = 0"):
+        photons.facets()
+
+
+def test_a_slice_refuses_terms_that_floats_cannot_resolve():
+    assert cone(HIGGS).slice("c0", "c2", at={"c1": 1e-6}).contains((0.5, 0.5))
+    with pytest.raises(ValueError, match="term of c1"):
+        cone(HIGGS).slice("c0", "c2", at={"c1": 1e-9})
+
+
+def test_an_inequality_takes_the_points_that_test_takes():
+    inequality = cone(HIGGS).test({"c0": -2, "c1": 1}).inequality
+    assert inequality({"c0": -2, "c1": 1}) == -1 and inequality(["-1/3", 0, 0]) == Fraction(-1, 3)

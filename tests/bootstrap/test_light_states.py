@@ -309,3 +309,8 @@ def test_a_matrix_may_be_rounded():
     state = Light(2, 1, parity=1)
     matrix = photons(state).residue(state, matrix=[[0.1, 0.3], [0.1 * 3, 0.2]]).on(2, 1, 1)
     assert np.allclose(matrix, [[0.1, 0.3], [0.3, 0.2]])
+
+
+def test_a_high_spin_far_below_the_gap_is_refused_with_gravity():
+    with pytest.raises(ValueError, match="mass\\^spin"):
+        SumRules(Process(6, "scalar"), 4, gravity=Gravity(), light=[Light(4, mass=0.05)])

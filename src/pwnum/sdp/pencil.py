@@ -89,6 +89,20 @@ class PositivePoint(NamedTuple):
     #: The point on the other columns, at which the reduced blocks are definite.
     inside: Floats
 
+    def moved(self, direction: Floats) -> Floats:
+        """The variables of another point of that rank, with a greater direction . x, in floats.
+
+        It lies in Dikin's ellipsoid: in the frames that make each block the unit matrix, the
+        blocks change by a norm below 1.
+        """
+        face, packed = to_floats(self.face), self.reduced.packed
+        layout = Layout(np.array(self.reduced.sizes, np.int64))
+        rows = layout.congruence(layout.unit_frames(packed @ np.r_[1, self.inside]), packed[:, 1:])
+        inverse = np.linalg.pinv(rows, rcond=1e-10)
+        change = direction @ face[:, 1:] @ inverse
+        step = inverse @ change * 0.9 / (np.linalg.norm(change) or 1)
+        return np.asarray(face @ np.r_[1, self.inside + step])
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Pencil:

@@ -12,6 +12,8 @@ from pwnum.scattering.system import System
 MAX_WEIGHTS, MAX_POWER, MAX_ORDER = 20, 8, 12
 #: A light state's range of masses is sampled, and its wave is expanded to its full degree.
 MAX_LIGHT_RANGE, MAX_LIGHT_SPIN = 100, 12
+#: Above spin 2 the wave grows as 1 / m^(2J) at t = -1, and the search in floats loses its digits.
+MIN_MASS_TO_THE_SPIN = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,4 +109,10 @@ def check_light_with_gravity(states: Sequence[Light]) -> None:
             raise ValueError(
                 f"the light state {state} is past the limits with gravity: a spin of "
                 f"{MAX_LIGHT_SPIN}, and masses within a factor of {MAX_LIGHT_RANGE}"
+            )
+        spin = state.exchange.spin
+        if spin > 2 and float(state.lightest) ** float(spin) < MIN_MASS_TO_THE_SPIN:
+            raise ValueError(
+                f"the light state {state} is past the limit with gravity: above spin 2, "
+                f"mass^spin must be at least {MIN_MASS_TO_THE_SPIN:g}"
             )

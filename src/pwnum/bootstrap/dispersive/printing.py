@@ -80,6 +80,11 @@ def assumptions(setting: Setting) -> str:
         tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
         spins = f"{'odd' if odd % 2 else 'even'} J" + " (less 1/2, for fermions)" * (odd > 1)
         lines.append(f"the gaps of {tower} at {spins} are {gaps}")
+    if system.has_fermions:
+        lines.append(
+            "with a fermion in the channels s and u, s and t, or t and u, the amplitude expanded "
+            "is M t / (s C), M u / (s S) or M / (S C), with S = sin(theta/2) and C = cos(theta/2)"
+        )
     lines += [f"a light state {state}" for state in setting.light]
     return "\n".join(lines)
 

@@ -145,7 +145,8 @@ class Setting:
                 raise ValueError(f"full unitarity does not combine with {feature}")
         if self.system.d > MAX_UNITARY_DIMENSION:
             raise ValueError(
-                f"d = {self.system.d} is past the limit of {MAX_UNITARY_DIMENSION} with full unitarity"
+                f"d = {self.system.d} is past the limit of {MAX_UNITARY_DIMENSION} with full "
+                "unitarity"
             )
         if self.order > MAX_UNITARY_ORDER:
             raise ValueError(

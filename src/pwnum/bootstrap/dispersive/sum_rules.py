@@ -267,7 +267,7 @@ class SumRules:
     @lists_options
     def cone(
         self,
-        operators: Mapping[str, Operator] | Sequence[Operator],
+        operators: Mapping[str, Operator] | Sequence[Operator] | Operator,
         *,
         signature: str | None = None,
         others: str = "zero",
@@ -288,6 +288,8 @@ class SumRules:
             raise ValueError(
                 "cone does not combine with gaps, gravity or other subtractions than 2"
             )
+        if isinstance(operators, Operator):
+            operators = [operators]
         if not isinstance(operators, Mapping):
             operators = {f"c{i}": operator for i, operator in enumerate(operators)}
         return Cone(ConeQuestion(self.system, dict(operators), tuple(free), others, signature))

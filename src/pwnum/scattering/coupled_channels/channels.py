@@ -242,6 +242,8 @@ class Channels:
         if not isinstance(given, Operator):
             check_has_no_signature(signature)
             return given
+        if not given.terms:
+            return {}
         between = checked_amplitudes(given, self.d, signature)
         check_is_hermitian(given, self.d, signature)
         if self.fields and (absent := set(fields_of(given.terms)) - set(self.fields)):

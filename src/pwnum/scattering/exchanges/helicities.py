@@ -22,6 +22,8 @@ def read_helicities(process: ProcessLabels, given: str | Sequence[RowLike]) -> l
     for i, (particle, entry) in enumerate(zip(process.particles, entries, strict=True)):
         spin = first_row(particle.spin)
         letters = {"L": 0} | ({"+": spin, "-": -spin} if spin else {})
+        if entry in ("+", "-") and not spin:
+            raise ValueError(f"particle {i + 1} has no helicity {entry}; a scalar's is 0")
         value = letters.get(entry, entry) if isinstance(entry, str) else entry
         label = parse_label(value, "a helicity")
         if label not in transverse_irreps(4, particle, backwards=False):

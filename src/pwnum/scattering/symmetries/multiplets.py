@@ -56,6 +56,8 @@ class FieldLabels:
             raise TypeError(f"the representations of {name} must be such as SU(2).fundamental")
         if len({given.group for given in representations}) < len(representations):
             raise ValueError(f"{name} has two representations of one group; give each group a name")
+        if not isinstance(charges, Mapping | None):
+            raise TypeError(f'charges must name each U(1), as {{"Y": 1}} does, not be {charges!r}')
         exact = {key: _read_charge(key, value) for key, value in (charges or {}).items()}
         present = tuple(sorted((key, charge) for key, charge in exact.items() if charge))
         is_real = kind in NAMED_SPINS and all(r == r.conjugate for r in representations)

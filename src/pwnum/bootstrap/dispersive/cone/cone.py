@@ -10,25 +10,23 @@ import numpy as np
 
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.rational_matrices import relations, times, to_floats, zeros
-from pwnum.arithmetic.rationals import to_fraction
+from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.cone.inequalities import Inequalities
 from pwnum.bootstrap.dispersive.cone.polytope import Polytope
 from pwnum.bootstrap.dispersive.cone.slices import plane_region
-from pwnum.bootstrap.dispersive.cone.verdict import Inequality, Verdict, exact_vector, primitive
+from pwnum.bootstrap.dispersive.cone.verdict import Inequality, Point, Verdict, exact_vector, primitive, read_point
 from pwnum.bootstrap.region import Region
 from pwnum.irreps.labels import parse_count
 from pwnum.sdp.errors import UnverifiedError
-from pwnum.sdp.pencil import Pencil
+from pwnum.sdp.pencil import Pencil, PositivePoint
 from pwnum.support.progress import progress
 from pwnum.support.types import Floats, NumberLike, Objects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The coefficients in the operators' order, or by name with the others zero.
-Point: TypeAlias = Sequence[NumberLike] | Mapping[str, NumberLike]
-MAX_FACETS, MAX_POINTS = 300, 10**9
+MAX_FACETS, MAX_POINTS, MAX_SLICE_RATIO = 300, 10**9, 10**7
 #: `fraction` draws this many points at a time.
 _BATCH = 100_000
 
@@ -76,26 +74,23 @@ class Cone:
     def __repr__(self) -> str:
         return f"<Cone of {', '.join(self.names)}>"
 
-    def _read(self, given: Point) -> tuple[Fraction, ...]:
-        if isinstance(given, Mapping):
-            if unknown := given.keys() - set(self.names):
-                raise ValueError(f"{min(unknown)!r} is none of the coefficients {self.names}")
-            given = [given.get(name, 0) for name in self.names]
-        if np.ndim(given) != 1 or len(given) != len(self.names):  # type: ignore[arg-type]
-            raise ValueError(f"a point needs one number for each of {', '.join(self.names)}")
-        numbers = [exact_number(value, 256) for value in given]
-        point = tuple(x.real for x in numbers if x.real is not None and not x.imag)
-        if len(point) < len(numbers):
-            raise ValueError(f"the coefficients {given} must be real and finite")
-        return point
+    @functools.cached_property
+    def _inside(self) -> PositivePoint | None:
+        """A spectrum of the largest rank. After a constant, its variables are the coefficients."""
+        entries = np.c_[zeros(len(self._pencil.entries), 1), self._pencil.entries]
+        return Pencil(self._pencil.sizes, entries).positive_point()
 
     @functools.cached_property
     def _inequalities(self) -> Inequalities:
-        count = len(self.names)
-        entries = np.c_[zeros(len(self._pencil.entries), 1), self._pencil.entries]
-        inside = Pencil(self._pencil.sizes, entries).positive_point()
-        point = to_floats(inside.x[1 : 1 + count]) if inside else np.zeros(count)
-        return Inequalities(self._equations, point)
+        count, inside = len(self.names), self._inside
+        if inside is None or not inside.reduced.sizes:
+            return Inequalities(self._equations, np.zeros(count))
+        # From a symmetric point, lines would leave the cone through edges, and not through facets.
+        point, direction = to_floats(inside.x), np.zeros(len(inside.x))
+        sizes = abs(point[1 : 1 + count])
+        chance = np.random.default_rng(0)
+        direction[1 : 1 + count] = chance.normal(size=count) / (sizes + 1e-3 * (sizes.max() or 1))
+        return Inequalities(self._equations, inside.moved(direction)[1 : 1 + count])
 
     def _spectrum(self, point: Objects) -> Objects | None:
         """The entries of a positive rho."""
@@ -119,7 +114,7 @@ class Cone:
         >>> SumRules(System(4, [phi]), 2).cone(operators, signature="+---").test([2]).allowed
         True
         """
-        coefficients = self._read(point)
+        coefficients = read_point(point, self.names)
         exact = exact_vector(coefficients)
         if (rho := self._spectrum(exact)) is not None:
             return Verdict(self._question, coefficients, True, tuple(map(to_fraction, rho)))
@@ -137,12 +132,20 @@ class Cone:
                 continue
             y = self._inequalities.broken_by(ray, is_tight=True)
             if y is None or len(polytope.normals) == MAX_FACETS:
-                raise UnverifiedError(
-                    f"the cone is no polytope with up to {MAX_FACETS} rational facets: its "
-                    "boundary is curved. Use test or slice"
-                )
+                raise UnverifiedError(f"{self._why_no_facets()}. Use test or slice")
             polytope.cut(primitive(y @ self._equations.given))
         return polytope
+
+    def _why_no_facets(self) -> str:
+        face = self._inside.face[1 : 1 + len(self.names)] if self._inside else zeros(0, 0)
+        for plane in relations(face):
+            if all(self._inequalities.proof(side) is None for side in (plane, -plane)):
+                equation = str(Inequality(primitive(plane), self.names)).replace(">=", "=")
+                return (
+                    f"the cone lies in the plane {equation}, which no single inequality proves: an "
+                    "elastic operator that would allow more is not listed"
+                )
+        return f"no list of up to {MAX_FACETS} rational facets was found, as for a curved cone"
 
     def facets(self) -> list[Inequality]:
         """The inequalities that make up a cone with flat sides. A curved one is an error.
@@ -232,7 +235,15 @@ class Cone:
         if len(limits) != 2 or not -math.inf < limits[0] < limits[1] < math.inf:
             raise ValueError(f"limits = {limits!r} must be finite, and ascend")
         axes = [self.names.index(x), self.names.index(y)]
-        fixed = exact_vector(self._read({} if at is None else at))
+        fixed = exact_vector(read_point({} if at is None else at, self.names))
+        sizes = abs(fixed) * self._inequalities.units
+        sizes[axes] = self._inequalities.units[axes] * to_fmpq(Fraction(limits[1] - limits[0]))
+        for name, size in zip(self.names, sizes, strict=True):
+            if 0 < size * MAX_SLICE_RATIO < sizes.max():
+                raise ValueError(
+                    f"the term of {name} is over {MAX_SLICE_RATIO:.0e} times smaller than another, "
+                    "which a slice cannot resolve. Set it to 0, or rescale the limits or operators"
+                )
         return plane_region(
             self._pencil, fixed, axes, exact_vector([*map(Fraction, limits)]), (x, y)
         )

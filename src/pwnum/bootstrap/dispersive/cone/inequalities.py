@@ -1,6 +1,8 @@
 """The inequalities that hold on a cone: the one that a point breaks the most, and proofs."""
 
 import functools
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from flint import fmpq
@@ -13,6 +15,8 @@ from pwnum.support.types import Floats, Objects
 
 #: An inequality's size is its value on a point inside the cone, plus this much of its trace.
 _TRACE_SHARE = 1e-3
+#: Before it is rounded, an inequality gives up such a share of its violation, to be definite.
+_RETREATS = 1e-6, 1e-3, 0.5
 
 
 class Inequalities:
@@ -60,7 +64,7 @@ class Inequalities:
         y, _ = maximise(objective, sizes, self._columns, start, lambda x: max(gap * x, ZERO / 100))
         return y if objective @ y > ZERO / 10 else None
 
-    def _proof(self, weights: Objects) -> Objects | None:
+    def proof(self, weights: Objects) -> Objects | None:
         """The variables of an inequality with these weights."""
         face = affine_solutions(np.r_[-weights[None], self._weights[1:]].T)
         point = None if face is None else self._pencil.on(face).positive_point()
@@ -72,18 +76,31 @@ class Inequalities:
         It has short fractions as its weights if it can. With `is_tight` it must.
         """
         scaled = point * self.units
-        floats = self.most_broken(to_floats(scaled / (max(map(abs, scaled)) or 1)))
-        if floats is None:
+        float_point = to_floats(scaled / (max(map(abs, scaled)) or 1))
+        if (floats := self.most_broken(float_point)) is None:
             return None
+        candidates = self._with_short_weights(floats, scaled)
+        if not is_tight:
+            candidates = itertools.chain(candidates, self._rounded(floats, float_point))
+        for variables in candidates:
+            y = times(variables[None], self._sums)[0]
+            exact = self._equations.inequality(y)
+            if exact is not None and exact @ point < 0:
+                return np.asarray(y)
+        return None
+
+    def _with_short_weights(self, floats: Floats, scaled_point: Objects) -> Iterator[Objects]:
+        """Exact variables whose weights are the short fractions that the floats suggest."""
         weights = floats @ self.float_weights
         short = guessed(weights / abs(weights).max())
-        variables = None
-        if short is not None and short @ scaled < 0:
-            variables = self._proof(short * self.units)
-        if variables is None and not is_tight:
-            variables = np.r_[fmpq(1), rounded(floats, abs(floats).max() * 2.0**-50)]
-        if variables is None:
-            return None
-        y = times(variables[None], self._sums)[0]
-        exact = self._equations.inequality(y)
-        return y if exact is not None and exact @ point < 0 else None
+        is_broken = short is not None and short @ scaled_point < 0
+        if is_broken and (variables := self.proof(short * self.units)) is not None:
+            yield variables
+
+    def _rounded(self, floats: Floats, scaled_point: Floats) -> Iterator[Objects]:
+        """Exact variables, ever further towards those whose blocks are definite."""
+        on_point = self.float_weights @ scaled_point
+        reach = abs(floats @ on_point) / (np.linalg.norm(self._start) * np.linalg.norm(on_point))
+        for share in _RETREATS:
+            moved = floats + share * reach * self._start
+            yield np.r_[fmpq(1), rounded(moved, abs(moved).max() * 2.0**-50)]

@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.rational_matrices import to_floats
 from pwnum.arithmetic.rationals import exact_text, to_fmpq
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
@@ -16,10 +17,27 @@ from pwnum.irreps.labels import Label, show
 from pwnum.scattering.flavour import Charges
 from pwnum.scattering.system import System
 from pwnum.sdp.errors import UnverifiedError
-from pwnum.support.types import Numbers, Objects
+from pwnum.support.types import NumberLike, Numbers, Objects
 
 #: A weight below this prints as the integer that it is.
 _SHORT = 10**6
+#: The coefficients in the operators' order, or by name with the others zero.
+Point: TypeAlias = Sequence[NumberLike] | Mapping[str, NumberLike]
+
+
+def read_point(given: Point, names: Sequence[str]) -> tuple[Fraction, ...]:
+    """Exactly, in the order of the names."""
+    if isinstance(given, Mapping):
+        if unknown := given.keys() - set(names):
+            raise ValueError(f"{min(unknown)!r} is none of the coefficients {names}")
+        given = [given.get(name, 0) for name in names]
+    if np.ndim(given) != 1 or len(given) != len(names):  # type: ignore[arg-type]
+        raise ValueError(f"a point needs one number for each of {', '.join(names)}")
+    numbers = [exact_number(value, 256) for value in given]
+    point = tuple(x.real for x in numbers if x.real is not None and not x.imag)
+    if len(point) < len(numbers):
+        raise ValueError(f"the coefficients {given} must be real and finite")
+    return point
 
 
 def primitive(vector: Objects) -> tuple[int, ...]:
@@ -42,7 +60,8 @@ def _name(name: str) -> str:
 class Inequality:
     """The sum of `weights[i]` times the coefficient `names[i]` is not negative.
 
-    The weights are integers. Long ones print as decimals. `inequality(point)` is that sum.
+    The weights are integers. Long ones print as decimals, over the largest. `inequality(point)` is
+    the exact value of the sum as it prints.
 
     >>> inequality = Inequality((1, -2), ("a", "b"))
     >>> print(inequality, inequality([1, 1]))
@@ -52,14 +71,18 @@ class Inequality:
     weights: tuple[int, ...]
     names: tuple[str, ...]
 
-    def __call__(self, point: Sequence[Fraction | float]) -> Fraction | float:
+    @property
+    def _unit(self) -> int:
+        largest = max(map(abs, self.weights))
+        return largest if largest >= _SHORT else 1
+
+    def __call__(self, point: Point) -> Fraction:
         """See `Inequality`."""
-        return sum(weight * x for weight, x in zip(self.weights, point, strict=True))
+        pairs = zip(self.weights, read_point(point, self.names), strict=True)
+        return Fraction(sum(weight * x for weight, x in pairs), self._unit)
 
     def __str__(self) -> str:
-        largest = max(map(abs, self.weights))
-        unit = largest if largest >= _SHORT else 1
-        terms = []
+        unit, terms = self._unit, []
         for weight, name in zip(self.weights, self.names, strict=True):
             factor = "" if abs(weight) == unit else f"{abs(weight) / unit:.10g} "
             terms += [f"{'-' if weight < 0 else '+'} {factor}{_name(name)}"] * bool(weight)

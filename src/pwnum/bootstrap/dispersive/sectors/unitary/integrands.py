@@ -197,7 +197,7 @@ class TowerIntegrands:
         self.terms = _to_floats(matrices.terms)
 
     def on_all_states(self) -> Objects:
-        """Columns of exact numbers, which all vanish for a sum that is zero on every allowed state."""
+        """Exact columns, which all vanish for a sum that is zero on every allowed state."""
         matrices = self.matrices
         arrays = [matrices.terms]
         if not matrices.gaps.gaps[-1]:
