@@ -1,5 +1,6 @@
-"""Run the snippets of the given pages, or the given notebooks."""
+"""Run the snippets of the given pages and check what they print, or run the given notebooks."""
 
+import doctest
 import re
 import subprocess
 import sys
@@ -13,26 +14,39 @@ import nbformat
 ROOT = Path(__file__).resolve().parent.parent
 #: These build a virtual environment or take minutes. Each has a step of its own.
 RUN_ELSEWHERE = ("python3 -m venv", "python benchmarks/")
+NEXT_BLOCK = "\f"
+
+
+def examples(text):
+    """Each Python block, and the `output` block that follows it, if one does."""
+    pattern = r"^```python\n((?:(?!```).)*)^```\n(?:\n```output\n(.*?)^```)?"
+    return re.findall(pattern, text, re.MULTILINE | re.DOTALL)
+
+
+def printed_by(blocks, folder):
+    """They share one interpreter."""
+    code = f"print(end={NEXT_BLOCK!r})\n".join(blocks)
+    command = [sys.executable, "-X", "utf8", "-W", "error::UserWarning", "-c", code]
+    finished = subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True)
+    return finished.stdout.split(NEXT_BLOCK)
 
 
 def run_page(page):
-    """The Python blocks of a page share one interpreter, and its shell blocks one folder."""
+    """In an `output` block, ... stands for any text. The shell blocks share one folder."""
     text = page.read_text()
     prose = re.sub(r"```.*?```|`[^`]*`|^    [^\n]*", "", text, flags=re.MULTILINE | re.DOTALL)
     for target in re.findall(r"\]\(([^)#:]+)[)#]", prose):
         if not (page.parent / target).exists():
             raise FileNotFoundError(f"{page.name} links to {target}")
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
-    python = "\n".join(code for language, code in blocks if language == "python")
-    shell = "\n".join(
-        code for language, code in blocks if language == "sh" and not code.startswith(RUN_ELSEWHERE)
-    )
+    commands = re.findall(r"^```sh\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    shell = "\n".join(code for code in commands if not code.startswith(RUN_ELSEWHERE))
     with tempfile.TemporaryDirectory() as folder:
-        for command in (
-            [sys.executable, "-W", "error::UserWarning", "-c", python],
-            ["bash", "-ec", shell],
-        ):
-            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        outputs = printed_by([code for code, _ in examples(text)], folder)
+        subprocess.run(["bash", "-ec", shell], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    for (_, shown), printed in zip(examples(text), outputs, strict=False):
+        options = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        if not doctest.OutputChecker().check_output(shown, printed, options):
+            raise AssertionError(f"{page.name} shows\n{shown}but its example prints\n{printed}")
 
 
 def run_notebook(path):

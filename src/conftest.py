@@ -5,10 +5,11 @@ import pytest
 
 import pwnum
 import pwnum.bootstrap
+import pwnum.operators
 
 
 @pytest.fixture(autouse=True)
 def _public_names(doctest_namespace: dict[str, object]) -> None:
-    for module in (pwnum, pwnum.bootstrap):
+    for module in (pwnum, pwnum.bootstrap, pwnum.operators):
         doctest_namespace.update({name: getattr(module, name) for name in module.__all__})
     doctest_namespace.update(np=np, pwnum=pwnum)

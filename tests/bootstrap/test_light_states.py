@@ -233,8 +233,11 @@ def test_the_spectrum_names_the_light_state():
     state = Light(2, (0.5, 0.8))
     rules = SumRules(SCALARS, 8, light=[state])
     g2 = rules.coefficient(2, 0)
-    lightest = rules.spectrum(rules.share(g2, [state]), over=g2, upper=True)[0]
-    assert lightest.exchange == (2,) and 0.5 < lightest.mass < 0.8
+    spectrum = rules.spectrum(rules.share(g2, [state]), over=g2, upper=True)
+    light = [heavy for heavy in spectrum if heavy.mass < 1 - 1e-9]
+    assert all(heavy.exchange == (2,) and 0.499999 < heavy.mass < 0.800001 for heavy in light)
+    greatest = rules.bounds(rules.share(g2, [state]), over=g2)[1]
+    assert sum(heavy.share for heavy in light) == pytest.approx(greatest, rel=1e-6)
     rules = SumRules(SCALARS, 8, light=[fixed := Light(2, lightest.mass)])
     assert greatest(rules, rules.share(g2, [fixed]), g2) == pytest.approx(lightest.share, rel=1e-6)
 

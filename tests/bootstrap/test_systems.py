@@ -184,7 +184,7 @@ def test_the_slope_of_a_massive_vector():
     ("arguments", "message"),
     [
         (({"a": Particle(0, 0.1), "b": Particle(0, 0.2)},), "one mass"),
-        (({"a": Particle("1/2"), "b": "scalar"},), "only massless fermions"),
+        (({"a": Particle("3/2"), "b": "scalar"},), "massless fermions of helicity 1/2"),
         ((PION, Charges({"other": 1})), "no entry"),
         ((PION, "O(3)"), "is no Orthogonal"),
         (({"a": Particle(0, 0.6)},), "below 1/2"),

@@ -6,7 +6,7 @@ from pwnum.bootstrap.dispersive.cone.verdict import HeavyState, Inequality, Verd
 from pwnum.bootstrap.dispersive.gravity import Gravity
 from pwnum.bootstrap.dispersive.light import Light
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
-from pwnum.bootstrap.dispersive.spectrum import State
+from pwnum.bootstrap.dispersive.spectrum import Spectrum, State
 from pwnum.bootstrap.dispersive.sum_rules import SumRules
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
 from pwnum.bootstrap.primal.convergence import Convergence
@@ -51,6 +51,7 @@ __all__ = [
     "Region",
     "RhoAnsatz",
     "Solution",
+    "Spectrum",
     "State",
     "SumRules",
     "System",

@@ -7,6 +7,7 @@ import numpy as np
 
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.support.optional import optional
+from pwnum.support.text_table import text_table
 from pwnum.support.types import Floats
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Support(NamedTuple):
 class Region(np.ndarray):
     """The corners (n, 2) of a polygon that holds every allowed point, running anticlockwise.
 
-    It is an array. `inner` has the corners of a polygon of allowed points, and the true edge lies
+    It is an array that prints its extent; `np.asarray` shows the corners. `inner` has the corners of a polygon of allowed points, and the true edge lies
     between the two. `labels` names the axes.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
@@ -59,6 +60,19 @@ class Region(np.ndarray):
 
     def __reduce__(self) -> tuple[Callable[..., "Region"], tuple[object, ...]]:
         return Region.of, (np.asarray(self), self.inner, self.labels)
+
+    def __repr__(self) -> str:
+        corners = np.asarray(self)
+        if not hasattr(self, "labels"):  # a copy or a transpose is only its numbers
+            return repr(corners)
+        rows = [["axis", "from", "to"]]
+        for label, values in zip(self.labels, corners.T, strict=True):
+            ends = (values.min(), values.max())
+            width = abs(values).max()
+            rows.append([label, *(f"{x if abs(x) > 1e-7 * width else 0:.5g}" for x in ends)])
+        return text_table(f"An allowed region, within a polygon of {len(corners)} corners:", rows)
+
+    __str__ = __repr__
 
     def contains(self, point: Sequence[float]) -> bool:
         """Whether no bound excludes a point, but for float64's rounding. See `Region`.

@@ -56,7 +56,7 @@ class Multipliers(tuple[Fraction, ...]):
         return list(zip(self.names, self, strict=True))
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Certificate(WithoutCaches):
     """The proof that coupling >= bound * over, or with `upper` that coupling <= bound * over.
 
@@ -237,7 +237,7 @@ class Certificate(WithoutCaches):
         over = dataclasses.replace(self.over, name="B")
         return dataclasses.replace(self, coupling=coupling, over=over, limits=limits)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         states = f"every state but {self.unchecked}" if self.unchecked else "every spin and mass"
         terms = (f"  {float(value):+.10e}  {name}" for name, value in self.functional.items())
         if self.over.is_constant:

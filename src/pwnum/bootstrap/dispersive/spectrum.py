@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 from pwnum.bootstrap.dispersive.sectors.sector import StateLabel
-from pwnum.irreps.labels import Label
+from pwnum.irreps.labels import Label, first_row, show
 from pwnum.sdp.solution import ActivePoint
+from pwnum.support.text_table import text_table
 
 #: Samples of one spin whose masses agree to this are one state.
 _SAME_MASS = 1e-3
@@ -54,6 +55,29 @@ class State(_StateFields):
         return f"{super().__repr__()[:-1]}{flavour}, contribution={self.contribution!r})"
 
 
+class Spectrum(list[State]):
+    """A list of `State`s by ascending mass, which prints as a table.
+
+    >>> rules = SumRules(Process(4, "scalar"), 4)
+    >>> rules.spectrum(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
+    The heavy states at this bound:
+      exchange  mass  share  contribution
+      (0)       1     1      -1.5
+    """
+
+    def __repr__(self) -> str:
+        rows = [["exchange", "parity", "flavour", "mass", "share", "contribution"]]
+        for state in self:
+            is_infinite = first_row(state.exchange) >= _LARGE_SPIN
+            label = show(state.exchange)
+            if is_infinite:
+                label = label.replace(str(state.exchange[0]), "inf", 1)
+            parity = f"{state.parity:+d}" if state.parity else ""
+            numbers = (f"{x:.5g}" for x in (state.mass, state.share, state.contribution))
+            rows.append([label, parity, state.flavour, *numbers])
+        return text_table("The heavy states at this bound:", rows)
+
+
 class _Sample(NamedTuple):
     """An active point, with u = 1/m^2."""
 
@@ -81,7 +105,7 @@ def _state(samples: Sequence[_Sample], label: StateLabel, total: float) -> State
     return state._replace(flavour=tower.flavour, contribution=contribution)
 
 
-def states(points: Iterable[ActivePoint], labels: Mapping[str, StateLabel]) -> list[State]:
+def states(points: Iterable[ActivePoint], labels: Mapping[str, StateLabel]) -> Spectrum:
     """By ascending mass. The variables start with the coupling and minus the denominator."""
     samples = sorted(
         _Sample(block, _inverse_mass_squared(labels[block], x), terms[0], -terms[1])
@@ -98,4 +122,4 @@ def states(points: Iterable[ActivePoint], labels: Mapping[str, StateLabel]) -> l
             groups.append([])
         groups[-1].append(sample)
     spectrum = [_state(group, labels[group[0].block], total) for group in groups]
-    return sorted(spectrum, key=lambda state: state.mass)
+    return Spectrum(sorted(spectrum, key=lambda state: state.mass))

@@ -30,7 +30,7 @@ from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.sectors.sampled import SampledSector
 from pwnum.bootstrap.dispersive.sectors.sector import Sector
 from pwnum.bootstrap.dispersive.setting import Setting
-from pwnum.bootstrap.dispersive.spectrum import State, states
+from pwnum.bootstrap.dispersive.spectrum import Spectrum, states
 from pwnum.bootstrap.dispersive.taylor_coefficients import elastic_processes, taylor_coefficient
 from pwnum.bootstrap.dispersive.user_basis import basis_coefficients
 from pwnum.bootstrap.dispersive.wilson import DefinedTerm, WilsonCoefficient
@@ -443,8 +443,8 @@ class SumRules:
         upper: bool = False,
         where: Where[WilsonCoefficient] = None,
         **options: Unpack[SolverOptions],
-    ) -> list[State]:
-        """The states that saturate the lower bound, or with `upper` the upper one. See `State`.
+    ) -> Spectrum:
+        """The states that saturate the lower bound, or with `upper` the upper one. See `Spectrum`.
 
         >>> rules = SumRules(Process(4, "scalar"), order=4)
         >>> g3, g2 = rules.coefficient(2, 1), rules.coefficient(2, 0)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, SupportsComplex
 
+import mpmath
 import numpy as np
 from flint import acb, arb
 
@@ -11,7 +12,7 @@ from pwnum.arguments.results import to_digits
 from pwnum.arithmetic.conversions import each
 from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.precision import bits_for, working_precision
-from pwnum.irreps.labels import Label, RowLike
+from pwnum.irreps.labels import Label, RowLike, show
 from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicities
 from pwnum.scattering.exchanges.mappings import ByExchange, Vertices
 from pwnum.scattering.exchanges.wave_blocks import are_equal
@@ -20,6 +21,7 @@ from pwnum.scattering.particles import needs_tensors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.optional import optional
 from pwnum.support.overflow import overflow
+from pwnum.support.text_table import text_table
 from pwnum.support.types import Flags, Numbers, Objects
 
 
@@ -81,6 +83,32 @@ class Expansion(ByExchange[Numbers]):
         self.errors = ByExchange(errors)
         self.digits = digits
         self.error = max((float(error.max(initial=0)) for error in errors.values()), default=0.0)
+
+    def __repr__(self) -> str:
+        rows = [["exchange", "shape", "value", "largest |entry|"]]
+        for pi, matrix in self.items():
+            is_zero = self.is_noise[pi] | (matrix == 0)
+            if matrix.size == 1:
+                value = "0" if is_zero.all() else self._entry_text(matrix.item())
+                rows.append([show(pi), "", value, ""])
+            else:
+                largest = max(map(abs, matrix[~is_zero]), default=0)
+                shape = " x ".join(map(str, matrix.shape))
+                rows.append([show(pi), shape, "", self._entry_text(largest)])
+        energies = (
+            f"s = {self._entry_text(self.s.item())}"
+            if self.s.size == 1
+            else f"{self.s.size} energies"
+        )
+        return text_table(
+            f"The waves of an amplitude in d = {self.process.d}, at {energies}:", rows
+        )
+
+    def _entry_text(self, number: SupportsComplex) -> str:
+        """Six digits. Through mpmath, since a wave may lie beyond the range of float64."""
+        value = mpmath.mpmathify(number)
+        shown = value.real if abs(value.imag) <= 1e-7 * abs(value) else value
+        return str(mpmath.nstr(shown, 6))
 
     @property
     def is_noise(self) -> ByExchange[Flags]:
@@ -214,6 +242,9 @@ class ExactExpansion(Expansion):
         return each(
             sympy.expand, np.asarray(np.tensordot(self[spin], signs, 2) / sympy.sqrt(count))
         )[()]
+
+    def _entry_text(self, number: SupportsComplex) -> str:
+        return str(number)
 
     def rounded(self) -> Expansion:
         """The same expansion in complex128, as `save` and `Program.add_unitarity` take it.

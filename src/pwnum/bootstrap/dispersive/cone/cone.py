@@ -2,26 +2,32 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pwnum.arithmetic.exact import exact_number
 from pwnum.arithmetic.rational_matrices import relations, times, to_floats, zeros
 from pwnum.arithmetic.rationals import to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.cone.inequalities import Inequalities
 from pwnum.bootstrap.dispersive.cone.polytope import Polytope
 from pwnum.bootstrap.dispersive.cone.slices import plane_region
-from pwnum.bootstrap.dispersive.cone.verdict import Inequality, Point, Verdict, exact_vector, primitive, read_point
+from pwnum.bootstrap.dispersive.cone.verdict import (
+    Inequality,
+    Point,
+    Verdict,
+    exact_vector,
+    primitive,
+    read_point,
+)
 from pwnum.bootstrap.region import Region
 from pwnum.irreps.labels import parse_count
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.sdp.pencil import Pencil, PositivePoint
 from pwnum.support.progress import progress
-from pwnum.support.types import Floats, NumberLike, Objects
+from pwnum.support.types import Floats, Objects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
