@@ -1,9 +1,11 @@
-"""Copy a picture from each notebook for the gallery, and join four of them for the README."""
+"""Store the pictures of the gallery, the README and the first tutorial."""
 
 import base64
 import io
+import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 from matplotlib.figure import Figure
 from matplotlib.image import imread
@@ -33,7 +35,15 @@ def draw_overview():
     figure.savefig(DOCS / "pictures" / "overview.png", dpi=100)
 
 
+def draw_first_wave():
+    page = (DOCS / "first_wave.md").read_text(encoding="utf-8")
+    plt.figure(figsize=(6.5, 3.4), layout="constrained")
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:2]), {})
+    plt.savefig(DOCS / "pictures" / "first_wave.png", dpi=100)
+
+
 if __name__ == "__main__":
     for notebook in sorted((DOCS.parent / "notebooks").glob("*.ipynb")):
         (DOCS / "pictures" / f"{notebook.stem}.png").write_bytes(pictures_of(notebook.stem)[0])
     draw_overview()
+    draw_first_wave()

@@ -204,3 +204,9 @@ def test_couplings_that_do_not_exist():
         SumRules(Process(4, "graviton"), 5, gravity=Gravity(ir_cutoff=0.1)).cubic(1)
     with pytest.raises(ValueError, match="need SumRules"):
         _ = SumRules(Process(5, "graviton"), 5).newton
+
+
+@slow
+def test_the_functional_of_sixteen_weights_in_five_dimensions_is_positive():
+    rules = SumRules(Process(5, "scalar"), 8, gravity=Gravity(16))
+    assert_positive_on_random_states(rules.certificate(rules.coefficient(2, 0), over=rules.newton))

@@ -236,10 +236,9 @@ def test_the_spectrum_names_the_light_state():
     spectrum = rules.spectrum(rules.share(g2, [state]), over=g2, upper=True)
     light = [heavy for heavy in spectrum if heavy.mass < 1 - 1e-9]
     assert all(heavy.exchange == (2,) and 0.499999 < heavy.mass < 0.800001 for heavy in light)
-    greatest = rules.bounds(rules.share(g2, [state]), over=g2)[1]
-    assert sum(heavy.share for heavy in light) == pytest.approx(greatest, rel=1e-6)
-    rules = SumRules(SCALARS, 8, light=[fixed := Light(2, lightest.mass)])
-    assert greatest(rules, rules.share(g2, [fixed]), g2) == pytest.approx(lightest.share, rel=1e-6)
+    fixed = [Light(2, heavy.mass) for heavy in light]
+    rules, share = SumRules(SCALARS, 8, light=fixed), sum(heavy.share for heavy in light)
+    assert greatest(rules, rules.share(g2, fixed), g2) == pytest.approx(share, rel=1e-6)
 
 
 def test_a_file_holds_the_light_states_and_is_checked_on_them(tmp_path):

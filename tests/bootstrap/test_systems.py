@@ -225,3 +225,14 @@ def test_a_massive_spin_two():
     rules = SumRules(Process(4, Particle(2, 0.25)), 2)
     low, high = rules.bounds(rules.coefficient(2, 0, "++++"), over=rules.coefficient(2, 0))
     assert -1e-9 <= low < high <= 25 / 4 + 1e-9
+
+
+@pytest.mark.parametrize(("order", "greatest"), [(3, 3.29871), (5, 3.25924)])
+def test_large_n_pions_at_low_orders(order, greatest):
+    rules = SumRules(System(4, {"pi": "scalar"}, ColourOrdered()), order, subtractions=1)
+    over = rules.coefficient(1, 0)
+    low, high = rules.bounds(rules.coefficient(1, 1), over=over)
+    assert low == 0 and high == pytest.approx(greatest, abs=1e-5)
+    assert rules.bounds(rules.coefficient(2, 0), over=over) == pytest.approx(
+        (0, 1), rel=1e-10, abs=0
+    )

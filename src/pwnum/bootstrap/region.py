@@ -29,8 +29,9 @@ class Support(NamedTuple):
 class Region(np.ndarray):
     """The corners (n, 2) of a polygon that holds every allowed point, running anticlockwise.
 
-    It is an array that prints its extent; `np.asarray` shows the corners. `inner` has the corners of a polygon of allowed points, and the true edge lies
-    between the two. `labels` names the axes.
+    It is an array that prints its extent; `np.asarray` shows the corners. `inner` has the corners
+    of a polygon of allowed points, and the true edge lies between the two. `labels` names the
+    axes.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
     >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])

@@ -108,7 +108,7 @@ class Expansion(ByExchange[Numbers]):
         """Six digits. Through mpmath, since a wave may lie beyond the range of float64."""
         value = mpmath.mpmathify(number)
         shown = value.real if abs(value.imag) <= 1e-7 * abs(value) else value
-        return str(mpmath.nstr(shown, 6))
+        return str(mpmath.nstr(shown, 6)).removesuffix(".0")
 
     @property
     def is_noise(self) -> ByExchange[Flags]:
