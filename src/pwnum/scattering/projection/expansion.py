@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, SupportsComplex
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -22,7 +22,7 @@ from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.optional import optional
 from pwnum.support.overflow import overflow
 from pwnum.support.text_table import text_table
-from pwnum.support.types import Flags, Numbers, Objects
+from pwnum.support.types import Flags, NumberLike, Numbers, Objects
 
 
 class SymmetryError(ValueError):
@@ -104,7 +104,7 @@ class Expansion(ByExchange[Numbers]):
             f"The waves of an amplitude in d = {self.process.d}, at {energies}:", rows
         )
 
-    def _entry_text(self, number: SupportsComplex) -> str:
+    def _entry_text(self, number: NumberLike) -> str:
         """Six digits. Through mpmath, since a wave may lie beyond the range of float64."""
         value = mpmath.mpmathify(number)
         shown = value.real if abs(value.imag) <= 1e-7 * abs(value) else value
@@ -243,7 +243,7 @@ class ExactExpansion(Expansion):
             sympy.expand, np.asarray(np.tensordot(self[spin], signs, 2) / sympy.sqrt(count))
         )[()]
 
-    def _entry_text(self, number: SupportsComplex) -> str:
+    def _entry_text(self, number: NumberLike) -> str:
         return str(number)
 
     def rounded(self) -> Expansion:
