@@ -33,5 +33,28 @@ def test_an_expansion_shows_noise_as_zero(options):
     assert rows(a) == [["(0)", "2/pi" if "exact" in options else "0.63662"], ["(2)", "0"]]
 
 
+def test_an_expansion_keeps_a_small_imaginary_part():
+    a = SCALARS.project(lambda p, e: 32 * np.pi * (1 + 1e-9j), 1, 0)
+    assert rows(a) == [["(0)", "(2.0", "+", "2.0e-9j)"]]
+
+
+def test_a_region_has_brackets_and_its_conditions():
+    rules = SumRules(SCALARS, 4)
+    g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
+    region = rules.region(g3 + g4, g4, over=g2, where={g4: (0, 0.5)}, tolerance=0.1)
+    assert region.labels == ("([s^2 t] + [s^4]) / [s^2]", "[s^4] / [s^2]")
+    assert "where [s^4] / [s^2] in (0, 0.5)" in repr(region)
+
+
+def test_coupled_channels_show_their_eigenvalues_and_their_scale():
+    channels = pwnum.Channels(4, {"pp": ("scalar", "scalar")})
+    amplitudes = {("pp", "pp"): pwnum.mandelstam(lambda s, t, u: 16 * np.pi * s)}
+    assert rows(channels.project(amplitudes, [1.0, 3.0], 2)) == [
+        ["(0)", "1", "1.5"],
+        ["(2)", "1", "0"],
+    ]
+    assert "at sqrt(s) = 1, in the exchange (0)" in repr(channels.unitarity_scale(amplitudes, 0))
+
+
 def test_a_long_expansion_is_cut():
     assert rows(SCALARS.project(lambda p, e: 1.0, 2, 100))[-1] == ["and", "21", "more"]

@@ -13,7 +13,7 @@ import numpy as np
 from pwnum.arithmetic.exact import ExactNumber, exact_number
 from pwnum.arithmetic.executors import run_tasks
 from pwnum.arithmetic.precision import bits_for
-from pwnum.bootstrap.linear import Linear
+from pwnum.bootstrap.linear import Linear, grouped
 from pwnum.bootstrap.region import MAX_DIRECTIONS, Region, Support, trace
 from pwnum.irreps.labels import parse_count
 from pwnum.sdp.errors import UnboundedError
@@ -145,6 +145,20 @@ def check_region(directions: int, tolerance: float) -> None:
         raise ValueError(f"directions = {directions} is past the limit of {MAX_DIRECTIONS}")
 
 
+def ratio_text(numerator: object, over: object | None) -> str:
+    """The name of a coupling, or of a ratio of two."""
+    return str(numerator) if over is None else f"{grouped(str(numerator))} / {grouped(str(over))}"
+
+
+def where_text(where: Where[Function], over: object | None) -> str:
+    """The conditions of `where`, for the end of a title."""
+    conditions = [
+        f"{ratio_text(key, over)} {'in' if np.ndim(value) else '='} {value}"  # type: ignore[arg-type]
+        for key, value in (where or {}).items()
+    ]
+    return f", where {' and '.join(conditions)}" * bool(conditions)
+
+
 def _support(allowed: AllowedSet, normal: Floats, solver: Solver) -> Support:
     try:
         optimum = allowed.least(normal.tolist(), solver)
@@ -159,6 +173,7 @@ def region(
     allowed: AllowedSet,
     solver: Solver,
     labels: tuple[str, str],
+    title: str,
     directions: int,
     tolerance: float,
     executor: Executor | None,
@@ -169,4 +184,4 @@ def region(
         tasks = [(allowed, normal, solver) for normal in normals]
         return list(run_tasks(_support, tasks, executor, "region"))
 
-    return trace(supports, directions, tolerance, labels)
+    return trace(supports, directions, tolerance, labels, title)

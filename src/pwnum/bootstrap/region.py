@@ -1,5 +1,6 @@
 """An allowed region in a plane, between the polygon of its bounds and that of its spectra."""
 
+import decimal
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -31,7 +32,7 @@ class Region(np.ndarray):
 
     It is an array that prints its extent; `np.asarray` shows the corners. `inner` has the corners
     of a polygon of allowed points, and the true edge lies between the two. `labels` names the
-    axes.
+    axes, and `title` says what the region assumes.
 
     >>> rules = SumRules(Process(4, "scalar"), order=4)
     >>> g2, g3, g4 = (rules.coefficient(*powers) for powers in [(2, 0), (2, 1), (4, 0)])
@@ -42,13 +43,17 @@ class Region(np.ndarray):
 
     inner: Floats
     labels: tuple[str, str]
+    title: str
 
     @classmethod
-    def of(cls, outer: Floats, inner: Floats, labels: tuple[str, str]) -> "Region":
+    def of(
+        cls, outer: Floats, inner: Floats, labels: tuple[str, str], title: str = "A region"
+    ) -> "Region":
         """From both polygons."""
         region = np.array(outer).view(cls)
         region.inner = inner
         region.labels = labels
+        region.title = title
         return region
 
     def __array_wrap__(  # type: ignore[override]
@@ -60,7 +65,7 @@ class Region(np.ndarray):
         return np.asarray(self)[key]  # type: ignore[call-overload, no-any-return]
 
     def __reduce__(self) -> tuple[Callable[..., "Region"], tuple[object, ...]]:
-        return Region.of, (np.asarray(self), self.inner, self.labels)
+        return Region.of, (np.asarray(self), self.inner, self.labels, self.title)
 
     def __repr__(self) -> str:
         corners = np.asarray(self)
@@ -68,10 +73,9 @@ class Region(np.ndarray):
             return repr(corners)
         rows = [["axis", "from", "to"]]
         for label, values in zip(self.labels, corners.T, strict=True):
-            ends = (values.min(), values.max())
-            width = abs(values).max()
-            rows.append([label, *(f"{x if abs(x) > 1e-7 * width else 0:.5g}" for x in ends)])
-        return text_table(f"An allowed region, within a polygon of {len(corners)} corners:", rows)
+            values = np.where(abs(values) > 1e-7 * abs(values).max(), values, 0)
+            rows.append([label, _end_text(values.min(), False), _end_text(values.max(), True)])
+        return text_table(f"{self.title}, as a polygon with {len(corners)} corners:", rows)
 
     __str__ = __repr__
 
@@ -103,6 +107,12 @@ class Region(np.ndarray):
         drawing.plot(*np.r_[self, self[:1]].T, color=patch.get_facecolor()[:3], linewidth=1)
         drawing.set(xlabel=self.labels[0], ylabel=self.labels[1])
         return drawing
+
+
+def _end_text(end: float, is_upper: bool) -> str:
+    """Five digits, rounded outwards. What lies beyond six digits is the solver's noise."""
+    rounding = decimal.ROUND_CEILING if is_upper else decimal.ROUND_FLOOR
+    return f"{float(decimal.Context(5, rounding).create_decimal(f'{end:.6g}')):g}"
 
 
 def _cross(first: Floats, second: Floats) -> Floats:
@@ -170,6 +180,7 @@ def trace(
     directions: int,
     tolerance: float,
     labels: tuple[str, str],
+    title: str,
 ) -> Region:
     """Start from a box, and add directions until the inner and the outer polygon agree.
 
@@ -191,6 +202,5 @@ def trace(
                 f"the region needs more than the limit of {MAX_DIRECTIONS} directions"
             )
     shortest = tolerance / 100
-    return Region.of(
-        _outer_polygon(sides, widths, shortest), _inner_polygon(sides, widths, shortest), labels
-    )
+    outer, inner = _outer_polygon(sides, widths, shortest), _inner_polygon(sides, widths, shortest)
+    return Region.of(outer, inner, labels, title)

@@ -47,7 +47,9 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Process(ProcessLabels):
-    """The scattering 1 + 2 -> 3 + 4 in d >= 4, expanded as
+    """The scattering 1 + 2 -> 3 + 4 in d >= 4.
+
+    Its amplitude is expanded as
 
         M = sum_pi sum_(out, in) weight(pi, out, in) a^pi[out, in](s) polarised_wave(pi, out, in).
 

@@ -2,8 +2,27 @@
 
 from collections.abc import Sequence
 
+import mpmath
+
+from pwnum.support.types import NumberLike, Numbers
+
 #: A longer table shows its first rows, and counts the rest.
 _MAX_ROWS = 30
+
+
+def number_text(number: NumberLike, error: float = 0) -> str:
+    """Six digits, without a part that is below the error. It may lie beyond float64's range."""
+    value = mpmath.mpmathify(number)
+    real, imag = (part if abs(part) > error else mpmath.mpf(0) for part in (value.real, value.imag))
+    return str(mpmath.nstr(mpmath.mpc(real, imag) if imag else real, 6)).removesuffix(".0")
+
+
+def energies_text(s: Numbers) -> str:
+    """One value of s, or the range of several."""
+    values = [number_text(float(value)) for value in sorted(s.flat)]
+    if len(values) < 2:
+        return f"at s = {values[0]}" if values else "at no energy"
+    return f"over {len(values)} values of s from {values[0]} to {values[-1]}"
 
 
 def text_table(title: str, rows: Sequence[Sequence[str]]) -> str:

@@ -18,6 +18,7 @@ from pwnum.bootstrap.dispersive.rules.sum_rule import RuleSums
 from pwnum.bootstrap.dispersive.sectors.sector import Sector, StateMatrices
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.dispersive.wilson import WilsonCoefficient
+from pwnum.bootstrap.linear import grouped
 from pwnum.irreps.labels import Label, LabelLike
 from pwnum.sdp.errors import InfeasibleError, UnverifiedError
 from pwnum.support.pickling import WithoutCaches
@@ -239,7 +240,9 @@ class Certificate(WithoutCaches):
 
     def __repr__(self) -> str:
         states = f"every state but {self.unchecked}" if self.unchecked else "every spin and mass"
-        terms = (f"  {float(value):+.10e}  {name}" for name, value in self.functional.items())
+        terms = (
+            f"  {float(value):+.10e}  {grouped(name)}" for name, value in self.functional.items()
+        )
         if self.over.is_constant:
             states = "every spectrum that unitarity allows"
         heading = f"This sum is positive on {states}:"

@@ -13,7 +13,7 @@ from pwnum.bootstrap.dispersive.rules.sum_rule import Combination
 from pwnum.bootstrap.dispersive.rules.taylor import TaylorRule
 from pwnum.bootstrap.dispersive.setting import Setting
 from pwnum.bootstrap.linear import grouped
-from pwnum.irreps.labels import show
+from pwnum.irreps.labels import first_row, show
 from pwnum.scattering.flavour import Flavour
 from pwnum.scattering.system import System
 from pwnum.symbolic.polynomial import Polynomial
@@ -76,11 +76,12 @@ def assumptions(setting: Setting) -> str:
         parts.append("full unitarity")
     growth = setting.gravity or f"{setting.subtractions} subtractions"
     lines = ["; ".join([*parts, f"order {setting.order} with {growth}"])]
+    spins = [first_row(particle.spin) for _, particle in system.fields]
     for (flavour, rows, odd), gaps in setting.gaps.items():
         tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
-        spins = f"{'odd' if odd % 2 else 'even'} J" + " (less 1/2, for fermions)" * (odd > 1)
-        lines.append(f"the gaps of {tower} at {spins} are {gaps}")
-    if system.has_fermions:
+        kind = f"{'odd' if odd % 2 else 'even'} J" + " (less 1/2, for fermions)" * (odd > 1)
+        lines.append(f"the gaps of {tower} at {kind} are {gaps}")
+    if system.has_fermions and any(x.denominator == 1 for x in spins):
         lines.append(
             "with a fermion in the channels s and u, s and t, or t and u, the amplitude expanded "
             "is M t / (s C), M u / (s S) or M / (S C), with S = sin(theta/2) and C = cos(theta/2)"

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 from pwnum.bootstrap.dispersive.sectors.sector import StateLabel
-from pwnum.irreps.labels import Label, first_row, show
+from pwnum.irreps.labels import Label, Row, first_row, show
 from pwnum.sdp.solution import ActivePoint
 from pwnum.support.text_table import text_table
 
@@ -60,7 +60,7 @@ class Spectrum(list[State]):
 
     >>> rules = SumRules(Process(4, "scalar"), 4)
     >>> rules.spectrum(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
-    The heavy states at this bound:
+    One set of states that reaches this bound:
       exchange  mass  share  contribution
       (0)       1     1      -1.5
     """
@@ -75,7 +75,7 @@ class Spectrum(list[State]):
             parity = f"{state.parity:+d}" if state.parity else ""
             numbers = (f"{x:.5g}" for x in (state.mass, state.share, state.contribution))
             rows.append([label, parity, state.flavour, *numbers])
-        return text_table("The heavy states at this bound:", rows)
+        return text_table("One set of states that reaches this bound:", rows)
 
 
 class _Sample(NamedTuple):
@@ -105,8 +105,12 @@ def _state(samples: Sequence[_Sample], label: StateLabel, total: float) -> State
     return state._replace(flavour=tower.flavour, contribution=contribution)
 
 
+def _mass_and_spin(state: State) -> tuple[float, Row]:
+    return float(f"{state.mass:.9g}"), first_row(state.exchange)
+
+
 def states(points: Iterable[ActivePoint], labels: Mapping[str, StateLabel]) -> Spectrum:
-    """By ascending mass. The variables start with the coupling and minus the denominator."""
+    """By mass, and then spin. The variables start with the coupling and minus the denominator."""
     samples = sorted(
         _Sample(block, _inverse_mass_squared(labels[block], x), terms[0], -terms[1])
         for block, x, terms in points
@@ -122,4 +126,4 @@ def states(points: Iterable[ActivePoint], labels: Mapping[str, StateLabel]) -> S
             groups.append([])
         groups[-1].append(sample)
     spectrum = [_state(group, labels[group[0].block], total) for group in groups]
-    return Spectrum(sorted(spectrum, key=lambda state: state.mass))
+    return Spectrum(sorted(spectrum, key=_mass_and_spin))

@@ -485,6 +485,7 @@ class SumRules:
             raise ValueError("with full unitarity a region's tolerance must be at least 1e-4")
         spare_digits = 1 if over is None else 5
         solver = self._solver(options, over, spare_digits + math.ceil(-math.log10(tolerance)))
-        labels = (str(x), str(y)) if over is None else (f"{x} / {over}", f"{y} / {over}")
+        labels = optimise.ratio_text(x, over), optimise.ratio_text(y, over)
         with self._allowed([x, y], over, where, options, executor) as (allowed, workers):
-            return optimise.region(allowed, solver, labels, directions, tolerance, workers)
+            title = f"The bounds of order {self._setting.order}{optimise.where_text(where, over)}"
+            return optimise.region(allowed, solver, labels, title, directions, tolerance, workers)

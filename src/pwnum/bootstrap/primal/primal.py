@@ -310,10 +310,13 @@ class Primal:
             dataclasses.replace(allowed.sampler, executor=None) if executor else allowed.sampler
         )
         allowed = dataclasses.replace(allowed, question=question, sampler=sampler)
-        labels = str(x), str(y)
-        region = optimise.region(allowed, solver, labels, directions, tolerance, executor)
+        labels = optimise.ratio_text(x, over), optimise.ratio_text(y, over)
+        title = (
+            f"What an ansatz of {len(self.ansatz)} terms reaches{optimise.where_text(where, over)}"
+        )
+        region = optimise.region(allowed, solver, labels, title, directions, tolerance, executor)
         factors = sizes.astype(np.float64)
-        return Region.of(region * factors, region.inner * factors, labels)
+        return Region.of(region * factors, region.inner * factors, labels, title)
 
     @lists_options
     def program(

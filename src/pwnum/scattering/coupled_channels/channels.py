@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pwnum.arguments import inputs
-from pwnum.irreps.labels import Label, LabelLike, Row, RowLike, first_row
+from pwnum.irreps.labels import Label, LabelLike, Row, RowLike, first_row, show
 from pwnum.scattering.coupled_channels.scale_search import ScaleSearch
 from pwnum.scattering.coupled_channels.transition import AngularOptions, Transition
 from pwnum.scattering.exchanges.helicities import helicity_weights, read_helicities
@@ -21,6 +21,7 @@ from pwnum.scattering.operators.states import fields_of, states_of
 from pwnum.scattering.particles import Particle, ParticleLike
 from pwnum.scattering.process import Process
 from pwnum.scattering.symmetries.multiplets import FieldLabels, read_fields
+from pwnum.support.text_table import energies_text, number_text, text_table
 from pwnum.support.types import Complexes, Floats, Ints, NumberLike, NumbersLike
 
 Amplitudes: TypeAlias = Mapping[tuple[str, str], Callable[..., NumbersLike]]
@@ -62,6 +63,18 @@ class UnitarityScale(NamedTuple):
     vector: Complexes
     states: Sequence[PairState]
 
+    def __repr__(self) -> str:
+        if self.exchange is None:
+            return "No energy breaks |Re a_J| <= 1/2."
+        pairs = zip(self.states, self.vector, strict=True)
+        rows = [
+            [str(state), number_text(weight, 1e-9)] for state, weight in pairs if abs(weight) > 1e-9
+        ]
+        title = (
+            f"|Re a_J| = 1/2 at sqrt(s) = {self.energy:.6g}, in the exchange {show(self.exchange)}:"
+        )
+        return text_table(title, [["state", "weight"], *rows])
+
 
 class ChannelWaves(ByExchange[Complexes]):
     """For each exchange the matrix a_J, of shape (*s.shape, out, in), with S = 1 + 2i a_J.
@@ -89,6 +102,13 @@ class ChannelWaves(ByExchange[Complexes]):
         self.s = s
         self.states = ByExchange(states)
         self.error = error
+
+    def __repr__(self) -> str:
+        rows = [["exchange", "states", "largest |Re a_J|"]]
+        for pi, states in self.states.items():
+            largest = abs(self.eigenvalues(pi).real).max(initial=0)
+            rows.append([show(pi), str(len(states)), number_text(largest, self.error)])
+        return text_table(f"The eigenvalues of coupled channels, {energies_text(self.s)}:", rows)
 
     def eigenvalues(self, pi: LabelLike) -> Complexes:
         """Of shape (*s.shape, states), by falling |Re a_J|. Unitarity needs |Re a_J| <= 1/2.

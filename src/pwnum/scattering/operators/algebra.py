@@ -117,7 +117,7 @@ class Operator(Algebra):
 
     @property
     def operator(self) -> "Operator":
-        """See `Algebra`."""
+        """The same, as an `Operator`."""
         return self
 
     @property

@@ -43,7 +43,7 @@ class Indexed(Algebra):
 
     @property
     def operator(self) -> Operator:
-        """See `Algebra`."""
+        """The same, as an `Operator`."""
         return self[""]
 
     @property
@@ -79,7 +79,7 @@ class Field(FieldLabels, Algebra):
 
     @property
     def operator(self) -> Operator:
-        """See `Algebra`."""
+        """The same, as an `Operator`."""
         return self[""]
 
     @property

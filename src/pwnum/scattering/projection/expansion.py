@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import mpmath
 import numpy as np
 from flint import acb, arb
 
@@ -21,7 +20,7 @@ from pwnum.scattering.particles import needs_tensors
 from pwnum.scattering.process_labels import ProcessLabels
 from pwnum.support.optional import optional
 from pwnum.support.overflow import overflow
-from pwnum.support.text_table import text_table
+from pwnum.support.text_table import energies_text, number_text, text_table
 from pwnum.support.types import Flags, NumberLike, Numbers, Objects
 
 
@@ -87,28 +86,18 @@ class Expansion(ByExchange[Numbers]):
     def __repr__(self) -> str:
         rows = [["exchange", "shape", "value", "largest |entry|"]]
         for pi, matrix in self.items():
-            is_zero = self.is_noise[pi] | (matrix == 0)
+            error = self.errors[pi].max(initial=0)
             if matrix.size == 1:
-                value = "0" if is_zero.all() else self._entry_text(matrix.item())
-                rows.append([show(pi), "", value, ""])
+                rows.append([show(pi), "", self._entry_text(matrix.item(), error), ""])
             else:
-                largest = max(map(abs, matrix[~is_zero]), default=0)
+                largest = max(map(abs, matrix.flat), default=0)
                 shape = " x ".join(map(str, matrix.shape))
-                rows.append([show(pi), shape, "", self._entry_text(largest)])
-        energies = (
-            f"s = {self._entry_text(self.s.item())}"
-            if self.s.size == 1
-            else f"{self.s.size} energies"
-        )
-        return text_table(
-            f"The waves of an amplitude in d = {self.process.d}, at {energies}:", rows
-        )
+                rows.append([show(pi), shape, "", self._entry_text(largest, error)])
+        title = f"The waves of an amplitude in d = {self.process.d}, {energies_text(self.s)}:"
+        return text_table(title, rows)
 
-    def _entry_text(self, number: NumberLike) -> str:
-        """Six digits. Through mpmath, since a wave may lie beyond the range of float64."""
-        value = mpmath.mpmathify(number)
-        shown = value.real if abs(value.imag) <= 1e-7 * abs(value) else value
-        return str(mpmath.nstr(shown, 6)).removesuffix(".0")
+    def _entry_text(self, number: NumberLike, error: float) -> str:
+        return number_text(number, error)
 
     @property
     def is_noise(self) -> ByExchange[Flags]:
@@ -243,7 +232,7 @@ class ExactExpansion(Expansion):
             sympy.expand, np.asarray(np.tensordot(self[spin], signs, 2) / sympy.sqrt(count))
         )[()]
 
-    def _entry_text(self, number: NumberLike) -> str:
+    def _entry_text(self, number: NumberLike, error: float) -> str:
         return str(number)
 
     def rounded(self) -> Expansion:

@@ -250,9 +250,12 @@ class Cone:
                     f"the term of {name} is over {MAX_SLICE_RATIO:.0e} times smaller than another, "
                     "which a slice cannot resolve. Set it to 0, or rescale the limits or operators"
                 )
-        return plane_region(
-            self._pencil, fixed, axes, exact_vector([*map(Fraction, limits)]), (x, y)
-        )
+        values = zip(self.names, to_floats(fixed), strict=True)
+        others = [f"{name} = {value:g}" for name, value in values if value and name not in (x, y)]
+        title = f"A slice of the cone, cut off at {limits[0]} and {limits[1]}"
+        title += f", at {', '.join(others)}" * bool(others)
+        window = exact_vector([*map(Fraction, limits)])
+        return plane_region(self._pencil, fixed, axes, window, (x, y), title)
 
     def plot(
         self,

@@ -17,7 +17,12 @@ _ERROR = 1e-7
 
 
 def plane_region(
-    spectra: Pencil, fixed: Objects, axes: Sequence[int], limits: Objects, labels: tuple[str, str]
+    spectra: Pencil,
+    fixed: Objects,
+    axes: Sequence[int],
+    limits: Objects,
+    labels: tuple[str, str],
+    title: str,
 ) -> Region:
     """`spectra` has a variable for each coefficient, and then some that are free.
 
@@ -50,4 +55,4 @@ def plane_region(
         corner = coordinates @ np.r_[1, y]
         return Support(normal, float(normal @ corner - error), corner)
 
-    return trace(lambda normals: list(map(support, normals)), 4, 1e-3, labels)
+    return trace(lambda normals: list(map(support, normals)), 4, 1e-3, labels, title)

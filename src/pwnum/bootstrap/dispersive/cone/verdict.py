@@ -227,10 +227,10 @@ class Verdict:
         if not self.allowed:
             return f"{point} is excluded, since every theory has {self.inequality}"
         lines = [
-            f"  spin {show(state.exchange)} {state.flavour}".rstrip()
+            f"  spin {show(state.exchange)}"
+            + f" and flavour {state.flavour}" * bool(state.flavour)
             + f": tr G/m^6 = {np.trace(state.matrix).real:.6g}, from {', '.join(state.vertices)}"
             for state in self.spectrum or ()
         ]
-        return "\n".join(
-            [f"{point} is allowed, by {'these' if lines else 'no'} heavy states", *lines]
-        )
+        reason = "by these heavy states" if lines else "and needs no heavy state"
+        return "\n".join([f"{point} is allowed, {reason}", *lines])
