@@ -61,8 +61,8 @@ class Spectrum(list[State]):
     >>> rules = SumRules(Process(4, "scalar"), 4)
     >>> rules.spectrum(rules.coefficient(2, 1), over=rules.coefficient(2, 0))
     One set of states that reaches this bound:
-      exchange  mass  share  contribution
-      (0)       1     1      -1.5
+      exchange  parity  mass  share  contribution
+      (0)       +1      1     1      -1.5
     """
 
     def __repr__(self) -> str:

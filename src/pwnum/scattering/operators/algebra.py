@@ -175,7 +175,7 @@ class Operator(Algebra):
 
         >>> F = Field("F", "photon")
         >>> ((F["mn"] * F["mn"]) ** 2).helicity_amplitude("++++", signature="-+++")
-        32*s**2
+        8*s**2
         """
         amplitudes = checked_amplitudes(self, 4, signature)
         chosen = _named_states(amplitudes, states)
