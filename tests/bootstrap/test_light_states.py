@@ -162,12 +162,12 @@ def test_lovelace_and_shapiro_with_their_first_levels_as_light_states():
     ratios = {rules.residue(state): G / (math.pi / 2) for state, G in states.items()}
     g1 = rules.coefficient(1, 0)
     f2, value = ratios.popitem()
-    low, high = rules.bounds(f2, over=g1, where=ratios)
-    assert low < value < high < 2.1 * value
+    low, greatest_f2 = rules.bounds(f2, over=g1, where=ratios)
+    assert low < value < greatest_f2 < 2.1 * value
     low, high = rules.bounds(rules.coefficient(2, 0), over=g1, where=ratios | {f2: value})
     assert low < math.log(2) < high < low + 0.04
     with pytest.raises(ExcludedError):
-        rules.bounds(g1, over=g1, where=ratios | {f2: 2 * value})
+        rules.bounds(g1, over=g1, where=ratios | {f2: 1.01 * greatest_f2})
 
 
 @slow
