@@ -1,5 +1,6 @@
 """Conversions between the rationals of Python and of flint."""
 
+import decimal
 import math
 from fractions import Fraction
 
@@ -33,3 +34,9 @@ def simplest_near(value: Fraction, error: Fraction) -> Fraction:
         if abs(Fraction(*last) - value) <= error:
             return Fraction(*last)
         rest = 1 / (rest - whole)
+
+
+def outwards(bound: Fraction, upper: bool, digits: int = 12) -> str:
+    """A decimal that is still a bound."""
+    context = decimal.Context(digits, decimal.ROUND_CEILING if upper else decimal.ROUND_FLOOR)
+    return str(context.divide(bound.numerator, bound.denominator)).lower()

@@ -1,11 +1,12 @@
 """An allowed region in a plane, between the polygon of its bounds and that of its spectra."""
 
-import decimal
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pwnum.arithmetic.rationals import outwards
 from pwnum.sdp.errors import UnverifiedError
 from pwnum.support.optional import optional
 from pwnum.support.text_table import text_table
@@ -111,8 +112,8 @@ class Region(np.ndarray):
 
 def _end_text(end: float, is_upper: bool) -> str:
     """Five digits, rounded outwards. What lies beyond six digits is the solver's noise."""
-    rounding = decimal.ROUND_CEILING if is_upper else decimal.ROUND_FLOOR
-    return f"{float(decimal.Context(5, rounding).create_decimal(f'{end:.6g}')):g}"
+    without_noise = Fraction(f"{end:.6g}")
+    return f"{float(outwards(without_noise, is_upper, digits=5)):g}"
 
 
 def _cross(first: Floats, second: Floats) -> Floats:

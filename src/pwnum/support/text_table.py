@@ -19,10 +19,12 @@ def number_text(number: NumberLike, error: float = 0) -> str:
 
 def energies_text(s: Numbers) -> str:
     """One value of s, or the range of several."""
-    values = [number_text(float(value)) for value in sorted(s.flat)]
-    if len(values) < 2:
-        return f"at s = {values[0]}" if values else "at no energy"
-    return f"over {len(values)} values of s from {values[0]} to {values[-1]}"
+    if not s.size:
+        return "at no energy"
+    lowest, highest = number_text(float(s.min())), number_text(float(s.max()))
+    if s.size == 1:
+        return f"at s = {lowest}"
+    return f"over {s.size} values of s from {lowest} to {highest}"
 
 
 def text_table(title: str, rows: Sequence[Sequence[str]]) -> str:

@@ -9,7 +9,7 @@ from typing import SupportsIndex, overload
 import numpy as np
 
 from pwnum.arithmetic.rational_matrices import zeros
-from pwnum.arithmetic.rationals import to_fmpq, to_fraction
+from pwnum.arithmetic.rationals import outwards, to_fmpq, to_fraction
 from pwnum.bootstrap.dispersive import printing
 from pwnum.bootstrap.dispersive.null_constraint import NullConstraint
 from pwnum.bootstrap.dispersive.question import Question, RatioLimit, multiple_text
@@ -198,7 +198,7 @@ class Certificate(WithoutCaches):
         >>> rules.certificate(rules.coefficient(2, 1), over=rules.coefficient(2, 0)).statement()
         '[s^2 t] >= -1.5 [s^2]'
         """
-        bound = printing.outwards(self.bound, self.upper)
+        bound = outwards(self.bound, self.upper)
         claim = f"{self.coupling} {'<=' if self.upper else '>='} {multiple_text(bound, self.over)}"
         limits = " and ".join(limit.text(self.over) for limit in self.limits)
         return f"{claim}, where {limits}" if limits else claim

@@ -104,13 +104,13 @@ def check_gravity(gravity: Gravity, system: System, order: int, subtractions: in
 def check_light_with_gravity(states: Sequence[Light]) -> None:
     """Raise unless the smeared rules reach these light states."""
     for state in states:
+        spin = state.exchange.spin
         is_narrow = state.heaviest and state.heaviest <= MAX_LIGHT_RANGE * state.lightest
-        if not is_narrow or state.exchange.spin > MAX_LIGHT_SPIN:
+        if not is_narrow or spin > MAX_LIGHT_SPIN:
             raise ValueError(
                 f"the light state {state} is past the limits with gravity: a spin of "
                 f"{MAX_LIGHT_SPIN}, and masses within a factor of {MAX_LIGHT_RANGE}"
             )
-        spin = state.exchange.spin
         if spin > 2 and float(state.lightest) ** float(spin) < MIN_MASS_TO_THE_SPIN:
             raise ValueError(
                 f"the light state {state} is past the limit with gravity: above spin 2, "

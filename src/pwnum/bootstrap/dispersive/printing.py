@@ -1,6 +1,5 @@
 """Bounds and sums of rules as text, and as LaTeX."""
 
-import decimal
 import re
 from collections.abc import Iterable
 from fractions import Fraction
@@ -21,7 +20,7 @@ from pwnum.symbolic.polynomial import Polynomial
 _ESCAPES = {"\\": "\\backslash{}", "~": "\\sim{}", "^": "\\wedge{}"}
 
 
-def _field(name: str) -> str:
+def quoted(name: str) -> str:
     """Quoted unless it is a plain word, so that no name can pass for a part of a claim."""
     return name if name.isidentifier() else ascii(name)
 
@@ -49,7 +48,7 @@ def formula(combination: Combination, system: System, parts: StateSums | None = 
         for k in np.flatnonzero(covector.any(axis=0)).tolist():
             fields, *labels = system.components[k]
             if len(system.fields) > 1:
-                labels.insert(0, " ".join(map(_field, fields)))
+                labels.insert(0, " ".join(map(quoted, fields)))
             place = ", ".join(filter(None, labels))
             weight = Polynomial([covector[0, k]]) + Polynomial([covector[1, k]]) * 1j
             terms.append(f"({weight}) {text}" + (f"({place})" if place else ""))
@@ -61,7 +60,7 @@ def assumptions(setting: Setting) -> str:
     """What scatters and what is assumed, with further lines for gaps and light states."""
     system = setting.system
     fields = ", ".join(
-        f"{_field(name) if name else 'a field'} of spin {show(particle.spin)}"
+        f"{quoted(name) if name else 'a field'} of spin {show(particle.spin)}"
         + " and odd parity" * (particle.parity < 0)
         for name, particle in system.fields
     )
@@ -76,24 +75,18 @@ def assumptions(setting: Setting) -> str:
         parts.append("full unitarity")
     growth = setting.gravity or f"{setting.subtractions} subtractions"
     lines = ["; ".join([*parts, f"order {setting.order} with {growth}"])]
-    spins = [first_row(particle.spin) for _, particle in system.fields]
     for (flavour, rows, odd), gaps in setting.gaps.items():
         tower = f"{flavour} ({', '.join(['J', *map(str, rows)])})".strip()
         kind = f"{'odd' if odd % 2 else 'even'} J" + " (less 1/2, for fermions)" * (odd > 1)
         lines.append(f"the gaps of {tower} at {kind} are {gaps}")
-    if system.has_fermions and any(x.denominator == 1 for x in spins):
+    has_bosons = any(first_row(particle.spin).denominator == 1 for _, particle in system.fields)
+    if system.has_fermions and has_bosons:
         lines.append(
             "with a fermion in the channels s and u, s and t, or t and u, the amplitude expanded "
             "is M t / (s C), M u / (s S) or M / (S C), with S = sin(theta/2) and C = cos(theta/2)"
         )
     lines += [f"a light state {state}" for state in setting.light]
     return "\n".join(lines)
-
-
-def outwards(bound: Fraction, upper: bool, digits: int = 12) -> str:
-    """A decimal that is still a bound."""
-    context = decimal.Context(digits, decimal.ROUND_CEILING if upper else decimal.ROUND_FLOOR)
-    return str(context.divide(bound.numerator, bound.denominator)).lower()
 
 
 def _as_latex(text: str) -> str:

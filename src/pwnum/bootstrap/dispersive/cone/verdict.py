@@ -13,6 +13,7 @@ from pwnum.arithmetic.rational_matrices import to_floats
 from pwnum.arithmetic.rationals import exact_text, to_fmpq
 from pwnum.bootstrap.dispersive.cone.equations import ConeQuestion
 from pwnum.bootstrap.dispersive.cone.forward_limit import ForwardExchange
+from pwnum.bootstrap.dispersive.printing import quoted
 from pwnum.irreps.labels import Label, show
 from pwnum.scattering.flavour import Charges
 from pwnum.scattering.system import System
@@ -52,10 +53,6 @@ def exact_vector(values: Sequence[Fraction | int]) -> Objects:
     return np.array(list(map(to_fmpq, values)), object)
 
 
-def _name(name: str) -> str:
-    return name if name.isidentifier() else ascii(name)
-
-
 @dataclasses.dataclass(frozen=True, repr=False)
 class Inequality:
     """The sum of `weights[i]` times the coefficient `names[i]` is not negative.
@@ -85,7 +82,7 @@ class Inequality:
         unit, terms = self._unit, []
         for weight, name in zip(self.weights, self.names, strict=True):
             factor = "" if abs(weight) == unit else f"{abs(weight) / unit:.10g} "
-            terms += [f"{'-' if weight < 0 else '+'} {factor}{_name(name)}"] * bool(weight)
+            terms += [f"{'-' if weight < 0 else '+'} {factor}{quoted(name)}"] * bool(weight)
         text = " ".join(terms).removeprefix("+ ") or "0"
         return f"{'-' + text[2:] if text.startswith('- ') else text} >= 0"
 
@@ -216,12 +213,12 @@ class Verdict:
             f"signature {question.signature}",
             f"the terms of other fields are {question.others}",
         ]
-        named = [f"{_name(name)}: {operator}" for name, operator in question.operators.items()]
+        named = [f"{quoted(name)}: {operator}" for name, operator in question.operators.items()]
         return "\n".join(["; ".join(parts), *named, *(f"free: {o}" for o in question.free)])
 
     def __repr__(self) -> str:
         pairs = zip(self.question.operators, self.point, strict=True)
-        point = ", ".join(f"{_name(name)} = {exact_text(value)}" for name, value in pairs)
+        point = ", ".join(f"{quoted(name)} = {exact_text(value)}" for name, value in pairs)
         if self.allowed is None:
             return f"{point} is undecided: it lies on the cone's boundary, or too near it"
         if not self.allowed:
